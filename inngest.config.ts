@@ -1,0 +1,34 @@
+// Every setting is optional; docs/configuration.md lists them all. Secrets belong in .env.
+import { defineConfig, defineTool } from "usher-gateway";
+import { z } from "zod";
+
+export default defineConfig({
+  // Where events go when they name no chat, such as "telegram:42".
+  notify: "web:inbox",
+
+  routing: {
+    queue: {
+      // For a message that arrives during a turn: interrupt, collect, followup, steer or steer-backlog.
+      mode: "interrupt",
+      // A turn starts after this much quiet, so that a thought sent in three parts gets one answer.
+      batchMs: 1500,
+    },
+    // Your own event types. P1 always reaches you, P2 if the agent thinks it matters, and P3 never starts a turn.
+    rules: [
+      // { match: "invoice.*", priority: "P1" },
+    ],
+  },
+
+  agent: {
+    // Left out, the model follows from whichever API key is set. USHER_MODEL wins over this.
+    // model: "anthropic/claude-sonnet-4-6",
+    tools: {
+      current_time: defineTool({
+        description: "The date and time now.",
+        input: z.object({ timeZone: z.string().optional().describe("An IANA name, such as Europe/Paris") }),
+        execute: ({ timeZone }) =>
+          new Date().toLocaleString("en-GB", { timeZone, dateStyle: "full", timeStyle: "long" }),
+      }),
+    },
+  },
+});

@@ -1,0 +1,60 @@
+/** Stands where no model is configured. It repeats what it was given, slowly enough to be interrupted. */
+import type { LanguageModel } from "ai";
+import { clip } from "../queue/text.ts";
+import { pause } from "../time.ts";
+
+type Model = Extract<LanguageModel, { specificationVersion: "v3" }>;
+type Options = Parameters<Model["doStream"]>[0];
+type Part = Awaited<ReturnType<Model["doStream"]>>["stream"] extends ReadableStream<infer T> ? T : never;
+
+const ANSWER_MS = 3000;
+
+function compose({ prompt }: Options): string {
+  const unanswered = prompt.slice(prompt.findLastIndex(({ role }) => role === "assistant") + 1);
+  const texts = unanswered.flatMap((message) =>
+    message.role === "user" ? message.content.flatMap((part) => (part.type === "text" ? [part.text] : [])) : [],
+  );
+  return [
+    "I am the demo model, not a real one. This turn was given:",
+    clip(texts.join("\n\n"), 1000),
+    "Write again while I am answering to interrupt me. For a real model, set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.",
+  ].join("\n\n");
+}
+
+async function* speak(options: Options): AsyncGenerator<Part> {
+  const words = compose(options).split(/(?<=\s)/);
+  yield { type: "text-start", id: "0" };
+  for (const delta of words) {
+    await pause(ANSWER_MS / words.length, options.abortSignal);
+    options.abortSignal?.throwIfAborted();
+    yield { type: "text-delta", id: "0", delta };
+  }
+  yield { type: "text-end", id: "0" };
+  yield {
+    type: "finish",
+    finishReason: { unified: "stop", raw: undefined },
+    usage: {
+      inputTokens: { total: 0, noCache: 0, cacheRead: 0, cacheWrite: 0 },
+      outputTokens: { total: 0, text: 0, reasoning: 0 },
+    },
+  };
+}
+
+export const demoModel: Model = {
+  specificationVersion: "v3",
+  provider: "usher",
+  modelId: "demo",
+  supportedUrls: {},
+  doGenerate: () => Promise.reject(new Error("The demo model only streams.")),
+  async doStream(options) {
+    const parts = speak(options);
+    const stream = new ReadableStream<Part>({
+      async pull(controller) {
+        const { done, value } = await parts.next();
+        if (done) controller.close();
+        else controller.enqueue(value);
+      },
+    });
+    return { stream };
+  },
+};

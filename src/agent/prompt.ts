@@ -1,0 +1,115 @@
+/** Turns stored entries into a request that every provider accepts, wherever the entries were cut off. */
+import type { AssistantContent, ModelMessage, ToolContent } from "ai";
+import type { ToolResult, TranscriptEntry } from "../queue/records.ts";
+import type { Numbered } from "../store/store.ts";
+
+/** About 25,000 tokens. No one text may crowd out the rest, or make every later request too large. */
+const MAX_TEXT_CHARS = 100_000;
+/** Texts from earlier turns are cut shorter, and together keep within a budget. */
+const MAX_EARLIER_TEXT_CHARS = 16_000;
+const EARLIER_BUDGET_CHARS = 120_000;
+
+export type Entries = readonly Numbered<TranscriptEntry>[];
+
+export function shorten(text: string, max: number): string {
+  if (text.length <= max) return text;
+  const kept = text.slice(0, max).replace(/[\ud800-\udbff]$/, "");
+  return `${kept}\n[${text.length - kept.length} more characters were cut]`;
+}
+
+/** As JSON, so that nothing in the data can pass for the end of the quotation. */
+export function quoted(data: unknown): string {
+  return `<untrusted>${JSON.stringify(data).replaceAll("<", "\\u003c")}</untrusted>`;
+}
+
+/** `earlier` is what came before the turn, and gives way first; `current` is the turn's own. */
+export function toMessages(earlier: Entries, current: Entries): ModelMessage[] {
+  const all = [...earlier, ...current];
+  const retracted = new Set(all.flatMap(({ entry }) => (entry.kind === "retraction" ? [entry.of] : [])));
+  const results = new Map<string, ToolResult>();
+  for (const { entry } of all) if (entry.kind === "result") results.set(`${entry.of}.${entry.index}`, entry);
+  const ids = new Set<string>();
+  const renderAll = (entries: Entries, max: number): ModelMessage[][] =>
+    entries.filter(({ seq }) => !retracted.has(seq)).map((numbered) => render(numbered, { results, ids, max }));
+
+  const context = withinBudget(renderAll(earlier, MAX_EARLIER_TEXT_CHARS));
+  const messages = [...context, ...renderAll(current, MAX_TEXT_CHARS)].flat();
+  if (messages[0]?.role !== "user") messages.unshift(remark("The conversation so far follows."));
+  if (messages.at(-1)?.role === "assistant") messages.push(remark("Answer what is still unanswered above."));
+  return messages;
+}
+
+function withinBudget(groups: ModelMessage[][]): ModelMessage[][] {
+  let chars = 0;
+  const lastLeftOut = groups.findLastIndex((group) => {
+    chars += JSON.stringify(group).length;
+    return chars > EARLIER_BUDGET_CHARS;
+  });
+  return groups.slice(lastLeftOut + 1);
+}
+
+function remark(text: string): ModelMessage {
+  return { role: "user", content: `[Gateway] ${text}` };
+}
+
+interface Rendering {
+  results: ReadonlyMap<string, ToolResult>;
+  /** The call ids that the request has used so far. */
+  ids: Set<string>;
+  max: number;
+}
+
+function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering): ModelMessage[] {
+  if (entry.kind === "result" || entry.kind === "retraction") return [];
+  const text = shorten(entry.text, rendering.max);
+  switch (entry.kind) {
+    case "user": {
+      const speaker = entry.speaker === undefined ? "" : `${JSON.stringify(entry.speaker)} says: `;
+      return [{ role: "user", content: `${entry.replay ? "[Replay of an earlier message] " : ""}${speaker}${text}` }];
+    }
+    case "answer":
+      return [{ role: "assistant", content: text }];
+    case "report":
+      return [
+        entry.verbatim
+          ? remark(`This notice was sent to the chat: ${quoted(text)}`)
+          : { role: "assistant", content: text },
+      ];
+    case "remark":
+      return [remark(text)];
+    case "calls":
+      return renderCalls(seq, { ...entry, text }, rendering);
+  }
+}
+
+/** Calls and their results are rendered together, so one never appears without the other. */
+function renderCalls(
+  seq: number,
+  { text, calls }: Extract<TranscriptEntry, { kind: "calls" }>,
+  rendering: Rendering,
+): ModelMessage[] {
+  const asked: Exclude<AssistantContent, string> = text.trim() ? [{ type: "text", text }] : [];
+  const answered: ToolContent = [];
+  for (const [index, { id, name, input, signature }] of calls.entries()) {
+    // Some servers reuse ids, and others refuse a repeated or oddly spelt one.
+    const toolCallId = /^[\w-]{1,40}$/.test(id) && !rendering.ids.has(id) ? id : `call_${seq}_${index}`;
+    rendering.ids.add(toolCallId);
+    const toolName = name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
+    const isObject = typeof input === "object" && input !== null && !Array.isArray(input);
+    const providerOptions = signature ? { google: { thoughtSignature: signature } } : undefined;
+    asked.push({ type: "tool-call", toolCallId, toolName, input: isObject ? input : {}, providerOptions });
+
+    const { output, isError } = rendering.results.get(`${seq}.${index}`) ?? { output: "No result.", isError: true };
+    const value = shorten(output, rendering.max);
+    answered.push({
+      type: "tool-result",
+      toolCallId,
+      toolName,
+      output: { type: isError ? "error-text" : "text", value },
+    });
+  }
+  return [
+    { role: "assistant", content: asked },
+    { role: "tool", content: answered },
+  ];
+}

@@ -1,0 +1,35 @@
+import { z } from "zod";
+
+export interface ToolContext {
+  chatId: string;
+  /** Aborts when the turn is superseded, stopped or out of time. Pass it to whatever you wait for. */
+  signal: AbortSignal;
+}
+
+export interface Tool<Input extends z.ZodType = z.ZodType> {
+  /** Tells the model what the tool is for. */
+  description: string;
+  /** A `z.object`. The model's arguments are checked against it before `execute` runs. */
+  input: Input;
+  /** The model is given what this returns (a string as it is, anything else as JSON), or the message of what it throws. */
+  execute(input: z.output<Input>, context: ToolContext): unknown;
+}
+
+/** Types a tool's `execute` from its `input`. */
+export function defineTool<Input extends z.ZodType>(tool: Tool<Input>): Tool<Input> {
+  return tool;
+}
+
+export const toolSchema = z.strictObject({
+  description: z.string().min(1),
+  input: z.custom<z.ZodType>(isObjectSchema, "expected a z.object(…) that JSON Schema can express"),
+  execute: z.custom<Tool["execute"]>((value) => typeof value === "function", "expected a function"),
+});
+
+function isObjectSchema(value: unknown): boolean {
+  try {
+    return z.toJSONSchema(value as z.ZodType, { io: "input" }).type === "object";
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,59 @@
+import { relative } from "node:path";
+import { type App, startApp } from "../app.ts";
+
+/** npm passes Ctrl-C on to its child, which then gets it twice at once. */
+const ECHO_MS = 500;
+
+export async function start(): Promise<void> {
+  const app = await startApp(process.cwd());
+  // A tool's stray promise is no reason to drop everyone's conversation.
+  process.on("unhandledRejection", (error) =>
+    app.log.error({ err: error }, "A promise was rejected and nobody caught it"),
+  );
+
+  let stoppingSince: number | undefined;
+  const stop = async (): Promise<void> => {
+    if (stoppingSince !== undefined) {
+      if (Date.now() - stoppingSince > ECHO_MS) process.exit(1);
+      return;
+    }
+    stoppingSince = Date.now();
+    app.log.info("Shutting down; a second signal stops at once");
+    await app.stop();
+    process.exit(0);
+  };
+  process.on("SIGINT", stop).on("SIGTERM", stop);
+  console.log(banner(app));
+}
+
+function shellWord(text: string): string {
+  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+/** The token itself is never printed, since this output often ends up in a log. */
+function banner({ origin, store, engine, modelName, channels, tokenFile }: App): string {
+  const nearby = (path: string): string => (relative("", path).startsWith("..") ? path : relative("", path));
+  const token = tokenFile ? `$(cat ${shellWord(tokenFile)})` : "$USHER_TOKEN";
+  const auth = `-H "Authorization: Bearer ${token}"`;
+  const rows = [
+    ["Store", store.kind === "sqlite" ? `SQLite, ${nearby(store.location)}` : `Redis, ${store.location}`],
+    ["Engine", `${engine.summary}${engine.connected ? "" : ", not reachable yet"}`],
+    ["Dashboard", engine.dashboard],
+    [
+      "Model",
+      modelName === "demo" ? "demo (for a real one, set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL)" : modelName,
+    ],
+    ["Channels", channels.map(({ name, summary }) => `${name} (${summary})`).join(", ")],
+  ];
+  return [
+    `Usher is ready at ${origin}`,
+    "",
+    ...rows.filter(([, value]) => value).map(([label, value]) => `  ${label?.padEnd(10)} ${value}`),
+    "",
+    "Send a message, then watch the answer come:",
+    "",
+    `  curl ${origin}/v1/messages ${auth} -H "Content-Type: application/json" -d '{"chatId":"web:me","text":"Hello"}'`,
+    `  curl -N "${origin}/v1/chats/web:me/stream?after=0" ${auth}`,
+    "",
+  ].join("\n");
+}

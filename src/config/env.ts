@@ -1,0 +1,58 @@
+import { existsSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { parse } from "dotenv";
+import { z } from "zod";
+import { InputError, SetupError } from "../errors.ts";
+import { LOG_LEVELS } from "../telemetry/log.ts";
+import { decodeText, parseInput } from "../wire.ts";
+
+/** Variables that have a value. An empty one counts as unset. */
+export type Env = Readonly<Partial<Record<string, string>>>;
+
+/** Adds `.env` to the process's environment, where the config file and the SDKs look too. Real variables win. */
+export function loadEnv(cwd: string): Env {
+  const path = join(cwd, ".env");
+  const fromFile = existsSync(path) ? parse(asSetupError("", () => decodeText(readFileSync(path), path))) : {};
+  for (const [name, value] of Object.entries(fromFile)) if (value) process.env[name] ||= value;
+  const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()]);
+  return Object.fromEntries(trimmed.filter(([, value]) => value));
+}
+
+export const httpUrl = z
+  .url({ protocol: /^https?$/, error: "expected a URL that starts with http:// or https://" })
+  .transform((url) => url.replace(/\/+$/, ""));
+
+export const coreVariables = z.object({
+  PORT: z
+    .string()
+    .refine((port) => /^\d+$/.test(port) && Number(port) <= 65_535, "expected a port number, up to 65535")
+    .transform(Number)
+    .default(3000),
+  HOST: z.string().default("127.0.0.1"),
+  USHER_CONFIG: z.string().optional(),
+  USHER_DATA_DIR: z.string().default(".usher"),
+  USHER_TOKEN: z
+    .string()
+    .regex(/^[!-~]+$/, "expected visible ASCII characters only")
+    .optional(),
+  USHER_ENGINE: z.enum(["auto", "inngest", "embedded"]).default("auto"),
+  USHER_LOG_LEVEL: z.enum(LOG_LEVELS).default("info"),
+  USHER_MODEL: z.string().optional(),
+  USHER_MODEL_URL: httpUrl.optional(),
+  USHER_PUBLIC_URL: httpUrl.optional(),
+  REDIS_URL: z
+    .url({ protocol: /^rediss?$/, error: "expected a URL that starts with redis:// or rediss://" })
+    .optional(),
+});
+
+export function parseEnv<Schema extends z.ZodType>(schema: Schema, env: Env): z.output<Schema> {
+  return asSetupError("The variable ", () => parseInput(schema, env));
+}
+
+export function asSetupError<T>(prefix: string, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof InputError ? new SetupError(`${prefix}${error.message}`) : error;
+  }
+}

@@ -1,0 +1,105 @@
+/** The config file's shape, and every default. */
+import { z } from "zod";
+import { type Tool, toolSchema } from "../agent/tool.ts";
+import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
+import { chatIdSchema, eventPrioritySchema } from "../schemas.ts";
+
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+/** The longest that a timer can be set for. */
+const MAX_MS = 2 ** 31 - 1;
+
+const ms = (fallback: number, min = 0, max = MAX_MS) => z.int().min(min).max(max).default(fallback);
+const count = (fallback: number, max: number) => z.int().min(1).max(max).default(fallback);
+
+const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => modeNamed(name) ?? "interrupt");
+
+/** Our channels, and those that OpenClaw's files name, so that its `routing.queue` block works unchanged. */
+const SURFACES = [
+  "web",
+  "telegram",
+  "slack",
+  "discord",
+  "whatsapp",
+  "imessage",
+  "webchat",
+  "signal",
+  "msteams",
+] as const;
+
+const queue = z.strictObject({
+  mode: mode.default("interrupt"),
+  batchMs: ms(1500, 0, MAX_WINDOW_MS),
+  maxBatchMs: ms(6 * SECOND, 0, MAX_WINDOW_MS),
+  debounceMs: ms(SECOND, 0, MAX_WINDOW_MS),
+  cap: count(20, MAX_CAP),
+  drop: z.enum(DROPS).default("summarize"),
+  duplicateMs: ms(30 * SECOND),
+  maxSupersessions: count(5, 100),
+  bySurface: z
+    .partialRecord(z.enum(SURFACES), mode)
+    .transform(({ webchat, ...rest }) => ({ ...(webchat && { web: webchat }), ...rest }))
+    .default({}),
+});
+
+const events = z.strictObject({
+  agingMs: ms(5 * MINUTE),
+  autoAckMs: ms(MINUTE),
+  duplicateMs: ms(30 * SECOND),
+  cap: count(200, 1000),
+  fairnessTurns: count(3, 1000),
+});
+
+const routing = z.strictObject({
+  queue: queue.prefault({}),
+  events: events.prefault({}),
+  background: z.enum(["preempt", "wait"]).default("preempt"),
+  waitNoticeMs: ms(2 * SECOND),
+  slowWaitMs: ms(2 * SECOND),
+  rules: z.array(z.strictObject({ match: z.string().min(1), priority: eventPrioritySchema })).default([]),
+});
+
+const agent = z.strictObject({
+  model: z.string().optional(),
+  instructions: z.string().optional(),
+  tools: z
+    .record(z.string().regex(/^[\w-]{1,64}$/), toolSchema, {
+      error: (issue) =>
+        issue.code === "invalid_key" ? "a tool's name is up to 64 letters, digits, _ and -" : undefined,
+    })
+    .default({}),
+  maxConcurrent: count(4, 10_000),
+  maxSteps: count(50, 400),
+  turnTimeoutMs: ms(10 * MINUTE, 1),
+  stallMs: ms(90 * SECOND, 1),
+});
+
+export const configSchema = z.strictObject({
+  notify: chatIdSchema.default("web:inbox"),
+  routing: routing.prefault({}),
+  agent: agent.prefault({}),
+  lanes: z.strictObject({ system: count(2, 10_000), cron: count(1, 10_000), subagent: count(8, 10_000) }).prefault({}),
+  leaseMs: ms(10 * SECOND, SECOND),
+  drainMs: ms(5 * SECOND),
+  replyExpiryMs: ms(60 * MINUTE, 1),
+});
+
+export type Config = z.output<typeof configSchema>;
+
+type ConfigInput = z.input<typeof configSchema>;
+
+/** The settings in `inngest.config.ts`. All are optional; docs/configuration.md lists them. */
+export interface UsherConfig extends Omit<ConfigInput, "agent"> {
+  agent?: Omit<NonNullable<ConfigInput["agent"]>, "tools"> & { tools?: Record<string, Tool> };
+}
+
+/** Gives the config file its types. The values are checked at start-up. */
+export function defineConfig(config: UsherConfig): UsherConfig {
+  return config;
+}
+
+export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config): Rules {
+  const { queue, events, background, waitNoticeMs } = routing;
+  const { turnTimeoutMs, maxSteps } = agent;
+  return { queue, events, background, waitNoticeMs, leaseMs, replyExpiryMs, turnTimeoutMs, maxSteps };
+}

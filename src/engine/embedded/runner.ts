@@ -1,0 +1,121 @@
+/** Drives runs through the SDK's call protocol, in memory. The store and the sweeper make up for a restart. */
+import { randomUUID } from "node:crypto";
+import type { Logger } from "../../telemetry/log.ts";
+import { pause } from "../../time.ts";
+import { sdkRequest } from "../engine.ts";
+import type { Definition, Event } from "./definitions.ts";
+
+const REMEMBERED_EVENT_IDS = 10_000;
+const RETRY_AFTER_MS = 1000;
+
+interface Run {
+  id: string;
+  definition: Definition;
+  event: Event;
+  cancelled: boolean;
+}
+
+interface Operation {
+  id: string;
+  op: string;
+  data?: unknown;
+  error?: unknown;
+}
+
+export class Runner {
+  readonly #definitions: readonly Definition[];
+  readonly #call: (request: Request) => Promise<Response>;
+  readonly #log: Logger;
+  readonly #runs = new Set<Run>();
+  readonly #seen = new Set<string>();
+  /** For each concurrency key, the end of its line of steps. */
+  readonly #lines = new Map<string, Promise<unknown>>();
+  #stopped = false;
+
+  constructor(definitions: readonly Definition[], call: (request: Request) => Promise<Response>, log: Logger) {
+    this.#definitions = definitions;
+    this.#call = call;
+    this.#log = log;
+  }
+
+  receive(event: Event): void {
+    for (const run of this.#runs) {
+      const scope = { event: run.event, async: event };
+      run.cancelled ||= run.definition.cancel.some((rule) => rule.event === event.name && rule.if(scope) === true);
+    }
+    if (this.#seen.has(event.id)) return;
+    this.#seen.add(event.id);
+    for (const oldest of this.#seen) {
+      if (this.#seen.size <= REMEMBERED_EVENT_IDS) break;
+      this.#seen.delete(oldest);
+    }
+    for (const definition of this.#definitions) {
+      const triggered = definition.triggers.some(
+        (trigger) => trigger.event === event.name && (trigger.expression?.({ event }) ?? true) === true,
+      );
+      if (triggered) void this.#execute({ id: randomUUID(), definition, event, cancelled: false });
+    }
+  }
+
+  stop(): void {
+    this.#stopped = true;
+  }
+
+  async #execute(run: Run): Promise<void> {
+    const steps: Record<string, { data: unknown } | { error: unknown }> = {};
+    const { attempts: retries } = run.definition.steps.step.retries;
+    this.#runs.add(run);
+    try {
+      for (let attempt = 0; ; ) {
+        const response = await this.#inLine(run, () => this.#request(run, steps, attempt));
+        if (!response || response.status === 200) return;
+        const body: unknown = await response.json();
+        const [step, ...parallel] = response.status === 206 ? (body as Operation[]) : [];
+        if (parallel.length > 0 || (step && !["StepRun", "StepError", "StepFailed"].includes(step.op))) {
+          throw new Error("The embedded runner supports only step.run, one step at a time.");
+        }
+        const failed = step?.op !== "StepRun";
+        if (failed && attempt < retries && response.headers.get("x-inngest-no-retry") !== "true") {
+          attempt += 1;
+          await pause(RETRY_AFTER_MS);
+          continue;
+        }
+        if (!step) throw body;
+        steps[step.id] = failed ? { error: step.error } : { data: step.data };
+        attempt = 0;
+      }
+    } catch (error) {
+      this.#log.error({ runId: run.id, err: error }, `A run of ${run.definition.id} failed`);
+    } finally {
+      this.#runs.delete(run);
+    }
+  }
+
+  /** As on the server, concurrency counts steps, and cancellation takes effect between them. */
+  #inLine(run: Run, request: () => Promise<Response>): Promise<Response | undefined> {
+    const unlessCancelled = async (): Promise<Response | undefined> =>
+      run.cancelled || this.#stopped ? undefined : request();
+    const limit = run.definition.concurrency?.[0];
+    if (!limit) return unlessCancelled();
+    const key = `${run.definition.id} ${limit.key({ event: run.event })}`;
+    const turn = (this.#lines.get(key) ?? Promise.resolve()).then(unlessCancelled);
+    const end: Promise<unknown> = turn
+      .catch(() => {})
+      .then(() => this.#lines.get(key) === end && this.#lines.delete(key));
+    this.#lines.set(key, end);
+    return turn;
+  }
+
+  #request({ id, definition, event }: Run, steps: Record<string, unknown>, attempt: number): Promise<Response> {
+    const { runtime, retries } = definition.steps.step;
+    const done = Object.keys(steps);
+    const ctx = {
+      run_id: id,
+      attempt,
+      max_attempts: retries.attempts + 1,
+      stack: { stack: done, current: done.length },
+    };
+    const body = JSON.stringify({ event, events: [event], steps, ctx, version: 2 });
+    return this.#call(sdkRequest(runtime.url, "POST", body));
+  }
+}

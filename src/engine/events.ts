@@ -1,0 +1,34 @@
+/** The Inngest events that the gateway sends and listens for. */
+import { z } from "zod";
+import { chatIdSchema, labelSchema, textSchema } from "../schemas.ts";
+
+/** Sent for every message of a person's. Typed by hand it needs only `chatId` and `text`. */
+export const MESSAGE_RECEIVED = "gateway/message.received";
+/** Sent when a chat needs a run and no new message is there to start one: events, a freed slot, a repair. */
+export const TURN_REQUESTED = "gateway/turn.requested";
+/** For other apps. Its data is the body of `POST /v1/events`. */
+export const EVENT_RECEIVED = "gateway/event.received";
+
+export const TYPED_SENDER = "inngest";
+
+/** The data of the events that start `handle-message`. */
+export const runData = z.object({
+  chatId: chatIdSchema,
+  text: textSchema.optional(),
+  sender: labelSchema.optional(),
+  messageId: labelSchema.optional(),
+  /** The id that the gateway sent the event under. A replay has another. */
+  eventId: labelSchema.optional(),
+  generation: z.int().optional(),
+  /** Equal to the event's id when the event should start no run. */
+  parked: labelSchema.optional(),
+  replayOf: labelSchema.optional(),
+});
+
+export type RunData = z.output<typeof runData>;
+
+export interface OutgoingEvent {
+  name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED;
+  id: string;
+  data: RunData;
+}

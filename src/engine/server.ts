@@ -1,0 +1,111 @@
+import type { Inngest, InngestFunction } from "inngest";
+import { serve } from "inngest/edge";
+import { sameSecret } from "../config/secrets.ts";
+import { messageOf, SetupError } from "../errors.ts";
+import { pause } from "../time.ts";
+import { errorResponse } from "../wire.ts";
+import type { DevServer } from "./dev-server.ts";
+import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "./engine.ts";
+import type { EngineOptions } from "./open.ts";
+
+/** A server of one's own forgets its apps if it loses its state, so it is synced again and again. That is cheap. */
+const SYNC_EVERY_MS = 3000;
+const REQUEST_TIMEOUT_MS = 10_000;
+
+type Handler = (request: Request) => Promise<Response>;
+
+/** A real Inngest server: one that was launched, a self-hosted one, or Inngest Cloud. */
+export class ServerEngine implements Engine {
+  readonly client: Inngest;
+  readonly #options: EngineOptions;
+  readonly #launched: DevServer | undefined;
+  readonly #stopping = new AbortController();
+  #handler: Handler | undefined;
+  #connected: boolean | undefined;
+
+  constructor(options: EngineOptions, launched?: DevServer) {
+    const { env, log } = options;
+    this.#options = options;
+    this.#launched = launched;
+    this.client = createClient(log, {
+      fetch: (url, init) => fetch(url, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS), ...init }),
+      // The SDK logs each failed sync with a stack; the change of state is reported below instead.
+      internalLogger: log.child({}, { level: log.isLevelEnabled("debug") ? "debug" : "silent" }),
+      ...(launched && { isDev: true, baseUrl: launched.url }),
+    });
+    const missing = ["INNGEST_SIGNING_KEY", "INNGEST_EVENT_KEY"].find((name) => !env[name]);
+    if (this.#signed && missing) {
+      throw new SetupError(
+        `${missing} is missing: a self-hosted or cloud Inngest needs it (for a dev server, set INNGEST_DEV).`,
+      );
+    }
+    if (this.#isCloud && !options.publicUrl && !env.INNGEST_SERVE_ORIGIN) {
+      throw new SetupError("USHER_PUBLIC_URL is missing: Inngest Cloud must be able to reach this gateway.");
+    }
+  }
+
+  get #signed(): boolean {
+    return this.client.mode === "cloud";
+  }
+
+  get #isCloud(): boolean {
+    return URL.canParse(this.client.apiBaseUrl) && new URL(this.client.apiBaseUrl).hostname.endsWith(".inngest.com");
+  }
+
+  status(): EngineStatus {
+    const kind = this.#isCloud ? "Inngest Cloud" : this.#signed ? "self-hosted Inngest" : "Inngest dev server";
+    const dashboard = this.#isCloud ? "https://app.inngest.com" : this.client.apiBaseUrl.replace(/\/$/, "");
+    const summary = `${kind} (${this.#launched ? "launched" : "joined"})`;
+    return { kind: "inngest", summary, dashboard, connected: this.#connected === true };
+  }
+
+  async start(functions: InngestFunction.Like[], localOrigin: string): Promise<void> {
+    const { env, publicUrl, callKey } = this.#options;
+    const serveOrigin = env.INNGEST_SERVE_ORIGIN ?? (this.#isCloud ? publicUrl : undefined) ?? localOrigin;
+    const shared = { client: this.client, functions, serveOrigin, servePath: SERVE_PATH };
+    this.#handler = serve({ ...shared, enableUnauthedSync: false });
+
+    const syncHandler = serve({ ...shared, enableUnauthedSync: true });
+    const url = `${localOrigin}${SERVE_PATH}${this.#signed ? "" : `?key=${callKey}`}`;
+    const sync = (): Promise<void> => this.#sync(() => syncHandler(sdkRequest(url, "PUT")));
+    await sync();
+    void (async () => {
+      while (!(this.#isCloud && this.#connected)) {
+        await pause(SYNC_EVERY_MS, this.#stopping.signal);
+        if (this.#stopping.signal.aborted) return;
+        await sync();
+      }
+    })();
+  }
+
+  async #sync(request: () => Promise<Response>): Promise<void> {
+    const problem = await request().then(async (response) => (response.ok ? undefined : response.text()), messageOf);
+    const { log } = this.#options;
+    if (problem === undefined && this.#connected === false) log.info("Inngest is back");
+    if (problem !== undefined && this.#connected !== false && !this.#stopping.signal.aborted) {
+      log.warn(
+        { problem },
+        "Cannot sync with Inngest. Messages are still accepted, and will be answered when it is back.",
+      );
+    }
+    this.#connected = problem === undefined;
+  }
+
+  /**
+   * The SDK checks signatures, but a dev server signs nothing. It is given a URL with a key in it instead;
+   * the caller's address would prove nothing, since a tunnel's requests come from loopback too.
+   */
+  async handle(request: Request): Promise<Response> {
+    const key = new URL(request.url).searchParams.get("key");
+    const plausible = this.#signed
+      ? request.headers.has("x-inngest-signature")
+      : sameSecret(key, this.#options.callKey);
+    if (!plausible || !this.#handler) return errorResponse(401, "unauthorized", "Only Inngest may call this route.");
+    return this.#handler(request);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await this.#launched?.stop();
+  }
+}

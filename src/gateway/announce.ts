@@ -1,0 +1,33 @@
+/** The Inngest events that follow from a decision. */
+import { randomUUID } from "node:crypto";
+import type { Redact } from "../config/secrets.ts";
+import { MESSAGE_RECEIVED, type OutgoingEvent, TURN_REQUESTED } from "../engine/events.ts";
+import { clip } from "../queue/text.ts";
+import type { Outcome } from "./chats.ts";
+
+/** Runs read the whole text from the store; this much is for the dashboard. */
+const EVENT_TEXT_CHARS = 1000;
+
+export function eventText(text: string, redact: Redact): string {
+  return clip(redact(text), EVENT_TEXT_CHARS);
+}
+
+export function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): OutgoingEvent[] {
+  const events: OutgoingEvent[] = [];
+  let call = effects.find((effect) => effect.type === "call-run");
+
+  if (input.type === "message") {
+    const { id, text, sender, replayOf } = input.message;
+    // A parked event starts no run, since none is needed or one is there already, and cancels none.
+    const duty = call?.messageId === id ? { generation: state.generation } : { generation: 0, parked: id };
+    const data = { chatId, text: eventText(text, redact), sender, messageId: id, eventId: id, replayOf, ...duty };
+    events.push({ name: MESSAGE_RECEIVED, id, data });
+    if (call?.messageId === id) call = undefined;
+  }
+  if (call) {
+    const id = randomUUID();
+    const data = { chatId, messageId: call.messageId, eventId: id, generation: state.generation };
+    events.push({ name: TURN_REQUESTED, id, data });
+  }
+  return events;
+}

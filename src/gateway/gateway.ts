@@ -1,0 +1,109 @@
+import { setMaxListeners } from "node:events";
+import { rulesOf } from "../config/schema.ts";
+import { messageOf } from "../errors.ts";
+import { leaseOf } from "../queue/leases.ts";
+import type { Ticket } from "../queue/protocol.ts";
+import { someoneWaits } from "../queue/state.ts";
+import { JournalReporter } from "../telemetry/journal.ts";
+import { pause } from "../time.ts";
+import { eventsFor } from "./announce.ts";
+import { Chats, type Outcome } from "./chats.ts";
+import { type Claim, claimChat, type RunStart } from "./claims.ts";
+import type { Context, Dependencies } from "./context.ts";
+import { Courier } from "./courier.ts";
+import { Intake } from "./intake.ts";
+import { Signals } from "./signals.ts";
+import { type QueueStatus, queueStatus } from "./status.ts";
+import { Steps } from "./steps.ts";
+import { fillLane, recover, sweep } from "./sweeper.ts";
+import { Typing } from "./typing.ts";
+
+const DRAIN_POLL_MS = 20;
+
+/** Applies the policy to the store, and carries out what follows from each decision. */
+export class Gateway {
+  readonly context: Context;
+  readonly intake: Intake;
+  readonly steps: Steps;
+  readonly #courier: Courier;
+  readonly #typing: Typing;
+  readonly #journal: JournalReporter;
+  readonly #closing = new AbortController();
+  /** The leases of runs that last reported to this process, by chat. */
+  readonly #tickets = new Map<string, Ticket>();
+
+  constructor(deps: Dependencies) {
+    const { config, store, log } = deps;
+    const rules = rulesOf(config);
+    const lanes = { main: config.agent.maxConcurrent, system: config.lanes.system };
+    const closing = this.#closing.signal;
+    setMaxListeners(0, closing);
+    this.context = {
+      ...deps,
+      rules,
+      lanes,
+      closing,
+      chats: new Chats(store, rules, lanes, (outcome) => this.#followUp(outcome)),
+      signals: new Signals(store),
+      detach: (what, work) => void work.catch((error) => log.warn(`Could not ${what}: ${messageOf(error)}`)),
+    };
+    this.intake = new Intake(this.context);
+    this.steps = new Steps(this.context);
+    this.#courier = new Courier(this.context);
+    this.#typing = new Typing(this.context);
+    this.#journal = new JournalReporter(log, config.routing.slowWaitMs);
+  }
+
+  claim(start: RunStart): Promise<Claim> {
+    return claimChat(this.context, this.intake, start);
+  }
+
+  async status(): Promise<QueueStatus & { counts: Record<string, number> }> {
+    return { ...(await queueStatus(this.context)), counts: this.#journal.counts };
+  }
+
+  async start(): Promise<void> {
+    await recover(this.context);
+    void sweep(this.context);
+  }
+
+  /** Gives running turns `drainMs` to finish, then hands their chats over. */
+  async drain(): Promise<void> {
+    const { config, chats, store } = this.context;
+    this.#closing.abort();
+    const deadline = Date.now() + config.drainMs;
+    for (const [chatId, ticket] of this.#tickets) {
+      const stored = await store.load(chatId).catch(() => undefined);
+      if (!stored || !leaseOf(stored.state, ticket)) this.#tickets.delete(chatId);
+    }
+    while ((this.#tickets.size > 0 || this.#courier.busy) && Date.now() < deadline) await pause(DRAIN_POLL_MS);
+    this.#courier.stop();
+    await Promise.allSettled(
+      [...this.#tickets].map(([chatId, ticket]) => chats.apply(chatId, { type: "release", ticket })),
+    );
+    while (this.#courier.busy) await pause(DRAIN_POLL_MS);
+  }
+
+  #followUp(outcome: Outcome): void {
+    const { signals, sendEvent, redact, detach } = this.context;
+    const { chatId, input, before, state, effects } = outcome;
+    const typing = someoneWaits(state);
+    // First, since this is what closes a stale model connection.
+    const turn = state.turn?.kind === "person" ? state.turn.id : null;
+    signals.emit(chatId, { type: "changed", generation: state.generation, turn, typing });
+
+    const ticket = "ticket" in input && leaseOf(state, input.ticket) ? input.ticket : this.#tickets.get(chatId);
+    if (ticket && leaseOf(state, ticket)) this.#tickets.set(chatId, ticket);
+    else this.#tickets.delete(chatId);
+
+    for (const event of eventsFor(outcome, redact)) detach(`send ${event.name} to Inngest`, sendEvent(event));
+    if (effects.some(({ type }) => type === "deliver")) detach("deliver a reply", this.#courier.deliver(chatId));
+    if (typing) detach("show typing", this.#typing.show(chatId, input.type === "sent"));
+    if (before.lane?.name !== state.lane?.name || before.lane?.status !== state.lane?.status) {
+      // A chat that begins to wait looks again, in case a slot came free while it was deciding.
+      const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
+      for (const lane of lanes) if (lane) detach("fill a lane", fillLane(this.context, lane));
+    }
+    for (const effect of effects) if (effect.type === "journal") this.#journal.report(chatId, effect.entry);
+  }
+}

@@ -1,0 +1,81 @@
+import { nextBatch } from "../queue/batching.ts";
+import { PRIORITIES, type Priority } from "../queue/priority.ts";
+import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
+import { NO_TIMER } from "../queue/schedule.ts";
+import type { ChatState, LanePlace, Turn } from "../queue/state.ts";
+import type { Context } from "./context.ts";
+
+const CHATS_COUNTED = 10_000;
+const CHATS_LISTED = 100;
+
+export interface ChatStatus {
+  chatId: string;
+  mode: Mode;
+  depth: Record<Priority, number>;
+  /** Set while a batching window is open. */
+  batching: { messages: number; until: number } | null;
+  generation: number;
+  /** In a row, since the last answer. */
+  supersessions: number;
+  lane: Pick<LanePlace, "name" | "status"> | null;
+  turn: (Pick<Turn, "id" | "kind" | "startedAt" | "steps"> & { messages: number; tool: string | null }) | null;
+  /** A pre-empted system turn waits to resume. */
+  suspended: boolean;
+  outbox: number;
+}
+
+export interface QueueStatus {
+  depth: Record<Priority, number>;
+  lanes: Record<string, { limit: number; running: number; waiting: number }>;
+  outbox: number;
+  openChats: number;
+  /** The first hundred chats that have open work. */
+  chats: ChatStatus[];
+}
+
+export async function queueStatus({ store, rules, lanes }: Context): Promise<QueueStatus> {
+  const chatIds = await store.due(NO_TIMER, CHATS_COUNTED);
+  const chats = await Promise.all(
+    chatIds.map(async (chatId) => chatStatus(chatId, (await store.load(chatId)).state, rules)),
+  );
+  const laneRows = Object.entries(lanes).map(async ([name, limit]) => {
+    const { running, waiting } = await store.lane(name, limit);
+    return [name, { limit, running, waiting }] as const;
+  });
+  const sum = (of: (chat: ChatStatus) => number): number => chats.reduce((total, chat) => total + of(chat), 0);
+  return {
+    depth: perTier((tier) => sum((chat) => chat.depth[tier])),
+    lanes: Object.fromEntries(await Promise.all(laneRows)),
+    outbox: sum((chat) => chat.outbox),
+    openChats: chats.length,
+    chats: chats.slice(0, CHATS_LISTED),
+  };
+}
+
+function perTier(count: (tier: Priority) => number): Record<Priority, number> {
+  return Object.fromEntries(PRIORITIES.map((tier) => [tier, count(tier)])) as Record<Priority, number>;
+}
+
+function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus {
+  const { inbox, turn, lane, generation, supersessions } = state;
+  const batch = turn ? undefined : nextBatch(state, rules);
+  return {
+    chatId,
+    mode: queueOptions(rules, chatId, state.options).mode,
+    depth: perTier((tier) => inbox.filter((item) => item.priority === tier).length),
+    batching: batch && batch.readyAt > Date.now() ? { messages: batch.items.length, until: batch.readyAt } : null,
+    generation,
+    supersessions,
+    lane: lane && { name: lane.name, status: lane.status },
+    turn: turn && {
+      id: turn.id,
+      kind: turn.kind,
+      startedAt: turn.startedAt,
+      steps: turn.steps,
+      messages: turn.items.length,
+      tool: turn.pending[0]?.name ?? null,
+    },
+    suspended: state.suspended !== null,
+    outbox: state.outbox.length,
+  };
+}

@@ -1,0 +1,46 @@
+/** Turns the policy's effects into a commit's rows, filling in the whole texts that the policy never holds. */
+import { shorten } from "../agent/prompt.ts";
+import type { Effect } from "../queue/protocol.ts";
+import type { Message, TranscriptEntry } from "../queue/records.ts";
+import type { Summary } from "../queue/state.ts";
+import { bullets, plural } from "../queue/text.ts";
+import type { Commit, Store } from "../store/store.ts";
+
+/** A backlog of events becomes one notice, in which they share this many characters. */
+const NOTICE_BUDGET_CHARS = 40_000;
+
+type Writes = Pick<Commit, "messages" | "journal" | "appends" | "trims">;
+
+export async function gatherWrites(store: Store, chatId: string, effects: readonly Effect[]): Promise<Writes> {
+  const writes: Writes = { messages: [], journal: [], appends: [], trims: [] };
+  const find = async (ids: string[]): Promise<Message[]> => {
+    const known = [...writes.messages, ...(await store.messages(chatId, ids))];
+    return ids.flatMap((id) => known.find((message) => message.id === id) ?? []);
+  };
+  for (const effect of effects) {
+    if (effect.type === "store") writes.messages.push(effect.message);
+    else if (effect.type === "journal") writes.journal.push(effect.entry);
+    else if (effect.type === "append") writes.appends.push(effect);
+    else if (effect.type === "trim") writes.trims.push(effect);
+    else if (effect.type === "quote") {
+      const text = noticeText(await find(effect.messageIds), effect.overflow);
+      writes.appends.push({ log: "outbox", seq: effect.seq, entry: { text } });
+    } else if (effect.type === "transcribe") {
+      const [message] = await find([effect.messageId]);
+      if (message?.kind === "person")
+        writes.appends.push({ log: "transcript", seq: effect.seq, entry: spoken(message) });
+    }
+  }
+  return writes;
+}
+
+function spoken({ text, prompt, at, speaker, replayOf }: Extract<Message, { kind: "person" }>): TranscriptEntry {
+  return { kind: "user", text: prompt ?? text, at, speaker, ...(replayOf && { replay: true }) };
+}
+
+function noticeText(events: Message[], overflow: Summary | null): string {
+  const share = Math.floor(NOTICE_BUDGET_CHARS / events.length);
+  const texts = events.map(({ text }) => shorten(text, share));
+  const more = overflow ? [`And ${plural(overflow.count, "more event")}:\n${bullets(overflow)}`] : [];
+  return [...texts, ...more].join("\n\n");
+}

@@ -1,0 +1,78 @@
+/** The routes under /v1. */
+import { randomUUID } from "node:crypto";
+import { Hono } from "hono";
+import { z } from "zod";
+import { chatIdSchema, eventSchema, idSchema, textSchema } from "../schemas.ts";
+import { errorResponse, parseInput, readJson } from "../wire.ts";
+import type { HttpDependencies } from "./routes.ts";
+import { streamChat } from "./stream.ts";
+
+const messageBody = z.strictObject({
+  chatId: chatIdSchema.startsWith("web:", "expected a web chat, such as web:alice"),
+  text: textSchema,
+  id: idSchema.optional(),
+  sender: idSchema.optional(),
+});
+
+const chatPath = z.object({ chatId: chatIdSchema });
+const cursor = z.coerce.number().int().min(0).optional();
+const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
+
+export function api({ gateway, engine, modelName }: HttpDependencies): Hono {
+  const { store, channels } = gateway.context;
+  const app = new Hono();
+
+  app.post("/messages", async (c) => {
+    const { chatId, text, id = randomUUID(), sender } = parseInput(messageBody, await readJson(c.req.raw));
+    return c.json(
+      { id: await gateway.intake.message({ chatId, text, key: id, sender: sender ?? "api", speaker: sender }) },
+      202,
+    );
+  });
+
+  app.post("/events", async (c) => {
+    return c.json({ id: await gateway.intake.event(parseInput(eventSchema, await readJson(c.req.raw))) }, 202);
+  });
+
+  app.get("/messages/:id", async (c) => {
+    const found = await store.lookup(c.req.param("id"));
+    if (!found) return errorResponse(404, "not_found", "There is no message with that id.");
+    const { id, chatId, priority, text, at, replayOf } = found.message;
+    const timeline = found.timeline.map(({ messageId: _, ...entry }) => entry);
+    return c.json({
+      id,
+      chatId,
+      priority,
+      text,
+      at,
+      replayOf,
+      fate: timeline.find(({ fate }) => fate)?.fate ?? null,
+      timeline,
+    });
+  });
+
+  app.get("/chats/:chatId/messages", async (c) => {
+    const { chatId } = parseInput(chatPath, c.req.param());
+    const { after, limit } = parseInput(page, c.req.query());
+    const rows = await store.read(chatId, "history", { after, limit: limit + 1 });
+    const shown = rows.slice(0, limit);
+    return c.json({ messages: shown.map(({ entry }) => entry), next: rows.length > limit ? shown.at(-1)?.seq : null });
+  });
+
+  app.get("/chats/:chatId/stream", (c) => {
+    const { chatId } = parseInput(chatPath, c.req.param());
+    const { after } = parseInput(page, { after: c.req.header("last-event-id") ?? c.req.query("after") });
+    return streamChat(c, gateway.context, chatId, after);
+  });
+
+  app.get("/status", async (c) =>
+    c.json({
+      store: { kind: store.kind, location: store.location },
+      engine: engine.status(),
+      model: modelName,
+      channels: Object.fromEntries([...channels.values()].map(({ name, summary }) => [name, summary])),
+      ...(await gateway.status()),
+    }),
+  );
+  return app;
+}

@@ -1,0 +1,69 @@
+import { Hono, type MiddlewareHandler } from "hono";
+import { bodyLimit } from "hono/body-limit";
+import { sameSecret } from "../config/secrets.ts";
+import { type Engine, SERVE_PATH } from "../engine/engine.ts";
+import { InputError, StoreError } from "../errors.ts";
+import type { Gateway } from "../gateway/gateway.ts";
+import { errorResponse } from "../wire.ts";
+import { api } from "./api.ts";
+
+const MIB = 1024 * 1024;
+/** Inngest's own limit on a run's state. */
+const INNGEST_BODY_MIB = 32;
+const RETRY_SOON = { "retry-after": "1" };
+
+export interface HttpDependencies {
+  gateway: Gateway;
+  engine: Engine;
+  token: string;
+  modelName: string;
+}
+
+function limitBody(mib: number): MiddlewareHandler {
+  const limit = bodyLimit({
+    maxSize: mib * MIB,
+    onError: () => errorResponse(413, "too_large", `The body is larger than ${mib} MiB.`, { connection: "close" }),
+  });
+  // Touching the body's stream is slow in Node, and a declared length within the limit needs no counting.
+  return (c, next) =>
+    c.req.method === "GET" || Number(c.req.header("content-length")) <= mib * MIB ? next() : limit(c, next);
+}
+
+export function routes(deps: HttpDependencies): Hono {
+  const { gateway, engine, token } = deps;
+  const { store, channels, closing, log } = gateway.context;
+  const app = new Hono();
+
+  const whileOpen: MiddlewareHandler = async (c, next) =>
+    closing.aborted && (c.req.method !== "GET" || c.req.path === "/readyz")
+      ? errorResponse(503, "shutting_down", "The gateway is shutting down.", RETRY_SOON)
+      : next();
+  const withToken: MiddlewareHandler = async (c, next) =>
+    sameSecret(/^Bearer +(\S+)$/i.exec(c.req.header("authorization") ?? "")?.[1], token)
+      ? next()
+      : errorResponse(401, "unauthorized", "Send the token as `Authorization: Bearer <token>`.", {
+          "www-authenticate": "Bearer",
+        });
+
+  app.get("/healthz", (c) => c.json({ ok: true }));
+  app.get("/readyz", whileOpen, async (c) => {
+    await store.ping();
+    return c.json({ ok: true });
+  });
+  app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
+  for (const { name, webhook } of channels.values()) {
+    if (webhook) app.post(`/webhooks/${name}`, whileOpen, limitBody(1), (c) => webhook(c.req.raw));
+  }
+  app.use("/v1/*", withToken, whileOpen, limitBody(1));
+  app.route("/v1", api(deps));
+
+  app.notFound((c) => errorResponse(404, "not_found", `There is no ${c.req.method} ${c.req.path}.`));
+  app.onError((error, c) => {
+    if (error instanceof InputError) return errorResponse(400, "invalid_request", error.message);
+    if (error instanceof StoreError)
+      return errorResponse(503, "store_unavailable", "The store is not available.", RETRY_SOON);
+    log.error({ err: error, path: c.req.path }, "A request failed");
+    return errorResponse(500, "internal", "Something went wrong; the gateway's log has the cause.");
+  });
+  return app;
+}

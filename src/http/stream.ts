@@ -1,0 +1,60 @@
+import type { Context as HonoContext } from "hono";
+import { type SSEStreamingApi, streamSSE } from "hono/streaming";
+import type { Context } from "../gateway/context.ts";
+import type { Signal } from "../gateway/signals.ts";
+import { someoneWaits } from "../queue/state.ts";
+import { pause } from "../time.ts";
+
+/** Also how long a lost signal can delay a message. */
+const KEEP_ALIVE_MS = 10_000;
+const PAGE = 200;
+
+/**
+ * Server-sent events: `message` for each history entry after `after` (by default, from now on), `typing`, and `preview`.
+ * Signals only wake the loop, which reads the store, so a slow reader misses no message and piles up nothing.
+ */
+export async function streamChat(
+  c: HonoContext,
+  context: Context,
+  chatId: string,
+  after: number | undefined,
+): Promise<Response> {
+  const from = after ?? (await context.store.load(chatId)).state.seq;
+  return streamSSE(c, (stream) => follow(stream, context, chatId, from).catch(() => {}));
+}
+
+async function follow(stream: SSEStreamingApi, context: Context, chatId: string, from: number): Promise<void> {
+  const { store, signals, closing, redact } = context;
+  let cursor = from;
+  let wake = new AbortController();
+  let progress: Extract<Signal, { type: "progress" }> | undefined;
+  const shown = { typing: "", preview: JSON.stringify({ text: "" }) };
+  const show = async (event: keyof typeof shown, value: object): Promise<void> => {
+    const data = JSON.stringify(value);
+    if (data !== shown[event]) await stream.writeSSE({ event, data });
+    shown[event] = data;
+  };
+  const stopListening = signals.on(chatId, (signal) => {
+    if (signal.type === "progress") progress = signal;
+    wake.abort();
+  });
+  stream.onAbort(() => wake.abort());
+  try {
+    while (!stream.aborted && !closing.aborted) {
+      wake = new AbortController();
+      const { state } = await store.load(chatId);
+      const rows = await store.read(chatId, "history", { after: cursor, limit: PAGE });
+      for (const { seq, entry } of rows) {
+        await stream.writeSSE({ event: "message", id: String(seq), data: JSON.stringify(entry) });
+        cursor = seq;
+      }
+      const live = progress?.turn === state.turn?.id ? progress : undefined;
+      await show("preview", { text: redact(live?.text ?? ""), tool: live?.tool });
+      await show("typing", { typing: someoneWaits(state) });
+      if (rows.length < PAGE) await pause(KEEP_ALIVE_MS, wake.signal);
+      if (!wake.signal.aborted) await stream.write(":\n\n");
+    }
+  } finally {
+    stopListening();
+  }
+}

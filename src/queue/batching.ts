@@ -1,0 +1,49 @@
+/** Which waiting messages make the next turn, and when it may start. */
+import { byUrgency, score } from "./priority.ts";
+import type { Rules } from "./rules.ts";
+import { type ChatState, type EventItem, type PersonItem, waitingEvents, waitingPeople } from "./state.ts";
+
+export type Batch = { readyAt: number; rank: number } & (
+  | { lane: "main"; items: PersonItem[] }
+  | { lane: "system"; items: EventItem[] }
+);
+
+export function nextBatch(state: ChatState, rules: Rules): Batch | undefined {
+  return peopleBatch(state, rules) ?? eventBatch(state);
+}
+
+function peopleBatch(state: ChatState, { queue }: Rules): Batch | undefined {
+  const waiting = waitingPeople(state);
+  const rushed = waiting.filter((item) => item.rush);
+  const head = rushed[0] ?? waiting[0];
+  if (!head) return undefined;
+  const leaders = rushed.length > 0 ? rushed : [head];
+  const items = waiting.filter((item) => leaders.some((leader) => leader === item || shareTurn(leader, item)));
+  if (head.rush) return { lane: "main", items, rank: score(head), readyAt: 0 };
+
+  // A following turn waits for the whole chat to go quiet, a first one only for its own batch.
+  const last = (head.late ? waiting : items).at(-1) ?? head;
+  const quietMs = (items.at(-1) ?? head).quietMs;
+  const latest = Math.max(head.at, state.lastTurnEndedAt) + Math.max(queue.maxBatchMs, head.late ? quietMs : 0);
+  return { lane: "main", items, rank: score(head), readyAt: Math.min(last.at + quietMs, latest) };
+}
+
+function shareTurn(leader: PersonItem, other: PersonItem): boolean {
+  if (leader.sharesWith === "nobody" || other.sharesWith === "nobody") return false;
+  return leader.sharesWith === "everyone" || leader.sender === other.sender;
+}
+
+/** Events that are owed a system turn, most urgent first. */
+export function actionableEvents(state: ChatState): EventItem[] {
+  return byUrgency(waitingEvents(state).filter((item) => item.priority !== "P3" && !item.direct));
+}
+
+/** While one report is undelivered the next is not written, so a slow channel gets few, merged reports. */
+export function hasRoomForReport(state: ChatState): boolean {
+  return !state.outbox.some((reply) => reply.background);
+}
+
+function eventBatch(state: ChatState): Batch | undefined {
+  const items = actionableEvents(state);
+  return items[0] && hasRoomForReport(state) ? { lane: "system", items, rank: score(items[0]), readyAt: 0 } : undefined;
+}

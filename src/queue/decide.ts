@@ -1,0 +1,80 @@
+/** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
+import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
+import { type Draft, note } from "./draft.ts";
+import { ageEvents, receiveEvent } from "./events.ts";
+import { claim, expireLeases, leaseOf, release } from "./leases.ts";
+import { receiveMessage } from "./messages.ts";
+import type { Context, Decision, Input, Ticket } from "./protocol.ts";
+import { advance } from "./schedule.ts";
+import type { ChatState } from "./state.ts";
+import { recordResult, recordThought } from "./steps.ts";
+
+export function decide(before: ChatState, input: Input, context: Context): Decision {
+  const draft: Draft = { ...context, state: structuredClone(before), effects: [] };
+  // What a run or courier reports counts if nobody has taken over yet, however late it comes.
+  const isReport = "ticket" in input || input.type === "sent" || input.type === "unsent";
+  if (!isReport) passTime(draft);
+  apply(draft, input);
+  if (isReport || input.type === "restart") passTime(draft);
+  advance(draft);
+  return { state: draft.state, effects: draft.effects };
+}
+
+function passTime(draft: Draft): void {
+  expireLeases(draft);
+  expireReplies(draft);
+  ageEvents(draft);
+}
+
+function apply(draft: Draft, input: Input): void {
+  switch (input.type) {
+    case "message":
+      receiveMessage(draft, input.message, input.fingerprint);
+      return;
+    case "event":
+      receiveEvent(draft, input.message, input.repeated);
+      return;
+    case "redelivery":
+      note(draft, [input.message], "redelivered");
+      return;
+    case "claim":
+      note(draft, [input.message], "dispatched", { runId: input.ticket.runId, eventId: input.eventId });
+      claim(draft, input.ticket);
+      return;
+    case "dispatch":
+      dispatch(draft, input.courier);
+      return;
+    case "sent":
+      recordSent(draft, input);
+      return;
+    case "unsent":
+      recordUnsent(draft, input.courier, input.failure);
+      return;
+    case "restart":
+      for (const lease of [draft.state.run, draft.state.courier]) if (lease) lease.until = draft.now;
+      return;
+    case "tick":
+      return;
+    default:
+      applyUnderLease(draft, input);
+  }
+}
+
+/** The generation check: nothing that a stale run says has any effect. */
+function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: Ticket }>, { type: "claim" }>): void {
+  const { state, rules, now } = draft;
+  const lease = leaseOf(state, input.ticket);
+  if (!lease) return;
+  lease.until = now + rules.leaseMs;
+  if (input.type === "release") release(draft);
+
+  const { turn } = state;
+  if (!turn || !("step" in input) || input.step !== lease.steps) return;
+  if (input.type === "tool-start") {
+    if (turn.pending[0]) turn.pending[0].started = true;
+    return;
+  }
+  lease.steps += 1;
+  if (input.type === "thought") recordThought(draft, turn, input.thought);
+  else recordResult(draft, turn, input.result);
+}

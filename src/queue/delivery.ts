@@ -1,0 +1,71 @@
+/** The outbox drains one chunk at a time, each under a short lease. */
+import { append, type Draft, settle } from "./draft.ts";
+import { supersede } from "./interruption.ts";
+import type { Input, SendFailure } from "./protocol.ts";
+import { abandon, isOnItsWay, remove } from "./replies.ts";
+import type { ChatState, Reply } from "./state.ts";
+
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 30_000;
+
+export function canSend({ outbox, courier, sendAfter }: ChatState, now: number): boolean {
+  return outbox.length > 0 && !courier && sendAfter <= now;
+}
+
+export function dispatch({ state, rules, now }: Draft, courier: string): void {
+  const head = state.outbox[0];
+  if (head && canSend(state, now)) state.courier = { id: courier, seq: head.seq, until: now + rules.leaseMs };
+}
+
+/** Believed even from a courier whose lease ran out: the chunk is in the chat all the same. */
+export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<Input, { type: "sent" }>): void {
+  const { state, now } = draft;
+  if (state.courier?.id === courier) state.courier = null;
+  const reply = state.outbox.find((other) => other.seq === seq);
+  if (reply?.sent !== chunk) return;
+  reply.sent += 1;
+  reply.failures = 0;
+  if (text === undefined) {
+    actOnOvertaking(draft, reply);
+    return;
+  }
+  remove(draft, reply);
+  append(draft, "history", { id: `r_${seq}`, role: reply.role, text, at: now });
+  if (reply.background)
+    append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice" });
+  if (reply.answer !== undefined) state.supersessions = 0;
+  settle(draft, reply.items, reply.fate, reply.reason ? { reason: reply.reason } : {});
+}
+
+export function recordUnsent(draft: Draft, courier: string, failure: SendFailure): void {
+  const { state, now } = draft;
+  if (state.courier?.id !== courier) return;
+  const reply = state.outbox.find((other) => isOnItsWay(draft, other));
+  state.courier = null;
+  if (!reply) return;
+  if (failure.kind === "permanent") {
+    abandon(draft, reply, "failed", `the platform refused the reply: ${failure.reason}`);
+    return;
+  }
+  state.sendAfter = now + (failure.afterMs ?? Math.min(FIRST_RETRY_MS * 2 ** reply.failures, LONGEST_RETRY_MS));
+  reply.failures += 1;
+  actOnOvertaking(draft, reply);
+}
+
+function actOnOvertaking(draft: Draft, reply: Reply): void {
+  const { overtaken } = reply;
+  delete reply.overtaken;
+  if (overtaken?.how === "stopped") abandon(draft, reply, "stopped", "stopped while it was being sent");
+  if (overtaken?.how === "superseded" && reply.sent === 0) supersede(draft, overtaken.sender, overtaken.by);
+}
+
+export function expireReplies(draft: Draft): void {
+  const { state, rules, now } = draft;
+  if (state.courier && state.courier.until <= now) {
+    recordUnsent(draft, state.courier.id, { kind: "temporary", reason: "its sender went away", afterMs: 0 });
+  }
+  for (const reply of state.outbox) {
+    if (reply.at + rules.replyExpiryMs > now || isOnItsWay(draft, reply)) continue;
+    abandon(draft, reply, "expired", "the reply could not be delivered in time");
+  }
+}

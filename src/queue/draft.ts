@@ -1,0 +1,70 @@
+/** A decision in the making: a private copy of the state, and the effects gathered so far. */
+import type { Priority } from "./priority.ts";
+import type { Context, Decision } from "./protocol.ts";
+import type { Append, Fate, JournalDetail, LogName, Logs, Milestone } from "./records.ts";
+import type { Bump, Item } from "./state.ts";
+
+export interface Draft extends Context, Decision {}
+
+interface Subject {
+  id: string;
+  at: number;
+  priority: Priority;
+}
+
+export function nextSeq({ state }: Draft): number {
+  return ++state.seq;
+}
+
+export function append<L extends LogName>(draft: Draft, log: L, entry: Logs[L]): number {
+  const seq = nextSeq(draft);
+  draft.effects.push({ type: "append", ...({ log, seq, entry } as Append) });
+  return seq;
+}
+
+function journal(
+  draft: Draft,
+  subjects: readonly Subject[],
+  what: Milestone | Fate,
+  detail: JournalDetail & { fate?: Fate },
+): void {
+  for (const { id, at, priority } of subjects) {
+    const waitMs = Math.max(0, draft.now - at);
+    draft.effects.push({
+      type: "journal",
+      entry: { type: `message.${what}`, messageId: id, at: draft.now, priority, waitMs, ...detail },
+    });
+  }
+}
+
+export function note(
+  draft: Draft,
+  subjects: readonly Subject[],
+  milestone: Milestone,
+  detail: JournalDetail = {},
+): void {
+  journal(draft, subjects, milestone, detail);
+}
+
+/** Gives messages their fate. The caller has taken them out of the state. */
+export function settle(draft: Draft, subjects: readonly Subject[], fate: Fate, detail: JournalDetail = {}): void {
+  journal(draft, subjects, fate, { ...detail, fate });
+}
+
+/** Takes items out of the inbox, and returns them. */
+export function take<T extends Item>({ state }: Draft, items: T[]): T[] {
+  const taken = new Set<Item>(items);
+  state.inbox = state.inbox.filter((item) => !taken.has(item));
+  return items;
+}
+
+export function putBack({ state }: Draft, items: readonly Item[]): void {
+  state.inbox = [...state.inbox, ...items].sort((a, b) => a.seq - b.seq);
+}
+
+/** Voids the current run's ticket. The commit that carries this also aborts whatever the run is doing. */
+export function bump({ state }: Draft, why: Bump): void {
+  state.generation += 1;
+  state.bump = why;
+  state.run = null;
+}

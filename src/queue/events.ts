@@ -1,0 +1,91 @@
+/** The life of an event outside a turn: arrival, aging, auto-ack, and delivery as a plain notice. */
+import { actionableEvents, hasRoomForReport } from "./batching.ts";
+import { type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { byUrgency } from "./priority.ts";
+import type { EventMessage } from "./records.ts";
+import { quote } from "./replies.ts";
+import type { Rules } from "./rules.ts";
+import { type EventItem, waitingEvents, waitingPeople } from "./state.ts";
+import { merge, preview, summarize } from "./text.ts";
+
+export function receiveEvent(draft: Draft, message: EventMessage, repeated: boolean): void {
+  const { id, at, priority, type } = message;
+  draft.effects.push({ type: "store", message });
+  if (type === "cron.heartbeat") {
+    settle(draft, [message], "auto_acked", { reason: "heartbeats are never queued" });
+  } else if (repeated) {
+    settle(draft, [message], "duplicate", { reason: "the same source sent the same content a moment ago" });
+  } else {
+    const direct = message.deliver === "direct";
+    const line = preview(`${type}: ${message.text}`);
+    draft.state.inbox.push({ kind: "event", id, seq: nextSeq(draft), at, priority, type, direct, preview: line });
+    note(draft, [message], "queued");
+    enforceEventCap(draft);
+  }
+}
+
+export function enforceEventCap(draft: Draft): void {
+  const { state, rules } = draft;
+  const events = waitingEvents(state);
+  if (events.length <= rules.events.cap) return;
+  const leastUrgentFirst = events.sort((a, b) => b.priority.localeCompare(a.priority) || a.seq - b.seq);
+  const excess = take(draft, leastUrgentFirst.slice(0, events.length - rules.events.cap));
+  settle(draft, excess, "summarized", { reason: `over ${rules.events.cap} events were waiting` });
+  for (const item of excess) {
+    const kind = item.priority === "P3" && !item.direct ? "noise" : "overflow";
+    state[kind] = summarize(state[kind], item.preview);
+  }
+}
+
+/** The next thing that time alone will do to a waiting event. */
+export function nextChange(
+  item: EventItem,
+  { events }: Rules,
+): { at: number; what: "auto-ack" | "promote" } | undefined {
+  if (item.direct || item.promoted || item.priority === "P1") return undefined;
+  return item.priority === "P3" && events.autoAckMs <= events.agingMs
+    ? { at: item.at + events.autoAckMs, what: "auto-ack" }
+    : { at: item.at + events.agingMs, what: "promote" };
+}
+
+export function ageEvents(draft: Draft): void {
+  const { state, rules, now } = draft;
+  const acked: EventItem[] = [];
+  for (const item of waitingEvents(state)) {
+    const change = nextChange(item, rules);
+    if (!change || change.at > now) continue;
+    if (change.what === "auto-ack") {
+      acked.push(item);
+      state.acked = summarize(state.acked, item.preview);
+    } else {
+      const from = item.priority;
+      item.priority = from === "P3" ? "P2" : "P1";
+      item.promoted = true;
+      note(draft, [item], "promoted", { reason: `from ${from}` });
+    }
+  }
+  settle(draft, take(draft, acked), "auto_acked");
+  // Noise that spilled over the cap goes the way of the noise that stayed.
+  if (acked.length > 0) {
+    state.acked = merge(state.noise, state.acked);
+    state.noise = null;
+  }
+}
+
+/** Sends, with no model call, the events that asked for it and the one that fairness owes. */
+export function serveNotices(draft: Draft): void {
+  const { state, rules } = draft;
+  const owed = actionableEvents(state)[0];
+  if (!owed && state.turn?.kind !== "system") state.streak = 0;
+  if (!hasRoomForReport(state)) return;
+
+  const items = byUrgency(waitingEvents(state).filter((item) => item.direct));
+  if (owed && !state.turn && state.streak >= rules.events.fairnessTurns && waitingPeople(state).length > 0) {
+    items.push(owed);
+    state.streak = 0;
+  }
+  // A summary normally rides with the events that outlasted it, but is never left behind by them.
+  if (items.length === 0 && (owed || !state.overflow)) return;
+  quote(draft, take(draft, items), state.overflow);
+  state.overflow = null;
+}

@@ -1,0 +1,87 @@
+/** The three ways in which a person ends a turn early. */
+import { append, bump, type Draft, note, putBack, settle, take } from "./draft.ts";
+import { enforceEventCap } from "./events.ts";
+import type { PersonMessage } from "./records.ts";
+import { abandon, isOnItsWay, withdraw } from "./replies.ts";
+import { type Item, waitingPeople } from "./state.ts";
+import { merge } from "./text.ts";
+import { closeTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
+
+/**
+ * Takes back the sender's running turn and unsent answers, so that one new turn covers them all.
+ * An answer that has begun to arrive is finished: half of one would be worse than a stale one.
+ */
+export function supersede(draft: Draft, sender: string, by: string): boolean {
+  const { state } = draft;
+  const isTheirs = (items: readonly Item[]): boolean =>
+    items.some((item) => item.kind === "person" && item.sender === sender);
+  const absorbed: Item[] = [];
+
+  for (const reply of state.outbox) {
+    if (reply.answer === undefined || reply.sent > 0 || !isTheirs(reply.items)) continue;
+    if (isOnItsWay(draft, reply)) {
+      reply.overtaken ??= { how: "superseded", sender, by };
+    } else {
+      withdraw(draft, reply);
+      absorbed.push(...reply.items);
+    }
+  }
+  if (state.turn && isTheirs(state.turn.items)) {
+    absorbed.push(...state.turn.items);
+    skipPending(draft, state.turn, "a newer message arrived");
+    closeTurn(draft);
+    bump(draft, "superseded");
+  }
+  if (absorbed.length === 0) return false;
+
+  for (const item of absorbed) if (item.kind === "person") item.rush = true;
+  putBack(draft, absorbed);
+  note(draft, absorbed, "superseded", { by });
+  state.supersessions += 1;
+  return true;
+}
+
+/** Suspends a system turn. Its events wait again, and the next system turn starts from its notes. */
+export function preempt(draft: Draft, by: string): void {
+  const { state } = draft;
+  const { turn } = state;
+  if (turn?.kind !== "system") return;
+  state.suspended = { steps: turn.steps, pending: turn.pending };
+  state.overflow = merge(turn.overflow, state.overflow);
+  state.noise = merge(turn.noise, state.noise);
+  state.turn = null;
+  bump(draft, "preempted");
+  note(draft, turn.items, "preempted", { by });
+  putBack(draft, turn.items);
+  enforceEventCap(draft);
+}
+
+/** Ends the turn, whoever's it is, and clears what the sender has waiting. Says whether there was anything to end. */
+export function stop(draft: Draft, { id: by, sender }: PersonMessage, { spareSystemTurn = false } = {}): boolean {
+  const { state } = draft;
+  const turn = spareSystemTurn && state.turn?.kind === "system" ? null : state.turn;
+  const waiting = waitingPeople(state).filter((item) => item.sender === sender);
+  const answers = state.outbox.filter(
+    ({ answer, items }) =>
+      answer !== undefined && items.some((item) => item.kind === "person" && item.sender === sender),
+  );
+  const modelSawIt = turn?.kind === "person" || answers.length > 0 || waiting.some((item) => item.transcribed);
+
+  settle(draft, take(draft, waiting), "stopped", { by });
+  for (const reply of answers) {
+    if (isOnItsWay(draft, reply)) reply.overtaken = { how: "stopped" };
+    else abandon(draft, reply, "stopped", "stopped before it was sent");
+  }
+  if (turn?.kind === "system") endWithoutReport(draft, turn, "stopped", "the turn was stopped");
+  if (turn?.kind === "person") {
+    endTurn(draft, turn);
+    settle(draft, turn.items, "stopped", { by });
+  }
+  if (turn) bump(draft, "stopped");
+  if (modelSawIt) {
+    append(draft, "transcript", { kind: "remark", text: "The person stopped the request above. Do not carry it on." });
+  }
+  if (waitingPeople(state).length === 0) state.dropped = null;
+  state.supersessions = 0;
+  return turn !== null || waiting.length > 0 || answers.length > 0;
+}

@@ -1,0 +1,63 @@
+/** Which run owns a chat, and what it should do next. */
+import { nextBatch } from "./batching.ts";
+import { bump, type Draft, note } from "./draft.ts";
+import type { Ticket } from "./protocol.ts";
+import type { Rules } from "./rules.ts";
+import type { Bump, ChatState, Run } from "./state.ts";
+import { formatDuration } from "./text.ts";
+import { fail } from "./turns.ts";
+
+/** A turn that has taken down its process this often is not tried again. */
+export const MAX_CRASHES = 5;
+
+export function leaseOf(state: ChatState, ticket: Ticket): Extract<Run, { status: "leased" }> | undefined {
+  const { run, generation } = state;
+  return run?.status === "leased" && run.id === ticket.runId && generation === ticket.generation ? run : undefined;
+}
+
+export function claim(draft: Draft, ticket: Ticket): void {
+  const { state, rules, now } = draft;
+  // An older event's run would soon be cancelled by the newer event, so it must not take the chat.
+  if (state.run?.status !== "called" || state.generation !== ticket.generation) return;
+  state.run = { status: "leased", id: ticket.runId, until: now + rules.leaseMs, steps: 0 };
+  if (!state.turn) return;
+  state.turn.deadline = now + rules.turnTimeoutMs;
+  note(draft, state.turn.items, "resumed", { turn: state.turn.id, runId: ticket.runId });
+}
+
+/** Hands the chat over at shutdown. The next sweep, in any process, calls a new run. */
+export function release(draft: Draft): void {
+  bump(draft, "released");
+  draft.state.run = { status: "called", until: draft.now + 1 };
+}
+
+export function expireLeases(draft: Draft): void {
+  const { state, rules, now } = draft;
+  const { run, turn } = state;
+  if (run?.status !== "leased") return;
+  if (run.until <= now) {
+    bump(draft, "lease-expired");
+    if (turn && ++turn.crashes >= MAX_CRASHES) fail(draft, turn, `it was cut off ${MAX_CRASHES} times`);
+  } else if (turn && turn.deadline <= now) {
+    bump(draft, "timed-out");
+    fail(draft, turn, `it took longer than ${formatDuration(rules.turnTimeoutMs)}`);
+  }
+}
+
+export type Instruction =
+  | { do: "wait"; until: number }
+  | { do: "think"; step: number }
+  | { do: "tool"; step: number; name: string }
+  | { do: "leave"; because: Bump | "finished" | "lane-full" | "another-run" };
+
+export function instructionFor(state: ChatState, ticket: Ticket, rules: Rules): Instruction {
+  const lease = leaseOf(state, ticket);
+  if (!lease) {
+    if (state.generation !== ticket.generation) return { do: "leave", because: state.bump ?? "superseded" };
+    if (state.lane?.status === "waiting") return { do: "leave", because: "lane-full" };
+    return { do: "leave", because: state.run ? "another-run" : "finished" };
+  }
+  if (!state.turn) return { do: "wait", until: nextBatch(state, rules)?.readyAt ?? 0 };
+  const call = state.turn.pending[0];
+  return call ? { do: "tool", step: lease.steps, name: call.name } : { do: "think", step: lease.steps };
+}

@@ -1,0 +1,105 @@
+/** What happens when a person's message arrives. */
+import { obey } from "./commands.ts";
+import { parseDirective } from "./directive.ts";
+import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { preempt, supersede } from "./interruption.ts";
+import type { PersonMessage } from "./records.ts";
+import { tell } from "./replies.ts";
+import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
+import { openItems, type PersonItem, waitingPeople } from "./state.ts";
+import { preview, summarize } from "./text.ts";
+
+export function receiveMessage(draft: Draft, message: PersonMessage, fingerprint: string): void {
+  const { state, rules, chatId } = draft;
+  const directive = parseDirective(message.text);
+  const inline = directive?.type === "options" && directive.rest ? directive : undefined;
+  draft.effects.push({ type: "store", message: inline ? { ...message, prompt: inline.rest } : message });
+  append(draft, "history", { id: message.id, role: "user", text: message.text, at: message.at });
+
+  // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
+  const reply = message.via === "replay" ? undefined : obey(draft, message, directive);
+  if (reply !== undefined) {
+    settle(draft, [message], "handled");
+    tell(draft, reply);
+    return;
+  }
+
+  const original = repeatedItem(draft, message, fingerprint);
+  if (original) {
+    settle(draft, [message], "duplicate", { by: original.id });
+    return;
+  }
+
+  const options = queueOptions(rules, chatId, inline?.reset ? {} : state.options, inline?.options ?? {});
+  const mode = modeFor(draft, message, options.mode);
+  const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);
+  item.preview = preview(inline?.rest ?? message.text);
+
+  if (rules.background === "preempt") preempt(draft, message.id);
+  if (mode === "interrupt" && supersede(draft, message.sender, message.id)) item.rush = true;
+  enforceCap(draft, options);
+}
+
+/** Only the sender's latest open message counts: in "red", "no, blue", "red", the last one is the intent. */
+function repeatedItem(
+  { state, rules, now }: Draft,
+  message: PersonMessage,
+  fingerprint: string,
+): PersonItem | undefined {
+  if (message.via === "replay") return undefined;
+  const latest = openItems(state)
+    .filter((item) => item.kind === "person")
+    .filter((item) => item.sender === message.sender)
+    .sort((a, b) => b.seq - a.seq)[0];
+  return latest?.fingerprint === fingerprint && now - latest.at < rules.queue.duplicateMs ? latest : undefined;
+}
+
+function modeFor({ state, rules }: Draft, message: PersonMessage, chosen: Mode): Mode {
+  if (message.via) return "followup";
+  return chosen === "interrupt" && state.supersessions >= rules.queue.maxSupersessions ? "collect" : chosen;
+}
+
+function enqueue(
+  draft: Draft,
+  message: PersonMessage,
+  fingerprint: string,
+  mode: Mode,
+  debounceMs: number,
+): PersonItem {
+  const { state, rules } = draft;
+  const { id, at, sender, via } = message;
+  const running = state.turn?.kind === "person" ? state.turn : undefined;
+  const late = running !== undefined || waitingPeople(state).some((item) => item.late);
+  const lateSharing = mode === "collect" ? "everyone" : mode === "interrupt" ? "sender" : "nobody";
+  const item: PersonItem = {
+    kind: "person",
+    priority: "P0",
+    id,
+    seq: nextSeq(draft),
+    at,
+    sender,
+    fingerprint,
+    preview: "",
+    late,
+    sharesWith: late || via ? lateSharing : "sender",
+    quietMs: late ? debounceMs : via ? 0 : rules.queue.batchMs,
+  };
+  if (running?.items.some((other) => other.sender === sender)) {
+    if (mode === "steer") item.steer = "instead";
+    if (mode === "steer-backlog") item.steer = "also";
+  }
+  state.inbox.push(item);
+  note(draft, [item], "queued", late ? { reason: `behind a turn, in ${mode} mode` } : {});
+  return item;
+}
+
+function enforceCap(draft: Draft, { cap, drop }: QueueOptions): void {
+  const waiting = waitingPeople(draft.state).filter((item) => !item.rush);
+  if (waiting.length <= cap) return;
+  const excess = take(draft, drop === "new" ? waiting.slice(-1) : waiting.slice(0, -cap));
+  settle(draft, excess, drop === "summarize" ? "summarized" : "dropped", {
+    reason: `over ${cap} messages were waiting`,
+  });
+  if (drop === "summarize")
+    for (const item of excess) draft.state.dropped = summarize(draft.state.dropped, item.preview);
+}

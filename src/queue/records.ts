@@ -1,0 +1,122 @@
+/** What is written once and never changed: messages, the entries of a chat's logs, and the journal. */
+import type { EventPriority, Priority } from "./priority.ts";
+
+interface Accepted {
+  /** Derived from the chat and the platform's own id, so a redelivery has the id of its original. */
+  id: string;
+  chatId: string;
+  text: string;
+  at: number;
+  replayOf?: string;
+}
+
+export interface PersonMessage extends Accepted {
+  kind: "person";
+  priority: "P0";
+  sender: string;
+  /** Who spoke, for the prompt. Set where a chat has several people. */
+  speaker?: string;
+  /** Set when it was not typed into the chat. Such a message never disturbs a live turn. */
+  via?: "button" | "inngest" | "replay";
+  /** The run that admitted it, if it came from Inngest. */
+  runId?: string;
+  /** The text for the model, where it differs from what was typed. */
+  prompt?: string;
+}
+
+export interface EventMessage extends Accepted {
+  kind: "event";
+  priority: EventPriority;
+  type: string;
+  source: string;
+  deliver: "agent" | "direct";
+}
+
+export type Message = PersonMessage | EventMessage;
+
+export const FATES = [
+  "answered",
+  "notified",
+  "silent",
+  "handled",
+  "duplicate",
+  "summarized",
+  "dropped",
+  "coalesced",
+  "auto_acked",
+  "stopped",
+  "failed",
+  "expired",
+] as const;
+export type Fate = (typeof FATES)[number];
+
+export type Milestone =
+  "queued" | "redelivered" | "dispatched" | "promoted" | "started" | "resumed" | "superseded" | "preempted" | "steered";
+
+export interface JournalDetail {
+  /** Why, in words for the operator. */
+  reason?: string;
+  /** The message that caused this. */
+  by?: string;
+  turn?: number;
+  runId?: string;
+  eventId?: string;
+}
+
+/** One line of a message's timeline. The line that has a `fate` is the outcome; a message gets one such line. */
+export interface JournalEntry extends JournalDetail {
+  type: `message.${Milestone | Fate}`;
+  messageId: string;
+  at: number;
+  priority: Priority;
+  /** Since the message was accepted. */
+  waitMs: number;
+  fate?: Fate;
+}
+
+export interface ToolCall {
+  id: string;
+  name: string;
+  input: unknown;
+  /** An opaque token that some providers want back with the call. */
+  signature?: string;
+}
+
+export interface ToolResult {
+  output: string;
+  isError: boolean;
+}
+
+export type TranscriptEntry =
+  | { kind: "user"; text: string; at: number; speaker?: string; replay?: boolean }
+  | { kind: "calls"; text: string; calls: ToolCall[] }
+  | ({ kind: "result"; of: number; index: number } & ToolResult)
+  | { kind: "answer"; text: string }
+  /** The answer at `of` never reached the chat. */
+  | { kind: "retraction"; of: number }
+  /** What background work told the chat: in the agent's words, or `verbatim` in the event's own. */
+  | { kind: "report"; text: string; at: number; verbatim: boolean }
+  /** A word from the gateway to the model, such as that a request was stopped. */
+  | { kind: "remark"; text: string };
+
+export interface HistoryEntry {
+  id: string;
+  role: "user" | "assistant" | "notice";
+  text: string;
+  at: number;
+}
+
+/** A chat's append-only logs. Their entries share one sequence, counted in the chat's state. */
+export interface Logs {
+  /** What people saw. */
+  history: HistoryEntry;
+  /** What the model sees of the conversation. */
+  transcript: TranscriptEntry;
+  /** The tool calls of the current system turn, kept out of the conversation. */
+  notes: TranscriptEntry;
+  /** The texts of the replies that wait in the outbox. */
+  outbox: { text: string };
+}
+export type LogName = keyof Logs;
+
+export type Append = { [L in LogName]: { log: L; seq: number; entry: Logs[L] } }[LogName];

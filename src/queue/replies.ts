@@ -1,0 +1,67 @@
+/** Putting replies into the outbox, and taking them out undelivered. */
+import { append, type Draft, nextSeq, settle } from "./draft.ts";
+import type { Fate } from "./records.ts";
+import type { EventItem, Reply, Summary } from "./state.ts";
+
+/** Reached only while a channel is down. */
+export const MAX_REPLIES = 50;
+
+type NewReply = Omit<Reply, "at" | "sent" | "failures">;
+
+export function post(draft: Draft, reply: NewReply): void {
+  const { state, now } = draft;
+  const firstToYield = state.outbox.findIndex((other) => other.background && !hasBegun(draft, other));
+  const place = reply.background || firstToYield < 0 ? state.outbox.length : firstToYield;
+  state.outbox.splice(place, 0, { ...reply, at: now, sent: 0, failures: 0 });
+
+  const oldest = state.outbox.find((other) => !hasBegun(draft, other));
+  if (oldest && state.outbox.length > MAX_REPLIES) {
+    abandon(draft, oldest, "expired", `over ${MAX_REPLIES} replies were waiting`);
+  }
+}
+
+/** A notice from the gateway itself, which decides no message's fate. */
+export function tell(draft: Draft, text: string): void {
+  post(draft, {
+    seq: append(draft, "outbox", { text }),
+    role: "notice",
+    background: false,
+    items: [],
+    fate: "handled",
+  });
+}
+
+/** Delivers events in their own words. */
+export function quote(draft: Draft, items: EventItem[], overflow: Summary | null, reason?: string): void {
+  const seq = nextSeq(draft);
+  draft.effects.push({ type: "quote", seq, messageIds: items.map((item) => item.id), overflow });
+  post(draft, { seq, role: "notice", background: true, items, fate: "notified", ...(reason && { reason }) });
+}
+
+export function isOnItsWay({ state }: Draft, reply: Reply): boolean {
+  return state.courier?.seq === reply.seq;
+}
+
+function hasBegun(draft: Draft, reply: Reply): boolean {
+  return reply.sent > 0 || isOnItsWay(draft, reply);
+}
+
+export function remove(draft: Draft, reply: Reply): void {
+  const { state } = draft;
+  state.outbox = state.outbox.filter((other) => other !== reply);
+  const before = Math.min(state.seq + 1, ...state.outbox.map((other) => other.seq));
+  draft.effects.push({ type: "trim", log: "outbox", before });
+}
+
+/** Removes a reply, and keeps the model from believing that it said what nobody read. */
+export function withdraw(draft: Draft, reply: Reply): void {
+  remove(draft, reply);
+  if (reply.answer !== undefined && reply.sent === 0)
+    append(draft, "transcript", { kind: "retraction", of: reply.answer });
+}
+
+export function abandon(draft: Draft, reply: Reply, fate: Fate, reason: string): void {
+  withdraw(draft, reply);
+  settle(draft, reply.items, fate, { reason });
+  if (reply.answer !== undefined) draft.state.supersessions = 0;
+}

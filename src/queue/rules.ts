@@ -1,0 +1,57 @@
+export const MODES = ["interrupt", "collect", "followup", "steer", "steer-backlog"] as const;
+export type Mode = (typeof MODES)[number];
+
+const MODE_ALIASES: ReadonlyMap<string, Mode> = new Map([
+  ["queue", "steer"],
+  ["steer+backlog", "steer-backlog"],
+]);
+
+export const DROPS = ["old", "new", "summarize"] as const;
+export type Drop = (typeof DROPS)[number];
+
+/** A run waits out a window inside one step, so no window may be longer than this. */
+export const MAX_WINDOW_MS = 60_000;
+/** Waiting messages are part of a chat's state, which every decision reads and writes. */
+export const MAX_CAP = 500;
+
+/** What `/queue` can change, for one chat or for one message. */
+export interface QueueOptions {
+  mode: Mode;
+  debounceMs: number;
+  cap: number;
+  drop: Drop;
+}
+
+/** Every duration and count that the policy uses. The defaults are in the config schema. */
+export interface Rules {
+  queue: QueueOptions & {
+    batchMs: number;
+    maxBatchMs: number;
+    duplicateMs: number;
+    maxSupersessions: number;
+    bySurface: Partial<Record<string, Mode>>;
+  };
+  events: { agingMs: number; autoAckMs: number; duplicateMs: number; cap: number; fairnessTurns: number };
+  background: "preempt" | "wait";
+  waitNoticeMs: number;
+  leaseMs: number;
+  replyExpiryMs: number;
+  turnTimeoutMs: number;
+  maxSteps: number;
+}
+
+export function modeNamed(name: string): Mode | undefined {
+  const lower = name.toLowerCase();
+  return MODES.find((mode) => mode === lower) ?? MODE_ALIASES.get(lower);
+}
+
+/** The channel of `telegram:42` is `telegram`. */
+export function channelOf(chatId: string): string {
+  return chatId.slice(0, chatId.indexOf(":"));
+}
+
+/** The options in force: the config, then its entry for the channel, then each override in turn. */
+export function queueOptions(rules: Rules, chatId: string, ...overrides: Partial<QueueOptions>[]): QueueOptions {
+  const { mode, debounceMs, cap, drop, bySurface } = rules.queue;
+  return Object.assign({ mode: bySurface[channelOf(chatId)] ?? mode, debounceMs, cap, drop }, ...overrides);
+}

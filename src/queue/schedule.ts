@@ -1,0 +1,83 @@
+/** After every input: move the chat's work forward, and work out when it next needs attention. */
+import { actionableEvents, type Batch, nextBatch } from "./batching.ts";
+import { canSend } from "./delivery.ts";
+import type { Draft } from "./draft.ts";
+import { nextChange, serveNotices } from "./events.ts";
+import { tell } from "./replies.ts";
+import type { Rules } from "./rules.ts";
+import { type ChatState, type Item, openItems, waitingEvents, waitingPeople } from "./state.ts";
+import { forgetSystemWork, startTurn } from "./turns.ts";
+
+/** Inngest allows a run 1,000 steps, so one that has served many turns hands over between two of them. */
+const HAND_OVER_AFTER_STEPS = 100;
+
+/** The due time of a chat that has open work but no timer, such as one that waits for a lane. */
+export const NO_TIMER = Number.MAX_SAFE_INTEGER;
+
+export function advance(draft: Draft): void {
+  const { state, rules, now } = draft;
+  serveNotices(draft);
+  if (state.suspended && actionableEvents(state).length === 0) forgetSystemWork(draft);
+
+  if (state.turn) {
+    reassure(draft);
+    callRun(draft, state.turn.items);
+  } else {
+    prepareTurn(draft, nextBatch(state, rules));
+  }
+  if (canSend(state, now)) draft.effects.push({ type: "deliver" });
+}
+
+function prepareTurn(draft: Draft, batch: Batch | undefined): void {
+  const { state, now, fullLane } = draft;
+  if (state.lane?.name !== batch?.lane) state.lane = null;
+  const ready = batch !== undefined && batch.readyAt <= now;
+  if (batch && (ready || state.lane) && state.lane?.status !== "running") {
+    state.lane = { name: batch.lane, status: fullLane === batch.lane ? "waiting" : "running", rank: batch.rank };
+  }
+  // No run waits for a slot: it would tie up one of Inngest's workers, which the running turns need.
+  if (!batch || state.lane?.status === "waiting") {
+    state.run = null;
+    return;
+  }
+  if (state.run?.status === "leased" && state.run.steps > HAND_OVER_AFTER_STEPS) state.run = null;
+  if (state.run?.status === "leased" && ready) startTurn(draft, batch);
+  // The run is called while the window is still open, which hides the time that Inngest takes to start it.
+  else callRun(draft, batch.items);
+}
+
+function callRun({ state, rules, now, effects }: Draft, items: readonly Item[]): void {
+  const unanswered = state.run?.status === "called" && state.run.until <= now;
+  const newest = items.at(-1);
+  if ((state.run && !unanswered) || !newest) return;
+  state.run = { status: "called", until: now + rules.leaseMs };
+  effects.push({ type: "call-run", messageId: newest.id });
+}
+
+function reassureAt(state: ChatState, rules: Rules): number | undefined {
+  const first = waitingPeople(state)[0];
+  return first && state.turn?.kind === "system" && !state.turn.toldToWait ? first.at + rules.waitNoticeMs : undefined;
+}
+
+function reassure(draft: Draft): void {
+  const { state, rules, now } = draft;
+  const at = reassureAt(state, rules);
+  if (at === undefined || at > now || state.turn?.kind !== "system") return;
+  state.turn.toldToWait = true;
+  tell(draft, "I am finishing something in the background. You are next.");
+}
+
+/** When the sweeper should look at the chat; null if it has no open work. */
+export function dueAt(state: ChatState, rules: Rules): number | null {
+  const { run, turn, outbox, courier } = state;
+  const times = [
+    run?.until,
+    run?.status === "leased" ? turn?.deadline : undefined,
+    reassureAt(state, rules),
+    courier?.until,
+    outbox.length > 0 && !courier ? state.sendAfter : undefined,
+    ...outbox.map((reply) => (reply.seq === courier?.seq ? undefined : reply.at + rules.replyExpiryMs)),
+    ...waitingEvents(state).map((item) => nextChange(item, rules)?.at),
+  ].filter((time) => time !== undefined);
+  return times.length > 0 || openItems(state).length > 0 ? Math.min(NO_TIMER, ...times) : null;
+}

@@ -1,0 +1,127 @@
+/** How a turn starts and how it ends by itself. */
+import type { Batch } from "./batching.ts";
+import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { post, quote } from "./replies.ts";
+import { type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
+import { bullets, summarize } from "./text.ts";
+
+export function startTurn(draft: Draft, batch: Batch): void {
+  const { state, rules, now } = draft;
+  const base = { id: nextSeq(draft), startedAt: now, deadline: now + rules.turnTimeoutMs, crashes: 0 };
+  if (batch.lane === "main") {
+    state.turn = { ...base, kind: "person", items: take(draft, batch.items), steps: 0, pending: [] };
+    transcribe(draft, batch.items);
+    note(draft, batch.items, "started", { turn: base.id });
+    return;
+  }
+  const routine = waitingEvents(state).filter((item) => item.priority === "P3" && !item.direct);
+  for (const item of routine) state.noise = summarize(state.noise, item.preview);
+  settle(draft, take(draft, routine), "coalesced", { turn: base.id });
+
+  const { suspended, overflow, noise } = state;
+  const progress = suspended ?? { steps: 0, pending: [] };
+  state.turn = {
+    ...base,
+    ...progress,
+    kind: "system",
+    items: take(draft, batch.items),
+    overflow,
+    noise,
+    toldToWait: false,
+  };
+  note(draft, batch.items, suspended ? "resumed" : "started", { turn: base.id });
+  state.suspended = state.overflow = state.noise = null;
+}
+
+export function transcribe(draft: Draft, items: readonly PersonItem[]): void {
+  const { state } = draft;
+  if (state.dropped) {
+    const text = `Too many messages were waiting, and these were left out:\n${bullets(state.dropped)}`;
+    append(draft, "transcript", { kind: "remark", text });
+    state.dropped = null;
+  }
+  for (const item of items) {
+    if (item.transcribed) continue;
+    item.transcribed = nextSeq(draft);
+    draft.effects.push({ type: "transcribe", seq: item.transcribed, messageId: item.id });
+  }
+}
+
+export function logOf(turn: Turn): "transcript" | "notes" {
+  return turn.kind === "person" ? "transcript" : "notes";
+}
+
+export const UNKNOWN_OUTCOME =
+  "This call was interrupted after it started, so its outcome is unknown. Check whether it took effect before you repeat it.";
+
+/** Gives each pending call a result, so that no call is ever left unpaired. */
+export function skipPending(draft: Draft, turn: Turn, why: string): void {
+  for (const { of, index, started } of turn.pending) {
+    const output = started ? UNKNOWN_OUTCOME : `This call was skipped: ${why}.`;
+    append(draft, logOf(turn), { kind: "result", of, index, output, isError: true });
+  }
+  turn.pending = [];
+}
+
+/** Clears the turn. The caller has decided what becomes of its messages. */
+export function closeTurn(draft: Draft): void {
+  const { state, now } = draft;
+  state.turn = null;
+  state.lastTurnEndedAt = now;
+  for (const item of waitingPeople(state)) delete item.steer;
+}
+
+/** Closes a turn that is over for good, and gives up its slot to whichever chat is most urgent. */
+export function endTurn(draft: Draft, turn: Turn): void {
+  const { state } = draft;
+  if (turn.kind === "person") {
+    skipPending(draft, turn, "the turn ended");
+    state.streak += 1;
+  } else {
+    forgetSystemWork(draft);
+    state.streak = 0;
+  }
+  closeTurn(draft);
+  state.lane = null;
+}
+
+export function forgetSystemWork(draft: Draft): void {
+  draft.state.suspended = null;
+  draft.effects.push({ type: "trim", log: "notes", before: draft.state.seq + 1 });
+}
+
+export function answer(draft: Draft, turn: Turn, text: string): void {
+  endTurn(draft, turn);
+  const reply = { seq: append(draft, "outbox", { text }), role: "assistant", items: turn.items } as const;
+  if (turn.kind === "person") {
+    const entry = append(draft, "transcript", { kind: "answer", text });
+    post(draft, { ...reply, background: false, fate: "answered", answer: entry });
+  } else {
+    post(draft, { ...reply, background: true, fate: "notified" });
+  }
+}
+
+/** Ends a system turn with no word from the agent. Its P1 events reach the chat even so. */
+export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" | "stopped", reason: string): void {
+  endTurn(draft, turn);
+  const urgent = turn.items.filter((item) => item.priority === "P1");
+  if (urgent.length > 0) quote(draft, urgent, turn.overflow, `sent in its own words: ${reason}`);
+  const rest = turn.items.filter((item) => item.priority !== "P1");
+  settle(draft, rest, fate, { reason });
+}
+
+export function fail(draft: Draft, turn: Turn, reason: string): void {
+  endTurn(draft, turn);
+  if (turn.kind === "system") {
+    // Nobody has judged these events, so none is held back.
+    quote(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
+    return;
+  }
+  draft.state.supersessions = 0;
+  append(draft, "transcript", {
+    kind: "remark",
+    text: "The request above could not be answered, and the person was told so.",
+  });
+  const seq = append(draft, "outbox", { text: `Sorry, I could not answer that: ${reason}.` });
+  post(draft, { seq, role: "notice", background: false, items: turn.items, fate: "failed", reason });
+}

@@ -1,0 +1,29 @@
+/** The shapes that reach the gateway by more than one way: HTTP, Inngest events and the config. */
+import { z } from "zod";
+
+export const chatIdSchema = z
+  .string()
+  .max(256)
+  .regex(/^[a-z]+:[^\s{}\p{C}]+$/u, "expected <channel>:<id> with no spaces or braces, such as web:alice");
+
+export const eventPrioritySchema = z.enum(["P1", "P2", "P3"]);
+
+export const textSchema = z.string().regex(/\S/, "expected some text");
+
+export const labelSchema = z.string().min(1).max(256);
+
+/** Programs often have numbers for ids. */
+export const idSchema = z.union([labelSchema, z.int().transform(String)], "expected a string of 1 to 256 characters");
+
+/** The body of `POST /v1/events`, and the data of `gateway/event.received`. */
+export const eventSchema = z.strictObject({
+  type: labelSchema,
+  text: textSchema,
+  chatId: chatIdSchema.optional(),
+  source: labelSchema.optional(),
+  id: idSchema.optional(),
+  priority: eventPrioritySchema.optional(),
+  deliver: z.enum(["agent", "direct"]).optional(),
+});
+
+export type EventInput = z.output<typeof eventSchema>;

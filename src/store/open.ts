@@ -1,0 +1,7 @@
+import type { Logger } from "../telemetry/log.ts";
+import type { Store } from "./store.ts";
+
+export async function openStore(where: { redisUrl?: string; dataDir: string }, log: Logger): Promise<Store> {
+  if (where.redisUrl) return (await import("./redis.ts")).RedisStore.open(where.redisUrl, log);
+  return new (await import("./sqlite.ts")).SqliteStore(where.dataDir);
+}

@@ -1,0 +1,85 @@
+/** The layout in Redis, and the one script that changes a chat. */
+
+const PREFIX = "usher:";
+
+export const keys = {
+  /** String: the format version. */
+  format: `${PREFIX}format`,
+  /** Sorted set: chat ids by due time. */
+  due: `${PREFIX}due`,
+  /** Hash: message id to chat id. */
+  index: `${PREFIX}messages`,
+  /** Sorted sets: chat ids by rank. */
+  lane: (name: string, status: "waiting" | "running"): string => `${PREFIX}lane:${name}:${status}`,
+  /**
+   * A chat's own keys are this and a suffix:
+   *   state      hash        version, and the state without its inbox
+   *   inbox      sorted set  waiting items, scored priority × 1e12 + timestamp
+   *   messages   hash        message id to message
+   *   timelines  hash        message id to its journal entries, one a line
+   *   journal    stream      every journal entry
+   *   log:NAME   stream      a log, with the chat's sequence numbers as ids
+   *   mark:KEY   string      a fingerprint, with an expiry
+   */
+  chat: (chatId: string): string => `${PREFIX}{${chatId}}:`,
+};
+
+/** What the commit script is given. Numbers travel as strings, since Lua would round large ones. */
+export interface CommitScriptInput {
+  chatId: string;
+  prefix: string;
+  version: string;
+  state: string;
+  dueAt?: string;
+  leave?: string;
+  lane?: { key: string; running: string; waiting: string; rank: string; limit?: number };
+  inboxRemove: string[];
+  inboxAdd: [score: string, item: string][];
+  messages: [id: string, body: string][];
+  journal: [messageId: string, entry: string][];
+  appends: [log: string, seq: string, entry: string][];
+  trims: [log: string, before: string][];
+  mark?: [key: string, ms: string];
+}
+
+/**
+ * KEYS: the due set and the message index. ARGV: one `CommitScriptInput` as JSON.
+ * Returns a `CommitResult`. Every check comes before the first write.
+ */
+export const COMMIT_SCRIPT = `
+local c = cjson.decode(ARGV[1])
+local p = c.prefix
+if (redis.call('HGET', p .. 'state', 'version') or '0') ~= c.version then return 'conflict' end
+if c.lane and c.lane.limit then
+  local ahead = redis.call('ZCOUNT', c.lane.waiting, '-inf', '(' .. c.lane.rank)
+  local own = redis.call('ZSCORE', c.lane.waiting, c.chatId)
+  if own and tonumber(own) < tonumber(c.lane.rank) then ahead = ahead - 1 end
+  if redis.call('ZCARD', c.lane.running) + ahead >= c.lane.limit then return 'lane-full' end
+end
+
+redis.call('HSET', p .. 'state', 'state', c.state)
+redis.call('HINCRBY', p .. 'state', 'version', 1)
+if c.dueAt then redis.call('ZADD', KEYS[1], c.dueAt, c.chatId) else redis.call('ZREM', KEYS[1], c.chatId) end
+if c.leave then redis.call('ZREM', c.leave, c.chatId) end
+if c.lane then redis.call('ZADD', c.lane.key, c.lane.rank, c.chatId) end
+for _, item in ipairs(c.inboxRemove) do redis.call('ZREM', p .. 'inbox', item) end
+for _, item in ipairs(c.inboxAdd) do redis.call('ZADD', p .. 'inbox', item[1], item[2]) end
+for _, m in ipairs(c.messages) do
+  redis.call('HSET', p .. 'messages', m[1], m[2])
+  redis.call('HSET', KEYS[2], m[1], c.chatId)
+end
+for _, j in ipairs(c.journal) do
+  redis.call('XADD', p .. 'journal', '*', 'entry', j[2])
+  redis.call('HSET', p .. 'timelines', j[1], (redis.call('HGET', p .. 'timelines', j[1]) or '') .. j[2] .. '\\n')
+end
+for _, a in ipairs(c.appends) do redis.call('XADD', p .. 'log:' .. a[1], a[2] .. '-0', 'entry', a[3]) end
+for _, t in ipairs(c.trims) do redis.call('XTRIM', p .. 'log:' .. t[1], 'MINID', t[2]) end
+if c.mark then redis.call('SET', p .. 'mark:' .. c.mark[1], '1', 'PX', c.mark[2]) end
+return 'committed'
+`;
+
+/** KEYS: a chat's state and inbox. Returns its version, its state and its inbox, all from one moment. */
+export const LOAD_SCRIPT = `
+local chat = redis.call('HMGET', KEYS[1], 'version', 'state')
+return { chat[1], chat[2], redis.call('ZRANGE', KEYS[2], 0, -1) }
+`;

@@ -1,0 +1,203 @@
+import { Redis, type RedisOptions, type Result } from "ioredis";
+import { messageOf, SetupError, StoreError } from "../errors.ts";
+import { score } from "../queue/priority.ts";
+import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
+import { emptyChat, type Item } from "../queue/state.ts";
+import type { Logger } from "../telemetry/log.ts";
+import { COMMIT_SCRIPT, type CommitScriptInput, keys, LOAD_SCRIPT } from "./redis-scripts.ts";
+import {
+  type Commit,
+  type CommitResult,
+  checkFormat,
+  FORMAT_VERSION,
+  type LaneState,
+  type Numbered,
+  type Range,
+  type Store,
+  type StoredChat,
+} from "./store.ts";
+
+declare module "ioredis" {
+  interface RedisCommander<Context> {
+    commitChat(due: string, index: string, input: string): Result<CommitResult, Context>;
+    loadChat(state: string, inbox: string): Result<[string | null, string | null, string[]], Context>;
+  }
+}
+
+/** Fail at once instead of queueing or resending: the caller must be able to answer 503 in time. */
+const OPTIONS = {
+  lazyConnect: true,
+  enableOfflineQueue: false,
+  autoResendUnfulfilledCommands: false,
+  maxRetriesPerRequest: 0,
+  commandTimeout: 1500,
+  connectTimeout: 3000,
+  keepAlive: 10_000,
+  retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
+  scripts: { commitChat: { lua: COMMIT_SCRIPT, numberOfKeys: 2 }, loadChat: { lua: LOAD_SCRIPT, numberOfKeys: 2 } },
+} satisfies RedisOptions;
+
+export class RedisStore implements Store {
+  readonly kind = "redis";
+  readonly exclusive = false;
+  readonly location: string;
+  readonly #redis: Redis;
+  readonly #subscriber: Redis;
+  /** Pub/sub spans a server's databases, so the name says which one this is. */
+  readonly #topic: string;
+
+  private constructor(url: string) {
+    const { protocol, host, pathname } = new URL(url);
+    this.location = `${protocol}//${host}${pathname}`;
+    this.#redis = new Redis(url, OPTIONS);
+    this.#subscriber = this.#redis.duplicate();
+    this.#topic = `usher:signals:${this.#redis.options.db ?? 0}`;
+  }
+
+  static async open(url: string, log: Logger): Promise<RedisStore> {
+    const store = new RedisStore(url);
+    let lastError: Error | undefined;
+    store.#subscriber.on("error", () => {});
+    store.#redis.on("error", (error: Error) => {
+      lastError = error;
+    });
+    try {
+      await Promise.all([store.#redis.connect(), store.#subscriber.connect()]);
+      if (lastError) throw lastError;
+      await store.#check();
+      await store.#subscriber.subscribe(store.#topic);
+    } catch (error) {
+      await store.close();
+      if (error instanceof SetupError) throw error;
+      throw new SetupError(`Cannot use the Redis in REDIS_URL (${store.location}): ${messageOf(lastError ?? error)}.`);
+    }
+    store.#redis.on("ready", () => log.info("Redis is back"));
+    return store;
+  }
+
+  async #check(): Promise<void> {
+    const [, major = "0", minor = "0"] = /redis_version:(\d+)\.(\d+)/.exec(await this.#redis.info("server")) ?? [];
+    if (Number(major) * 100 + Number(minor) < 602)
+      throw new Error(`it is version ${major}.${minor}, and 6.2 is needed`);
+    await this.#redis.setnx(keys.format, FORMAT_VERSION);
+    checkFormat(Number(await this.#redis.get(keys.format)), this.location);
+  }
+
+  async load(chatId: string): Promise<StoredChat> {
+    const prefix = keys.chat(chatId);
+    const [version, state, items] = await ask(this.#redis.loadChat(`${prefix}state`, `${prefix}inbox`));
+    if (!state) return { version: 0, state: emptyChat() };
+    const inbox = items.map((item): Item => JSON.parse(item)).sort((a, b) => a.seq - b.seq);
+    return { version: Number(version), state: { ...JSON.parse(state), inbox } };
+  }
+
+  commit(commit: Commit): Promise<CommitResult> {
+    return ask(this.#redis.commitChat(keys.due, keys.index, JSON.stringify(scriptInput(commit))));
+  }
+
+  async read<L extends LogName>(chatId: string, log: L, range: Range): Promise<Numbered<Logs[L]>[]> {
+    const { after = 0, limit, newest } = range;
+    const key = `${keys.chat(chatId)}log:${log}`;
+    const rows = newest
+      ? (await ask(this.#redis.xrevrange(key, "+", after + 1, "COUNT", limit))).reverse()
+      : await ask(this.#redis.xrange(key, after + 1, "+", "COUNT", limit));
+    return rows.map(([id, [, entry = ""]]) => ({ seq: Number.parseInt(id, 10), entry: JSON.parse(entry) }));
+  }
+
+  async messages(chatId: string, ids: readonly string[]): Promise<Message[]> {
+    if (ids.length === 0) return [];
+    const bodies = await ask(this.#redis.hmget(`${keys.chat(chatId)}messages`, ...ids));
+    return bodies.flatMap((body) => (body ? [JSON.parse(body)] : []));
+  }
+
+  async lookup(id: string): Promise<{ message: Message; timeline: JournalEntry[] } | undefined> {
+    const chatId = await ask(this.#redis.hget(keys.index, id));
+    if (!chatId) return undefined;
+    const [[message], lines] = await Promise.all([
+      this.messages(chatId, [id]),
+      ask(this.#redis.hget(`${keys.chat(chatId)}timelines`, id)),
+    ]);
+    const entries = (lines ?? "").split("\n").filter(Boolean);
+    return message && { message, timeline: entries.map((entry) => JSON.parse(entry)) };
+  }
+
+  async isMarked(chatId: string, key: string): Promise<boolean> {
+    return (await ask(this.#redis.exists(`${keys.chat(chatId)}mark:${key}`))) > 0;
+  }
+
+  due(time: number, limit: number): Promise<string[]> {
+    return ask(this.#redis.zrangebyscore(keys.due, "-inf", time, "LIMIT", 0, limit));
+  }
+
+  async lane(name: string, limit: number): Promise<LaneState> {
+    const [running, waiting, first] = await ask(
+      Promise.all([
+        this.#redis.zcard(keys.lane(name, "running")),
+        this.#redis.zcard(keys.lane(name, "waiting")),
+        this.#redis.zrangebyscore(keys.lane(name, "waiting"), "-inf", "+inf", "LIMIT", 0, limit),
+      ]),
+    );
+    return { running, waiting, admissible: first.slice(0, Math.max(0, limit - running)) };
+  }
+
+  broadcast(note: string): void {
+    this.#redis.publish(this.#topic, note).catch(() => {});
+  }
+
+  onBroadcast(listener: (note: string) => void): void {
+    this.#subscriber.on("message", (_topic: string, note: string) => listener(note));
+  }
+
+  /** A write, since a Redis that is out of memory or disk, or has become a replica, still answers PING. */
+  async ping(): Promise<void> {
+    await ask(this.#redis.setnx(keys.format, FORMAT_VERSION));
+  }
+
+  async close(): Promise<void> {
+    this.#subscriber.disconnect();
+    this.#redis.disconnect();
+  }
+}
+
+async function ask<T>(reply: Promise<T>): Promise<T> {
+  try {
+    return await reply;
+  } catch (error) {
+    // No `cause`: ioredis attaches the command's arguments to its errors, and those are people's messages.
+    const reason = messageOf(error);
+    throw new StoreError(
+      /enableOfflineQueue|max retries/.test(reason) ? "Redis is not connected" : `Redis failed: ${reason}`,
+    );
+  }
+}
+
+function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes }: Commit): CommitScriptInput {
+  const { inbox, ...rest } = state;
+  const had = new Set(before.state.inbox.map((item) => JSON.stringify(item)));
+  const has = new Map(inbox.map((item) => [JSON.stringify(item), item]));
+  const { lane } = state;
+  return {
+    chatId,
+    prefix: keys.chat(chatId),
+    version: String(before.version),
+    state: JSON.stringify(rest),
+    dueAt: dueAt?.toString(),
+    leave: before.state.lane ? keys.lane(before.state.lane.name, before.state.lane.status) : undefined,
+    lane: lane
+      ? {
+          key: keys.lane(lane.name, lane.status),
+          running: keys.lane(lane.name, "running"),
+          waiting: keys.lane(lane.name, "waiting"),
+          rank: String(lane.rank),
+          limit: laneLimit,
+        }
+      : undefined,
+    inboxRemove: [...had].filter((json) => !has.has(json)),
+    inboxAdd: [...has].filter(([json]) => !had.has(json)).map(([json, item]) => [String(score(item)), json]),
+    messages: writes.messages.map((message) => [message.id, JSON.stringify(message)]),
+    journal: writes.journal.map((entry) => [entry.messageId, JSON.stringify(entry)]),
+    appends: writes.appends.map(({ log, seq, entry }) => [log, String(seq), JSON.stringify(entry)]),
+    trims: writes.trims.map(({ log, before }) => [log, String(before)]),
+    mark: mark && [mark.key, String(mark.ms)],
+  };
+}

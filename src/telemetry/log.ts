@@ -1,0 +1,16 @@
+import { type Logger, pino } from "pino";
+import type { Redact } from "../config/secrets.ts";
+
+export type { Logger };
+
+export const LOG_LEVELS = ["debug", "info", "warn", "error", "silent"] as const;
+
+/** JSON lines for a pipe, and readable lines for a terminal. Secrets are taken out of the finished line. */
+export async function createLogger(level: (typeof LOG_LEVELS)[number], redact: Redact): Promise<Logger> {
+  const stream = process.stdout.isTTY
+    ? (await import("pino-pretty")).default({ sync: true, singleLine: true, translateTime: "SYS:HH:MM:ss" })
+    : pino.destination({ sync: true });
+  // A full disk or a closed pipe must not take the gateway down with it.
+  stream.on("error", () => {});
+  return pino({ level, base: undefined, hooks: { streamWrite: redact } }, stream);
+}

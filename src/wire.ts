@@ -1,0 +1,74 @@
+/** Bytes and JSON from outside, read the same way everywhere. */
+import type { z } from "zod";
+import { InputError, messageOf } from "./errors.ts";
+
+const MAX_JSON_DEPTH = 64;
+
+export function errorResponse(
+  status: number,
+  code: string,
+  message: string,
+  headers?: Record<string, string>,
+): Response {
+  return Response.json({ error: { code, message } }, { status, headers });
+}
+
+/** A byte-order mark outranks a declared charset. Bytes that fit neither are refused, not guessed at. */
+export function decodeText(bytes: Uint8Array, what: string, charset = "utf-8"): string {
+  const mark = Buffer.from(bytes.subarray(0, 3)).toString("hex");
+  const marked = mark.startsWith("fffe")
+    ? "utf-16le"
+    : mark.startsWith("feff")
+      ? "utf-16be"
+      : mark === "efbbbf" && "utf-8";
+  const encoding = marked || charset;
+  try {
+    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    if (!text.includes("\0")) return text;
+  } catch {}
+  throw new InputError(`${what} is not valid ${encoding} text; save or send it as UTF-8.`);
+}
+
+export function parseJson(text: string): unknown {
+  if (isTooDeep(text)) throw new InputError(`The body is nested more than ${MAX_JSON_DEPTH} levels deep.`);
+  try {
+    return JSON.parse(text);
+  } catch (error) {
+    throw new InputError(`The body is not valid JSON: ${messageOf(error)}`);
+  }
+}
+
+export async function readJson(request: Request): Promise<unknown> {
+  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(request.headers.get("content-type") ?? "")?.[1];
+  return parseJson(decodeText(new Uint8Array(await request.arrayBuffer()), "The body", charset));
+}
+
+function isTooDeep(json: string): boolean {
+  let depth = 0;
+  let inString = false;
+  for (let i = 0; i < json.length && depth <= MAX_JSON_DEPTH; i++) {
+    const char = json[i];
+    if (char === '"') inString = !inString;
+    else if (inString) i += char === "\\" ? 1 : 0;
+    else if (char === "{" || char === "[") depth++;
+    else if (char === "}" || char === "]") depth--;
+  }
+  return depth > MAX_JSON_DEPTH;
+}
+
+/** Parses, or throws one sentence that names the first field at fault. */
+export function parseInput<Schema extends z.ZodType>(schema: Schema, value: unknown): z.output<Schema> {
+  const result = schema.safeParse(value, { reportInput: true });
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new InputError(issue ? describeIssue(issue) : result.error.message);
+}
+
+function describeIssue(issue: z.core.$ZodIssue): string {
+  const path = issue.path.map(String);
+  if (issue.code === "unrecognized_keys") return `"${[...path, issue.keys[0]].join(".")}" is not a known key.`;
+  const field = path.length > 0 ? `"${path.join(".")}"` : "The top level";
+  if (issue.code === "invalid_type" && issue.input === undefined) return `${field} is missing.`;
+  const problem = issue.message.replace(/^Invalid (input|option|string): /, "");
+  return `${field} is not valid: ${problem.charAt(0).toLowerCase()}${problem.slice(1)}.`;
+}

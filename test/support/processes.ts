@@ -1,0 +1,74 @@
+/** The real programs that tests run: the gateway, Redis and Inngest. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { resolve } from "node:path";
+import { freePort, until } from "./util.ts";
+
+export const CLI = resolve("dist/src/cli/main.js");
+
+const children = new Set();
+process.on("exit", () => {
+  for (const child of children) child.kill("SIGKILL");
+});
+
+/** Nothing of the developer's environment, such as a real API key, reaches the program. */
+export function program(command, args, { cwd, env = {} }, isReady = (_output) => true) {
+  const self = {
+    output: "",
+    child: undefined,
+    exited: undefined,
+    spawn(moreEnv = {}) {
+      const child = spawn(command, args, { cwd, env: { PATH: process.env.PATH, ...env, ...moreEnv } });
+      children.add(child);
+      for (const stream of [child.stdout, child.stderr]) {
+        stream.on("data", (data) => {
+          self.output += data;
+        });
+      }
+      self.child = child;
+      self.exited = once(child, "close")
+        .then(([code]) => code)
+        .finally(() => children.delete(child));
+      return self;
+    },
+    async start(moreEnv = {}) {
+      const from = self.output.length;
+      self.spawn(moreEnv);
+      await until(() => {
+        if (self.child.exitCode !== null) throw new Error(`${command} exited:\n${self.output}`);
+        return isReady(self.output.slice(from));
+      }, `${command} to start`);
+      return self;
+    },
+    kill(signal = "SIGKILL") {
+      self.child?.kill(signal);
+      return self.exited;
+    },
+  };
+  return self;
+}
+
+export function usher(cwd, env) {
+  return program(process.execPath, [CLI, "start"], { cwd, env }, (output) => output.includes("Usher is ready"));
+}
+
+export async function startRedis(cwd) {
+  const port = await freePort();
+  const args = ["--port", String(port), "--bind", "127.0.0.1", "--appendonly", "yes", "--save", ""];
+  const redis = program("redis-server", args, { cwd }, (output) => output.includes("Ready to accept connections"));
+  return Object.assign(await redis.start(), { url: `redis://127.0.0.1:${port}` });
+}
+
+export async function startInngest(binary, cwd, command = ["dev", "--no-discovery", "--no-poll"]) {
+  const port = await freePort();
+  const args = [...command, "--host", "127.0.0.1", "--port", String(port)];
+  for (const flag of ["gateway", "gateway-grpc", "executor-grpc"])
+    args.push(`--connect-${flag}-port`, String(await freePort()));
+  const url = `http://127.0.0.1:${port}`;
+  const healthy = () =>
+    fetch(`${url}/health`).then(
+      (response) => response.ok,
+      () => false,
+    );
+  return Object.assign(await program(binary, args, { cwd, env: { DO_NOT_TRACK: "1" } }, healthy).start(), { url });
+}

@@ -1,0 +1,65 @@
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer } from "node:http";
+import { createServer as createTcpServer } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+
+export { sleep };
+
+/** Polls until `check` returns something truthy, and returns that. */
+export async function until(check, what = String(check), timeoutMs = 45_000) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(25)) {
+    const value = await check();
+    if (value) return value;
+  }
+  throw new Error(`Timed out waiting for ${what}`);
+}
+
+export function gate() {
+  let open = (_value?) => {};
+  const opened = new Promise((resolve) => {
+    open = resolve;
+  });
+  return { open, opened };
+}
+
+export const never = new Promise(() => {});
+
+let nextPort = 0;
+
+/** From a range of this worker's own, below the ephemeral ports, so it stays free across a restart. */
+export async function freePort() {
+  for (;;) {
+    const port = 10_000 + (process.pid % 100) * 200 + (nextPort++ % 200);
+    const server = createTcpServer().listen(port, "127.0.0.1");
+    const free = await once(server, "listening").then(
+      () => true,
+      () => false,
+    );
+    await new Promise((closed) => server.close(closed));
+    if (free) return port;
+  }
+}
+
+export function scratchDir() {
+  const path = mkdtempSync(join(tmpdir(), "usher-test-"));
+  return { path, remove: () => rmSync(path, { recursive: true, force: true, maxRetries: 3 }) };
+}
+
+/** A loopback server. `handler` gets the request, with `raw` and parsed `body`, and the response, with `json`. */
+export async function serve(handler) {
+  const server = createServer(async (request, response) => {
+    const chunks = await request.toArray().catch(() => undefined);
+    if (!chunks) return;
+    const raw = Buffer.concat(chunks).toString();
+    const body = raw && request.headers["content-type"]?.includes("json") ? JSON.parse(raw) : {};
+    const json = (status, value, headers = {}) =>
+      response.writeHead(status, { "content-type": "application/json", ...headers }).end(JSON.stringify(value));
+    await handler(Object.assign(request, { raw, body }), Object.assign(response, { json }));
+  });
+  server.keepAliveTimeout = 120_000;
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close().closeAllConnections() };
+}

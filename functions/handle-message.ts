@@ -15,11 +15,16 @@ export function handleMessage(inngest: Inngest, gateway: Gateway): InngestFuncti
       name: "Handle a message",
       triggers: [{ event: MESSAGE_RECEIVED, if: "event.data.parked != event.id" }, { event: TURN_REQUESTED }],
       concurrency: [{ scope: "fn", key: "event.data.chatId", limit: 1 }],
-      // Strictly newer: otherwise a repeated or late event would cancel the only run that can answer.
       cancelOn: [
         {
           event: MESSAGE_RECEIVED,
-          if: "async.data.chatId == event.data.chatId && async.data.generation > event.data.generation",
+          if: [
+            "async.data.chatId == event.data.chatId",
+            // Strictly newer: otherwise a repeated or late event would cancel the only run that can answer.
+            "async.data.generation > event.data.generation",
+            // Only runs that the gateway asked for. A typed or replayed event has yet to be stored.
+            "event.data.eventId == event.id",
+          ].join(" && "),
         },
       ],
       retries: 2,

@@ -32,10 +32,15 @@ export function decodeText(bytes: Uint8Array, what: string, charset = "utf-8"): 
 export function parseJson(text: string): unknown {
   if (isTooDeep(text)) throw new InputError(`The body is nested more than ${MAX_JSON_DEPTH} levels deep.`);
   try {
-    return JSON.parse(text);
+    // Half a surrogate pair, as from a text cut mid-emoji, is refused by model APIs and platforms alike.
+    return /\\ud[89a-f]/i.test(text) ? JSON.parse(text, wellFormed) : JSON.parse(text);
   } catch (error) {
     throw new InputError(`The body is not valid JSON: ${messageOf(error)}`);
   }
+}
+
+function wellFormed(_key: string, value: unknown): unknown {
+  return typeof value === "string" ? value.toWellFormed() : value;
 }
 
 export async function readJson(request: Request): Promise<unknown> {

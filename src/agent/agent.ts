@@ -78,7 +78,7 @@ export class Agent {
   /** Whatever goes wrong becomes a result that the model can act on. */
   async useTool({ name, input }: ToolCall, context: ToolContext): Promise<ToolResult> {
     const result = (output: string, isError: boolean): ToolResult => ({
-      output: shorten(this.#redact(output), MAX_TOOL_OUTPUT_CHARS) || "Done.",
+      output: shorten(this.#redact(output).toWellFormed(), MAX_TOOL_OUTPUT_CHARS) || "Done.",
       isError,
     });
     if (name === STAY_SILENT)

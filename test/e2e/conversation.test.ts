@@ -7,10 +7,10 @@ import { eachStack, sharedWorld } from "../support/world.ts";
 eachStack("a conversation, with the default settings", (stack) => {
   const world = sharedWorld({ ...stack, launch: true });
 
-  test.concurrent("a message gets one reply, and the next turn sees the history", async () => {
+  test("a message gets one reply, and the next turn sees the history", async () => {
     const chat = world.chat();
     await chat.say("first");
-    await chat.untilReplies(1);
+    await chat.settled();
     await chat.say("second");
     expect(await chat.settled()).toEqual(["re: first", "re: second"]);
     expect(chat.calls[1].prompt).toMatch(/first\nre: first\nsecond$/);
@@ -18,7 +18,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect((await chat.history()).map(({ role }) => role)).toEqual(["user", "assistant", "user", "assistant"]);
   });
 
-  test.concurrent("two messages 300 ms apart make one model call", async () => {
+  test("two messages 300 ms apart make one model call", async () => {
     const chat = world.chat();
     await chat.say("one");
     await sleep(300);
@@ -27,9 +27,13 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.calls).toHaveLength(1);
   });
 
-  test.concurrent("a correction closes the model's connection, and the only reply is to both texts", async () => {
+  test("a correction closes the model's connection, and the only reply is to both texts", async () => {
     const chat = world.chat({
-      model: (call) => (call.said.length === 1 ? (call.stream("stale words"), never) : echo(call)),
+      model(call) {
+        if (call.said.length > 1) return echo(call);
+        call.stream("stale words");
+        return never;
+      },
     });
     await chat.say("book Monday");
     const stale = await chat.untilCall();
@@ -44,7 +48,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(await chat.fates()).toEqual(["answered", "answered"]);
   });
 
-  test.concurrent("a redelivered update or an edit neither cancels nor repeats anything", async () => {
+  test("a redelivered update or an edit neither cancels nor repeats anything", async () => {
     const slow = gate();
     const chat = world.chat({ model: (call) => slow.opened.then(() => echo(call)) });
     const original = await chat.say("hello");
@@ -59,7 +63,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.calls.map(({ aborted }) => aborted)).toEqual([false]);
   });
 
-  test.concurrent("a finished tool call is seen by the turn that supersedes it, and is not run again", async () => {
+  test("a finished tool call is seen by the turn that supersedes it, and is not run again", async () => {
     const chat = world.chat({
       model: (call) =>
         call.results.length === 0 ? { tools: [["work", { job: "X" }]] } : call.said.length === 1 ? never : echo(call),
@@ -72,7 +76,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.jobs).toHaveLength(1);
   });
 
-  test.concurrent("a correction aborts a running tool, and does not wait for one that ignores the abort", async () => {
+  test("a correction aborts a running tool, and does not wait for one that ignores the abort", async () => {
     for (const name of ["work", "deaf"]) {
       const chat = world.chat({
         model: (call) =>
@@ -98,7 +102,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     }
   });
 
-  test.concurrent("wrong arguments and unknown tools become results that the model can act on", async () => {
+  test("wrong arguments and unknown tools become results that the model can act on", async () => {
     const tools = [["work", { job: 7 }], ["work", "{not json"], ["constructor"]];
     const chat = world.chat({ model: (call) => (call.results.length === 0 ? { tools } : "sorry") });
     await chat.say("go");
@@ -111,7 +115,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.jobs).toEqual([]);
   });
 
-  test.concurrent("a model that keeps failing is retried, and then the person is told", async () => {
+  test("a model that keeps failing is retried, and then the person is told", async () => {
     const chat = world.chat({ model: () => ({ status: 500 }) });
     await chat.say("hello");
     expect(await chat.settled()).toEqual([expect.stringMatching(/^Sorry.*HTTP 500/)]);
@@ -119,7 +123,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(await chat.fates()).toEqual(["failed"]);
   });
 
-  test.concurrent("a long Retry-After is not waited for, and a refused key is named", async () => {
+  test("a long Retry-After is not waited for, and a refused key is named", async () => {
     const limited = world.chat({ model: () => ({ status: 429, headers: { "retry-after": "60" } }) });
     const refused = world.chat({ model: () => ({ status: 401 }) });
     await Promise.all([limited.say("hello"), refused.say("hello")]);
@@ -128,13 +132,13 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect([limited.calls.length, refused.calls.length]).toEqual([1, 1]);
   });
 
-  test.concurrent("half an answer from a broken stream is not sent", async () => {
+  test("half an answer from a broken stream is not sent", async () => {
     const chat = world.chat({ model: (call) => (chat.calls.length === 1 ? { cut: "Half an" } : echo(call)) });
     await chat.say("hello");
     expect(await chat.settled()).toEqual(["re: hello"]);
   });
 
-  test.concurrent("a long reply arrives whole, and a 429 at chunk 2 resumes at chunk 2", async () => {
+  test("a long reply arrives whole, and a 429 at chunk 2 resumes at chunk 2", async () => {
     const long = Array.from({ length: 900 }, (_, index) => `word${index} 😀`).join(" ");
     const chat = world.chat({ model: () => long });
     let sends = 0;
@@ -145,7 +149,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chunks.join(" ").split(/ +/)).toEqual(long.split(" "));
   });
 
-  test.concurrent("nothing of a reply is sent once a correction has overtaken it in the outbox", async () => {
+  test("nothing of a reply is sent once a correction has overtaken it in the outbox", async () => {
     const chat = world.chat();
     const corrected = gate();
     let held = false;
@@ -160,7 +164,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(await chat.settled()).toEqual(["re: A + B"]);
   });
 
-  test.concurrent("a reply that the platform refuses for good is recorded as failed, and not retried", async () => {
+  test("a reply that the platform refuses for good is recorded as failed, and not retried", async () => {
     const chat = world.chat();
     let sends = 0;
     world.telegram.beforeSend.set(
@@ -172,7 +176,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(sends).toBe(1);
   });
 
-  test.concurrent("typing shows from arrival, and stops with the turn", async () => {
+  test("typing shows from arrival, and stops with the turn", async () => {
     const chat = world.chat({ model: (call) => (chat.typing > 0 ? echo(call) : "no typing yet") });
     await chat.say("hello");
     expect(await chat.settled()).toEqual(["re: hello"]);
@@ -182,7 +186,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.typing).toBe(shown);
   });
 
-  test.concurrent("a message larger than the context window is cut, and the chat goes on", async () => {
+  test("a message larger than the context window is cut, and the chat goes on", async () => {
     const chat = world.chat({ model: (call) => `${call.said[0].length} characters` });
     await chat.deliver(chat.update(`${chat.tagged("big")} ${"x".repeat(900_000)}`));
     await chat.untilReplies(1);
@@ -190,7 +194,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(await chat.settled()).toEqual([expect.stringMatching(/^100\d{3} characters/), "2 characters"]);
   });
 
-  test.concurrent("a wrong secret, an unknown sender, a bot, malformed JSON and an oversized body never reach the model", async () => {
+  test("a wrong secret, an unknown sender, a bot, malformed JSON and an oversized body never reach the model", async () => {
     const chat = world.chat();
     const good = chat.update(chat.tagged("intruder"));
     const statuses = [
@@ -208,7 +212,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(world.gateway.output).toContain("add 987654 to TELEGRAM_ALLOW_FROM");
   });
 
-  test.concurrent("an unsigned call to /api/inngest runs nothing, even from loopback", async () => {
+  test("an unsigned call to /api/inngest runs nothing, even from loopback", async () => {
     const chat = world.chat();
     const event = { id: "1", name: "gateway/message.received", data: { chatId: chat.id, text: chat.tagged("forged") } };
     const body = JSON.stringify({ event, events: [event], steps: {}, ctx: { run_id: "1" }, version: 2 });

@@ -5,7 +5,7 @@ import { gate, never, until } from "../support/util.ts";
 import { eachStack, STACKS, withWorld } from "../support/world.ts";
 
 eachStack("a crash", (stack) => {
-  test.concurrent("after kill -9 and a restart, every message is answered once, with no new input", () =>
+  test("after kill -9 and a restart, every message is answered once, with no new input", () =>
     withWorld(stack, async (world) => {
       let crashed = false;
       const thinking = world.chat({ model: (call) => (crashed ? echo(call) : never) });
@@ -50,7 +50,7 @@ eachStack("a crash", (stack) => {
       expect(working.jobs.map(({ job }) => job)).toEqual(["1", "2", "3"]);
     }));
 
-  test.concurrent("SIGTERM lets a turn finish, and hands over one that does not without waiting out its lease", () =>
+  test("SIGTERM lets a turn finish, and hands over one that does not without waiting out its lease", () =>
     withWorld(
       { ...stack, config: { leaseMs: 600_000, drainMs: 3000, routing: { queue: { batchMs: 0 } } } },
       async (world) => {
@@ -76,7 +76,7 @@ eachStack("a crash", (stack) => {
 eachStack(
   "an Inngest outage",
   (stack) => {
-    test.concurrent("messages and commands are accepted while it lasts, and answered when the server returns with no state", () =>
+    test("messages and commands are accepted while it lasts, and answered when the server returns with no state", () =>
       withWorld(stack, async (world) => {
         const [midTurn, later] = [
           world.chat({ model: (call) => (midTurn.calls.length === 1 ? never : echo(call)) }),
@@ -100,7 +100,7 @@ eachStack(
 eachStack(
   "a Redis outage",
   (stack) => {
-    test.concurrent("gets 503, whether Redis is frozen or gone, and everything resumes by itself", () =>
+    test("gets 503, whether Redis is frozen or gone, and everything resumes by itself", () =>
       withWorld(stack, async (world) => {
         const outage = gate();
         const midTurn = world.chat({ model: (call) => outage.opened.then(() => echo(call)) });

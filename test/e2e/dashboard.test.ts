@@ -43,7 +43,7 @@ eachStack(
     };
 
     for (const [what, [act, reply]] of Object.entries(actions)) {
-      test.concurrent(`${what} gets one answer`, async () => {
+      test(`${what} gets one answer`, async () => {
         const chat = world.chat();
         await chat.say("old");
         await chat.settled();
@@ -52,7 +52,7 @@ eachStack(
         expect(await chat.settled()).toEqual(["re: old", reply]);
       });
 
-      test.concurrent(`${what} leaves a live turn alone, and survives a message that follows it`, async () => {
+      test(`${what} leaves a live turn alone, and survives a message that follows it`, async () => {
         const slow = gate();
         const chat = world.chat({
           model: (call) =>
@@ -80,7 +80,7 @@ eachStack(
       });
     }
 
-    test.concurrent("the same event sent twice neither cancels nor repeats anything", async () => {
+    test("the same event sent twice neither cancels nor repeats anything", async () => {
       const slow = gate();
       const chat = world.chat({ model: (call) => slow.opened.then(() => echo(call)) });
       await chat.say("once");
@@ -96,7 +96,23 @@ eachStack(
       expect(chat.calls.map(({ aborted }) => aborted)).toEqual([false]);
     });
 
-    test.concurrent("gateway/event.received admits an event from another app", async () => {
+    test("cancelOn ends a run whose generation is older, and the lease repairs what that leaves", async () => {
+      const chat = world.chat({
+        model: (call) =>
+          chat.calls.length === 1 ? cancelled.then(() => ({ tools: [["work", { job: "1" }]] })) : echo(call),
+      });
+      const status = async (runId) => (await graphql(`{ run(runID: "${runId}") { status } }`))?.run.status;
+      const cancelled = chat.untilCall().then(async () => {
+        const { runId, name, data } = await original(chat);
+        await send({ id: "newer", name, data: { ...data, generation: data.generation + 1, parked: "newer" } });
+        await until(async () => (await status(runId)) === "CANCELLED");
+      });
+      await chat.say("A");
+      await cancelled;
+      expect(await chat.settled()).toEqual(["re: A"]);
+    });
+
+    test("gateway/event.received admits an event from another app", async () => {
       const chat = world.chat();
       await send({
         name: "gateway/event.received",
@@ -105,7 +121,7 @@ eachStack(
       expect(await chat.untilReplies(1)).toEqual(["report"]);
     });
 
-    test.concurrent("messages that wait start no run, so nothing queues behind a chat's key to slow the other chats", async () => {
+    test("messages that wait start no run, so nothing queues behind a chat's key to slow the other chats", async () => {
       const slow = gate();
       const busy = world.chat({ model: (call) => slow.opened.then(() => echo(call)) });
       await busy.command("/queue collect");

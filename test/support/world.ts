@@ -22,7 +22,7 @@ export const available = ({ store, engine }) =>
 /** Runs `suite(stack)` on each store and engine that this machine has. */
 export function eachStack(title, suite, stacks = STACKS) {
   for (const stack of stacks) {
-    describe.skipIf(!available(stack))(`${title} (${stack.store}, ${stack.engine})`, () => suite(stack));
+    describe.skipIf(!available(stack)).concurrent(`${title} (${stack.store}, ${stack.engine})`, () => suite(stack));
   }
 }
 

@@ -1,13 +1,9 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { MESSAGE_RECEIVED, TURN_REQUESTED } from "../src/engine/events.ts";
-import { guarded } from "../src/engine/guarded.ts";
-import { type Claim, ticketFor } from "../src/gateway/claims.ts";
 import type { Gateway } from "../src/gateway/gateway.ts";
+import { workOnChat } from "./work-on-chat.ts";
 
-/**
- * The agent loop. A run takes a chat, and serves its turns for as long as there are any.
- * The store says what comes next, so any later run can carry on where this one stops.
- */
+/** Runs a chat's turns: people's, and those about events. */
 export function handleMessage(inngest: Inngest, gateway: Gateway): InngestFunction.Like {
   return inngest.createFunction(
     {
@@ -29,38 +25,6 @@ export function handleMessage(inngest: Inngest, gateway: Gateway): InngestFuncti
       ],
       retries: 2,
     },
-    async ({ event, runId, step }) => {
-      const start = { runId, eventId: event.id ?? runId, data: event.data };
-      let next: Claim = await step.run(
-        "claim the chat",
-        guarded(() => gateway.claim(start)),
-      );
-
-      while (next.do !== "leave") {
-        const ticket = ticketFor(start);
-        const now: Claim = next;
-        switch (now.do) {
-          case "wait":
-            next = await step.run(
-              "wait for quiet",
-              guarded(() => gateway.steps.wait(ticket)),
-            );
-            break;
-          case "think":
-            next = await step.run(
-              `think (${now.step + 1})`,
-              guarded(() => gateway.steps.think(ticket, now.step)),
-            );
-            break;
-          case "tool":
-            next = await step.run(
-              `${now.name} (${now.step + 1})`,
-              guarded(() => gateway.steps.useTool(ticket, now.step)),
-            );
-            break;
-        }
-      }
-      return { outcome: next.because, ...("messageId" in next && { messageId: next.messageId }) };
-    },
+    ({ event, runId, step }) => workOnChat(gateway, step, { runId, eventId: event.id ?? runId, data: event.data }),
   );
 }

@@ -4,23 +4,34 @@ import { mkdirSync } from "node:fs";
 import { resolve } from "node:path";
 import { handleMessage } from "../functions/handle-message.ts";
 import { receiveEvent } from "../functions/receive-event.ts";
+import { runTask } from "../functions/run-task.ts";
+import { watchFunctions } from "../functions/watch.ts";
 import { Agent } from "./agent/agent.ts";
 import { defaultModelName, loadModel } from "./agent/models.ts";
 import type { Channel } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
+import { createWatch } from "./checks/watch.ts";
 import { coreVariables, loadEnv, parseEnv } from "./config/env.ts";
 import { loadConfig } from "./config/file.ts";
 import { redactor, storedToken, tokenPath } from "./config/secrets.ts";
 import type { EngineStatus } from "./engine/engine.ts";
+import type { OutgoingEvent } from "./engine/events.ts";
 import { openEngine } from "./engine/open.ts";
 import { messageOf, SetupError } from "./errors.ts";
+import { channelHost } from "./gateway/channel-host.ts";
 import { Gateway } from "./gateway/gateway.ts";
+import { pairingApi } from "./http/pairing.ts";
 import { routes } from "./http/routes.ts";
 import { listen } from "./http/server.ts";
+import { watchApi } from "./http/watch.ts";
 import { channelOf } from "./queue/rules.ts";
 import { openStore } from "./store/open.ts";
 import type { Store } from "./store/store.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
+import { pause } from "./time.ts";
+
+/** How long pollers and sockets get to let go, once turns have drained. */
+const BACKGROUND_GRACE_MS = 2000;
 
 export interface App {
   origin: string;
@@ -51,14 +62,20 @@ export async function startApp(cwd: string): Promise<App> {
   const redact = redactor(env, token, callKey);
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
 
-  const loaded = await loadChannels(env, { admit: (message) => gateway.intake.message(message), publicUrl, log });
-  const channels = new Map(loaded.map((channel) => [channel.name, channel]));
-  if (!channels.has(channelOf(config.notify))) {
+  const listener = await listen(variables.HOST, variables.PORT);
+  const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
+  const agent = new Agent({ model, settings: config.agent, redact, log });
+  const sendEvent = async (event: OutgoingEvent): Promise<void> => void (await engine.client.send(event));
+  const gateway = new Gateway({ config, store, agent, sendEvent, redact, log });
+  const { channels, commands, closing } = gateway.context;
+
+  const host = channelHost(gateway, publicUrl);
+  const loaded = await loadChannels(env, host);
+  for (const channel of loaded) channels.set(channel.name, channel);
+  if (!loaded.some(({ name }) => name === channelOf(config.notify))) {
     throw new SetupError(`"notify" names ${config.notify}, but the ${channelOf(config.notify)} channel is not set up.`);
   }
 
-  const listener = await listen(variables.HOST, variables.PORT);
-  const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
   const engine = await openEngine({
     choice: variables.USHER_ENGINE,
     port: listener.port,
@@ -68,21 +85,25 @@ export async function startApp(cwd: string): Promise<App> {
     callKey,
     log,
   });
-  const agent = new Agent({ model, settings: config.agent, redact, log });
-  const gateway: Gateway = new Gateway({
-    config,
-    store,
-    agent,
-    channels,
-    redact,
-    log,
-    sendEvent: async (event) => void (await engine.client.send(event)),
+  const watch = await createWatch({
+    gateway,
+    inngest: engine.client,
+    env,
+    dataDir,
+    token,
+    origin: publicUrl ?? listener.origin,
   });
+  commands.add(...watch.commands);
+  agent.addTools(watch.tools);
 
-  await engine.start([handleMessage(engine.client, gateway), receiveEvent(engine.client, gateway)], listener.origin);
+  const functions = [handleMessage, receiveEvent, runTask].map((define) => define(engine.client, gateway));
+  await engine.start([...functions, ...watchFunctions(engine.client, watch)], listener.origin);
   await gateway.start();
-  listener.serve(routes({ gateway, engine, token, modelName: model.name }).fetch);
-  for (const channel of loaded) void channel.run?.(gateway.context.closing);
+  const apis = [watchApi(watch), pairingApi(host)];
+  listener.serve(
+    routes({ gateway, engine, token, apis, webhooks: watch.webhooks, moreStatus: () => watch.status() }).fetch,
+  );
+  const background = [watch, ...loaded].map((part) => part.run?.(closing));
 
   return {
     origin: listener.origin,
@@ -94,6 +115,7 @@ export async function startApp(cwd: string): Promise<App> {
     log,
     async stop() {
       await gateway.drain();
+      await Promise.race([Promise.allSettled(background), pause(BACKGROUND_GRACE_MS)]);
       await engine.stop();
       listener.close();
       await store.close();

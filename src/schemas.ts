@@ -6,6 +6,14 @@ export const chatIdSchema = z
   .max(256)
   .regex(/^[a-z]+:[^\s{}\p{C}]+$/u, "expected <channel>:<id> with no spaces or braces, such as web:alice");
 
+export const timeZoneSchema = z.string().refine((timeZone) => {
+  try {
+    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+  } catch {
+    return false;
+  }
+}, "expected an IANA time zone, such as Europe/Paris");
+
 export const eventPrioritySchema = z.enum(["P1", "P2", "P3"]);
 
 export const textSchema = z.string().regex(/\S/, "expected some text");

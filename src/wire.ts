@@ -43,6 +43,21 @@ function wellFormed(_key: string, value: unknown): unknown {
   return typeof value === "string" ? value.toWellFormed() : value;
 }
 
+/** Reads a stream up to a limit, and hangs up on the rest. */
+export async function readAtMost(
+  stream: AsyncIterable<Uint8Array>,
+  max: number,
+): Promise<{ bytes: Buffer; cut: boolean }> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of stream) {
+    chunks.push(chunk);
+    size += chunk.length;
+    if (size > max) break;
+  }
+  return { bytes: Buffer.concat(chunks, Math.min(size, max)), cut: size > max };
+}
+
 export async function readJson(request: Request): Promise<unknown> {
   const charset = /charset\s*=\s*"?([\w-]+)/i.exec(request.headers.get("content-type") ?? "")?.[1];
   return parseJson(decodeText(new Uint8Array(await request.arrayBuffer()), "The body", charset));

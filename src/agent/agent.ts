@@ -11,7 +11,7 @@ import { parseInput } from "../wire.ts";
 import { type Briefing, brief, STAY_SILENT } from "./briefing.ts";
 import { complete, ModelFailure } from "./completion.ts";
 import type { Model } from "./models.ts";
-import { type Entries, shorten, toMessages } from "./prompt.ts";
+import { type Entries, type Files, shorten, toMessages } from "./prompt.ts";
 import type { Tool, ToolContext } from "./tool.ts";
 
 const MAX_TOOL_OUTPUT_CHARS = 32_000;
@@ -28,6 +28,7 @@ export interface Scene {
   chatId: string;
   earlier: Entries;
   current: Entries;
+  files?: Files;
   /** Set in a system turn. */
   briefing?: Briefing;
 }
@@ -35,7 +36,7 @@ export interface Scene {
 export class Agent {
   readonly #model: Model;
   readonly #settings: Config["agent"];
-  readonly #tools: ReadonlyMap<string, Tool>;
+  readonly #tools: Map<string, Tool>;
   readonly #offered: ToolSet;
   readonly #redact: Redact;
   readonly #log: Logger;
@@ -49,6 +50,17 @@ export class Agent {
     this.#offered = Object.fromEntries([...this.#tools].map(([name, tool]) => [name, offer(tool)]));
   }
 
+  addTools(tools: Record<string, Tool>): void {
+    for (const [name, tool] of Object.entries(tools)) {
+      this.#tools.set(name, tool);
+      this.#offered[name] = offer(tool);
+    }
+  }
+
+  get modelNames(): string[] {
+    return [this.#model.name];
+  }
+
   /** Rejects only when `signal` aborts. */
   async think(scene: Scene, signal: AbortSignal, onText: (text: string) => void): Promise<Thought> {
     const { chatId, earlier, current, briefing } = scene;
@@ -59,7 +71,7 @@ export class Agent {
     try {
       const { text, calls } = await complete(this.#model, {
         system: [GROUND_RULES, this.#settings.instructions].filter(Boolean).join("\n\n"),
-        messages: toMessages(earlier, [...opening, ...current]),
+        messages: toMessages(earlier, [...opening, ...current], scene.files),
         tools: briefing ? { ...this.#offered, [STAY_SILENT]: offer(silence) } : this.#offered,
         stallMs: this.#settings.stallMs,
         signal,

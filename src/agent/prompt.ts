@@ -1,5 +1,5 @@
 /** Turns stored entries into a request that every provider accepts, wherever the entries were cut off. */
-import type { AssistantContent, ModelMessage, ToolContent } from "ai";
+import type { AssistantContent, ImagePart, ModelMessage, TextPart, ToolContent } from "ai";
 import type { ToolResult, TranscriptEntry } from "../queue/records.ts";
 import type { Numbered } from "../store/store.ts";
 
@@ -8,8 +8,17 @@ const MAX_TEXT_CHARS = 100_000;
 /** Texts from earlier turns are cut shorter, and together keep within a budget. */
 const MAX_EARLIER_TEXT_CHARS = 16_000;
 const EARLIER_BUDGET_CHARS = 120_000;
+const MAX_QUOTE_CHARS = 4000;
 
 export type Entries = readonly Numbered<TranscriptEntry>[];
+
+export type LoadedFile =
+  | { type: "image"; mediaType: string; bytes: Uint8Array }
+  | { type: "text"; text: string }
+  | { type: "unavailable"; why: string };
+
+/** By `Attachment.ref`. */
+export type Files = ReadonlyMap<string, LoadedFile>;
 
 export function shorten(text: string, max: number): string {
   if (text.length <= max) return text;
@@ -23,14 +32,14 @@ export function quoted(data: unknown): string {
 }
 
 /** `earlier` is what came before the turn, and gives way first; `current` is the turn's own. */
-export function toMessages(earlier: Entries, current: Entries): ModelMessage[] {
+export function toMessages(earlier: Entries, current: Entries, files?: Files): ModelMessage[] {
   const all = [...earlier, ...current];
   const retracted = new Set(all.flatMap(({ entry }) => (entry.kind === "retraction" ? [entry.of] : [])));
   const results = new Map<string, ToolResult>();
   for (const { entry } of all) if (entry.kind === "result") results.set(`${entry.of}.${entry.index}`, entry);
   const ids = new Set<string>();
   const renderAll = (entries: Entries, max: number): ModelMessage[][] =>
-    entries.filter(({ seq }) => !retracted.has(seq)).map((numbered) => render(numbered, { results, ids, max }));
+    entries.filter(({ seq }) => !retracted.has(seq)).map((numbered) => render(numbered, { results, ids, max, files }));
 
   const context = withinBudget(renderAll(earlier, MAX_EARLIER_TEXT_CHARS));
   const messages = [...context, ...renderAll(current, MAX_TEXT_CHARS)].flat();
@@ -42,7 +51,7 @@ export function toMessages(earlier: Entries, current: Entries): ModelMessage[] {
 function withinBudget(groups: ModelMessage[][]): ModelMessage[][] {
   let chars = 0;
   const lastLeftOut = groups.findLastIndex((group) => {
-    chars += JSON.stringify(group).length;
+    chars += JSON.stringify(group, (key, value) => (key === "image" ? undefined : value)).length;
     return chars > EARLIER_BUDGET_CHARS;
   });
   return groups.slice(lastLeftOut + 1);
@@ -57,16 +66,15 @@ interface Rendering {
   /** The call ids that the request has used so far. */
   ids: Set<string>;
   max: number;
+  files: Files | undefined;
 }
 
 function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering): ModelMessage[] {
   if (entry.kind === "result" || entry.kind === "retraction") return [];
   const text = shorten(entry.text, rendering.max);
   switch (entry.kind) {
-    case "user": {
-      const speaker = entry.speaker === undefined ? "" : `${JSON.stringify(entry.speaker)} says: `;
-      return [{ role: "user", content: `${entry.replay ? "[Replay of an earlier message] " : ""}${speaker}${text}` }];
-    }
+    case "user":
+      return [renderUser({ ...entry, text }, rendering)];
     case "answer":
       return [{ role: "assistant", content: text }];
     case "report":
@@ -80,6 +88,29 @@ function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering)
     case "calls":
       return renderCalls(seq, { ...entry, text }, rendering);
   }
+}
+
+function renderUser(entry: Extract<TranscriptEntry, { kind: "user" }>, { files, max }: Rendering): ModelMessage {
+  const { text, speaker, quote, replay, attachments = [] } = entry;
+  const said = [
+    replay && "[Replay of an earlier message]",
+    quote && `[In reply to ${quoted(shorten(quote, MAX_QUOTE_CHARS))}]`,
+    speaker !== undefined && `${JSON.stringify(speaker)} says:`,
+    text,
+  ]
+    .filter(Boolean)
+    .join(" ");
+  if (attachments.length === 0) return { role: "user", content: said || "[An empty message]" };
+
+  const parts = attachments.map(({ name, ref }): TextPart | ImagePart => {
+    const file = files?.get(ref) ?? { type: "unavailable", why: "it is no longer loaded" };
+    if (file.type === "image")
+      return { type: "image", image: Buffer.from(file.bytes).toString("base64"), mediaType: file.mediaType };
+    const body =
+      file.type === "text" ? quoted(shorten(file.text, max / attachments.length)) : `cannot be read: ${file.why}`;
+    return { type: "text", text: `[The file ${JSON.stringify(name)} ${body}]` };
+  });
+  return { role: "user", content: said.trim() ? [...parts, { type: "text", text: said }] : parts };
 }
 
 /** Calls and their results are rendered together, so one never appears without the other. */

@@ -1,25 +1,59 @@
 import type { SendFailure } from "../queue/protocol.ts";
+import type { Attachment, Button } from "../queue/records.ts";
+import type { Collection } from "../store/collection.ts";
 import type { Logger } from "../telemetry/log.ts";
 
-/** A person's message, verified and parsed. */
+/** A person's message, verified, parsed and from an allowed sender. */
 export interface Inbound {
   chatId: string;
   /** The same for every delivery of this message, and for no other message in the chat. */
   key: string;
   sender: string;
+  /** The text or caption. It may be empty beside an attachment. For a button press, the button's command. */
   text: string;
   /** The sender's name, where the chat has several people. */
   speaker?: string;
   via?: "button";
+  /** The text of the message that this one replies to. */
+  quote?: string;
+  /** Downloaded later, through `Channel.download`. */
+  attachments?: Attachment[];
+  /** Messages with the same album share a turn. */
+  album?: string;
+  /** Answers the message with this notice instead of a turn, as for a kind of content that is not supported. */
+  refusal?: string;
 }
 
 /** What the gateway lends a channel. */
 export interface ChannelHost {
   /** Resolves once the message is committed. Acknowledge nothing before that. */
   admit(message: Inbound): Promise<unknown>;
+  /** For a send that the platform accepted, and later reported as failed. */
+  deliveryFailed(chatId: string, reason: string): Promise<void>;
+  collection<T>(name: string): Collection<T>;
+  /** Runs `work` in one process at a time, until shutdown. Its signal aborts when another process takes over. */
+  whileLeader(name: string, work: (signal: AbortSignal) => Promise<void>): Promise<void>;
+  /** The chat commands, for a platform's menu. Names have no slash. */
+  commands(): { name: string; description: string }[];
   /** Where platforms reach this gateway, if they can. */
   publicUrl: string | undefined;
   log: Logger;
+}
+
+export interface Chunk {
+  /** In the platform's own markup. */
+  text: string;
+  /** The same with no markup, for when the platform refuses `text`. */
+  plain: string;
+}
+
+export interface Outgoing {
+  chatId: string;
+  chunk: Chunk;
+  /** 24 hex digits that are the same for every attempt at this chunk: an idempotency key. */
+  key: string;
+  /** On a reply's last chunk. The text always says what to type instead. */
+  buttons?: Button[];
 }
 
 export interface Channel {
@@ -27,14 +61,33 @@ export interface Channel {
   readonly name: string;
   /** How it is connected, for the operator. */
   readonly summary: string;
-  /** Cuts a reply into what one send can carry. The same text must always give the same chunks. */
-  split(text: string): string[];
+  /** Renders a reply, cut into what one send can carry. The same text must always give the same chunks. */
+  split(text: string, format: "markdown" | "plain"): Chunk[];
   /** Throws a `SendError` to say whether trying again can help. Any other error is taken as temporary. */
-  send(chatId: string, chunk: string, signal: AbortSignal): Promise<void>;
-  typing?: { everyMs: number; show(chatId: string, signal: AbortSignal): Promise<void> };
+  send(outgoing: Outgoing, signal: AbortSignal): Promise<void>;
+  typing?: {
+    everyMs: number;
+    show(chatId: string, signal: AbortSignal): Promise<void>;
+    /** For an indicator that does not fade by itself. */
+    hide?(chatId: string, signal: AbortSignal): Promise<void>;
+  };
+  /** The answer so far, as plain text of any length. The real reply is sent apart from it, and it is then removed. */
+  preview?: {
+    everyMs: number;
+    /** Returns a handle, which comes back with the next update. */
+    show(chatId: string, text: string, handle: string | undefined, signal: AbortSignal): Promise<string | undefined>;
+    remove(chatId: string, handle: string, signal: AbortSignal): Promise<void>;
+  };
+  /** Returns the platform's response; the gateway checks its status and limits its size. */
+  download?(attachment: Attachment, signal: AbortSignal): Promise<Response>;
+  /** Answers GET and POST at `/webhooks/<name>`. */
   webhook?(request: Request): Promise<Response>;
+  /** The platform's own limit on a webhook's body, where it is over 1 MiB. */
+  maxBodyMib?: number;
   /** Background work such as polling. It deals with its own errors, and ends when `signal` aborts. */
   run?(signal: AbortSignal): Promise<void>;
+  /** Asks the platform who we are, and returns that. Its error says what is wrong and which variable to mend. */
+  verify?(signal: AbortSignal): Promise<string>;
 }
 
 export class SendError extends Error {

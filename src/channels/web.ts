@@ -4,6 +4,6 @@ import type { Channel } from "./channel.ts";
 export const web: Channel = {
   name: "web",
   summary: "HTTP API",
-  split: (text) => [text],
+  split: (text) => [{ text, plain: text }],
   send: async () => {},
 };

@@ -1,8 +1,9 @@
 /** The config file's shape, and every default. */
 import { z } from "zod";
 import { type Tool, toolSchema } from "../agent/tool.ts";
+import { watchSettings } from "../checks/settings.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
-import { chatIdSchema, eventPrioritySchema } from "../schemas.ts";
+import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../schemas.ts";
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
@@ -61,6 +62,7 @@ const routing = z.strictObject({
 
 const agent = z.strictObject({
   model: z.string().optional(),
+  fallbacks: z.array(z.string()).default([]),
   instructions: z.string().optional(),
   tools: z
     .record(z.string().regex(/^[\w-]{1,64}$/), toolSchema, {
@@ -72,10 +74,20 @@ const agent = z.strictObject({
   maxSteps: count(50, 400),
   turnTimeoutMs: ms(10 * MINUTE, 1),
   stallMs: ms(90 * SECOND, 1),
+  approvalMs: ms(10 * MINUTE, 1),
 });
+
+const clockTime = z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, "expected a time such as 07:30");
 
 export const configSchema = z.strictObject({
   notify: chatIdSchema.default("web:inbox"),
+  timeZone: timeZoneSchema.default(() => Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC"),
+  quietHours: z
+    .strictObject({ from: clockTime, to: clockTime })
+    .refine(({ from, to }) => from !== to, "expected two different times")
+    .optional(),
+  previews: z.boolean().default(true),
+  ...watchSettings,
   routing: routing.prefault({}),
   agent: agent.prefault({}),
   lanes: z.strictObject({ system: count(2, 10_000), cron: count(1, 10_000), subagent: count(8, 10_000) }).prefault({}),
@@ -98,8 +110,19 @@ export function defineConfig(config: UsherConfig): UsherConfig {
   return config;
 }
 
-export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config): Rules {
+export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
   const { queue, events, background, waitNoticeMs } = routing;
-  const { turnTimeoutMs, maxSteps } = agent;
-  return { queue, events, background, waitNoticeMs, leaseMs, replyExpiryMs, turnTimeoutMs, maxSteps };
+  const { turnTimeoutMs, maxSteps, approvalMs } = agent;
+  return {
+    queue,
+    events,
+    background,
+    waitNoticeMs,
+    leaseMs,
+    replyExpiryMs,
+    turnTimeoutMs,
+    maxSteps,
+    approvalMs,
+    models,
+  };
 }

@@ -6,6 +6,10 @@ import { chatIdSchema, labelSchema, textSchema } from "../schemas.ts";
 export const MESSAGE_RECEIVED = "gateway/message.received";
 /** Sent when a chat needs a run and no new message is there to start one: events, a freed slot, a repair. */
 export const TURN_REQUESTED = "gateway/turn.requested";
+/** The same, for a task's chat. */
+export const TASK_REQUESTED = "gateway/task.requested";
+/** Sent when a conversation has grown long enough to summarize. */
+export const COMPACTION_REQUESTED = "gateway/compaction.requested";
 /** For other apps. Its data is the body of `POST /v1/events`. */
 export const EVENT_RECEIVED = "gateway/event.received";
 
@@ -28,7 +32,7 @@ export const runData = z.object({
 export type RunData = z.output<typeof runData>;
 
 export interface OutgoingEvent {
-  name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED;
+  name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED | typeof TASK_REQUESTED | typeof COMPACTION_REQUESTED;
   id: string;
   data: RunData;
 }

@@ -1,7 +1,8 @@
 /** The Inngest events that follow from a decision. */
 import { randomUUID } from "node:crypto";
 import type { Redact } from "../config/secrets.ts";
-import { MESSAGE_RECEIVED, type OutgoingEvent, TURN_REQUESTED } from "../engine/events.ts";
+import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../engine/events.ts";
+import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { clip } from "../queue/text.ts";
 import type { Outcome } from "./chats.ts";
 
@@ -27,7 +28,7 @@ export function eventsFor({ chatId, input, state, effects }: Outcome, redact: Re
   if (call) {
     const id = randomUUID();
     const data = { chatId, messageId: call.messageId, eventId: id, generation: state.generation };
-    events.push({ name: TURN_REQUESTED, id, data });
+    events.push({ name: channelOf(chatId) === TASK_CHANNEL ? TASK_REQUESTED : TURN_REQUESTED, id, data });
   }
   return events;
 }

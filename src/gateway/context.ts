@@ -7,13 +7,14 @@ import type { Rules } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Chats, LaneLimits } from "./chats.ts";
+import type { Commands } from "./commands.ts";
+import type { FailedDeliveries } from "./failed-deliveries.ts";
 import type { Signals } from "./signals.ts";
 
 export interface Dependencies {
   config: Config;
   store: Store;
   agent: Agent;
-  channels: ReadonlyMap<string, Channel>;
   sendEvent(event: OutgoingEvent): Promise<void>;
   redact: Redact;
   log: Logger;
@@ -21,6 +22,10 @@ export interface Dependencies {
 
 /** What the parts of the gateway share. */
 export interface Context extends Dependencies {
+  /** Filled before the gateway starts. */
+  channels: Map<string, Channel>;
+  commands: Commands;
+  failedDeliveries: FailedDeliveries;
   rules: Rules;
   lanes: LaneLimits;
   chats: Chats;

@@ -1,13 +1,15 @@
 /** Sends what is in the outbox. It needs no engine, so commands and direct notices get through while that is down. */
 import { randomUUID } from "node:crypto";
-import { SendError } from "../channels/channel.ts";
+import { type Chunk, SendError } from "../channels/channel.ts";
 import { messageOf } from "../errors.ts";
 import { canSend } from "../queue/delivery.ts";
 import type { Input, SendFailure } from "../queue/protocol.ts";
+import type { Button } from "../queue/records.ts";
 import { channelOf } from "../queue/rules.ts";
 import type { Reply } from "../queue/state.ts";
 import { untilAborted } from "../time.ts";
 import type { Context } from "./context.ts";
+import { hash } from "./intake.ts";
 import { record } from "./lease.ts";
 
 /** A send must be over, and recorded, before its lease lets another process repeat it. */
@@ -16,7 +18,8 @@ const SHARE_OF_LEASE = 0.8;
 interface Parcel {
   seq: number;
   text: string;
-  chunks: string[];
+  chunks: Chunk[];
+  buttons?: Button[];
 }
 
 export class Courier {
@@ -65,17 +68,18 @@ export class Courier {
     }
   }
 
-  async #pack(chatId: string, { seq }: Reply): Promise<Parcel> {
+  async #pack(chatId: string, { seq, role }: Reply): Promise<Parcel> {
     const { store, channels, redact } = this.#context;
     const [found] = await store.read(chatId, "outbox", { after: seq - 1, limit: 1 });
     const text = redact(found?.entry.text ?? "");
-    return { seq, text, chunks: channels.get(channelOf(chatId))?.split(text) ?? [] };
+    const chunks = channels.get(channelOf(chatId))?.split(text, role === "assistant" ? "markdown" : "plain") ?? [];
+    return { seq, text, chunks, buttons: found?.entry.buttons };
   }
 
   async #send(
     chatId: string,
-    { seq, sent }: Reply,
-    { text, chunks }: Parcel,
+    { seq, sent, at }: Reply,
+    { text, chunks, buttons }: Parcel,
     lease: { id: string; until: number },
   ): Promise<Input> {
     const { channels, rules, log, redact } = this.#context;
@@ -86,8 +90,10 @@ export class Courier {
       if (timeLeft <= 0) throw new Error("the process was paused past its lease");
       const signal = AbortSignal.timeout(timeLeft);
       const chunk = chunks[sent];
-      if (chunk !== undefined) await untilAborted(channel.send(chatId, chunk, signal), signal);
-      return { type: "sent", courier: lease.id, seq, chunk: sent, ...(sent + 1 >= chunks.length && { text }) };
+      const last = sent + 1 >= chunks.length;
+      const key = hash(chatId, `${at} ${seq} ${sent}`);
+      if (chunk) await untilAborted(channel.send({ chatId, chunk, key, ...(last && { buttons }) }, signal), signal);
+      return { type: "sent", courier: lease.id, seq, chunk: sent, ...(last && { text }) };
     } catch (error) {
       const reason = redact(messageOf(error));
       const failure: SendFailure =

@@ -9,13 +9,17 @@ import { pause } from "../time.ts";
 import { eventsFor } from "./announce.ts";
 import { Chats, type Outcome } from "./chats.ts";
 import { type Claim, claimChat, type RunStart } from "./claims.ts";
+import { Commands } from "./commands.ts";
 import type { Context, Dependencies } from "./context.ts";
 import { Courier } from "./courier.ts";
+import { FailedDeliveries } from "./failed-deliveries.ts";
 import { Intake } from "./intake.ts";
+import { Previews } from "./previews.ts";
 import { Signals } from "./signals.ts";
 import { type QueueStatus, queueStatus } from "./status.ts";
 import { Steps } from "./steps.ts";
 import { fillLane, recover, sweep } from "./sweeper.ts";
+import { Tasks } from "./tasks.ts";
 import { Typing } from "./typing.ts";
 
 const DRAIN_POLL_MS = 20;
@@ -25,6 +29,8 @@ export class Gateway {
   readonly context: Context;
   readonly intake: Intake;
   readonly steps: Steps;
+  readonly tasks: Tasks;
+  readonly #previews: Previews;
   readonly #courier: Courier;
   readonly #typing: Typing;
   readonly #journal: JournalReporter;
@@ -34,8 +40,8 @@ export class Gateway {
 
   constructor(deps: Dependencies) {
     const { config, store, log } = deps;
-    const rules = rulesOf(config);
-    const lanes = { main: config.agent.maxConcurrent, system: config.lanes.system };
+    const rules = rulesOf(config, deps.agent.modelNames);
+    const lanes = { main: config.agent.maxConcurrent, ...config.lanes };
     const closing = this.#closing.signal;
     setMaxListeners(0, closing);
     this.context = {
@@ -43,12 +49,18 @@ export class Gateway {
       rules,
       lanes,
       closing,
+      channels: new Map(),
+      commands: new Commands(),
+      failedDeliveries: new FailedDeliveries(store),
       chats: new Chats(store, rules, lanes, (outcome) => this.#followUp(outcome)),
       signals: new Signals(store),
       detach: (what, work) => void work.catch((error) => log.warn(`Could not ${what}: ${messageOf(error)}`)),
     };
     this.intake = new Intake(this.context);
-    this.steps = new Steps(this.context);
+    this.tasks = new Tasks(this.context, this.intake);
+    this.context.channels.set(this.tasks.channel.name, this.tasks.channel);
+    this.#previews = new Previews(this.context);
+    this.steps = new Steps(this.context, this.#previews);
     this.#courier = new Courier(this.context);
     this.#typing = new Typing(this.context);
     this.#journal = new JournalReporter(log, config.routing.slowWaitMs);
@@ -85,7 +97,7 @@ export class Gateway {
   }
 
   #followUp(outcome: Outcome): void {
-    const { signals, sendEvent, redact, detach } = this.context;
+    const { signals, sendEvent, failedDeliveries, redact, detach } = this.context;
     const { chatId, input, before, state, effects } = outcome;
     const typing = someoneWaits(state);
     // First, since this is what closes a stale model connection.
@@ -104,6 +116,12 @@ export class Gateway {
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
       for (const lane of lanes) if (lane) detach("fill a lane", fillLane(this.context, lane));
     }
-    for (const effect of effects) if (effect.type === "journal") this.#journal.report(chatId, effect.entry);
+    const crashed = state.generation > before.generation && state.bump === "lease-expired";
+    if (crashed) detach("remove a preview", this.#previews.removeOrphan(chatId));
+    for (const effect of effects) {
+      if (effect.type === "journal") this.#journal.report(chatId, effect.entry);
+      if (effect.type === "undelivered")
+        detach("record a failed delivery", failedDeliveries.add(chatId, effect.reason));
+    }
   }
 }

@@ -5,12 +5,14 @@ import { InputError } from "../errors.ts";
 import { classify } from "../queue/priority.ts";
 import type { Input } from "../queue/protocol.ts";
 import type { EventMessage, Message, PersonMessage } from "../queue/records.ts";
-import { channelOf } from "../queue/rules.ts";
+import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
+import { NO_TIMER } from "../queue/schedule.ts";
 import type { EventInput } from "../schemas.ts";
 import type { Deferred } from "./chats.ts";
 import type { Context } from "./context.ts";
+import { isQuiet } from "./quiet-hours.ts";
 
-function hash(...parts: string[]): string {
+export function hash(...parts: string[]): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 24);
 }
 
@@ -26,55 +28,81 @@ export class Intake {
     this.#context = context;
   }
 
-  message({ key, ...inbound }: Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId">): Promise<string> {
-    return this.#admit({
+  async message({
+    key,
+    refusal,
+    ...inbound
+  }: Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId">): Promise<string> {
+    const { store, commands } = this.#context;
+    const { chatId } = inbound;
+    this.#checkChannel(chatId);
+    const message: PersonMessage = {
       ...inbound,
       kind: "person",
       priority: "P0",
-      id: messageId(inbound.chatId, key),
+      id: messageId(chatId, key),
       at: Date.now(),
-    });
+    };
+    const command = commands.find(message);
+    const isNew = command && (await store.messages(chatId, [message.id])).length === 0;
+    return this.admit(message, isNew ? await command() : refusal);
   }
 
-  event(event: EventInput): Promise<string> {
+  async event(event: EventInput): Promise<string> {
     const { notify, routing } = this.#context.config;
     const { type, text, chatId = notify, source = "api", deliver = "agent" } = event;
+    this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.#admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() });
+    return this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() });
   }
 
   /** Admits a copy of a stored message, once per `key`. The copy waits its turn and cancels nothing. */
   replay(original: Message, key: string): Promise<string> {
     const copy = { id: `${original.id.slice(0, 2)}${hash(original.id, key)}`, at: Date.now(), replayOf: original.id };
-    return this.#admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
+    return this.admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
   }
 
-  async #admit(message: Message): Promise<string> {
-    const { channels, chats } = this.#context;
-    const channel = channelOf(message.chatId);
-    if (!channels.has(channel)) {
-      throw new InputError(
-        `"chatId" names the channel ${channel}, which is not set up (there is ${[...channels.keys()].join(", ")}).`,
-      );
+  /** Gives each chat for which something was held one P2 event that lists it. Returns how many chats that was. */
+  async digest(): Promise<number> {
+    const { store, chats } = this.#context;
+    let flushed = 0;
+    for (const chatId of await store.due(NO_TIMER, Number.MAX_SAFE_INTEGER)) {
+      const { before } = await chats.apply(chatId, { type: "digest", id: `e_${hash(randomUUID())}` });
+      if (before.held) flushed += 1;
     }
-    await chats.apply(message.chatId, { background: message.kind === "event", prepare: () => this.#prepare(message) });
+    return flushed;
+  }
+
+  /** `reply` settles a person's message at once, with no turn. */
+  async admit(message: Message, reply?: string): Promise<string> {
+    const prepare = async (): ReturnType<Deferred["prepare"]> => {
+      const [original] = await this.#context.store.messages(message.chatId, [message.id]);
+      if (original) return { input: { type: "redelivery", message: original } };
+      if (message.kind === "event") return this.#prepareEvent(message);
+      const fingerprint = hash(message.text, message.quote ?? "", ...(message.attachments ?? []).map(({ ref }) => ref));
+      return { input: { type: "message", message, fingerprint, reply } };
+    };
+    await this.#context.chats.apply(message.chatId, { background: message.kind === "event", prepare });
     return message.id;
   }
 
-  async #prepare(message: Message): ReturnType<Deferred["prepare"]> {
-    const [original] = await this.#context.store.messages(message.chatId, [message.id]);
-    if (original) return { input: { type: "redelivery", message: original } };
-    if (message.kind === "event") return this.#prepareEvent(message);
-    return { input: { type: "message", message, fingerprint: hash(message.text) } };
+  async #prepareEvent(message: EventMessage): ReturnType<Deferred["prepare"]> {
+    const { store, rules, config } = this.#context;
+    const mark = { key: hash(message.source, message.type, message.text), ms: rules.events.duplicateMs };
+    // What someone asked for by name is neither a repeat nor held back.
+    const requested = message.replayOf !== undefined || message.task !== undefined || message.authored !== undefined;
+    const guarded = mark.ms > 0 && !requested;
+    const repeated = guarded && (await store.isMarked(message.chatId, mark.key));
+    const input: Input = { type: "event", message, repeated, quiet: !requested && isQuiet(config, message.at) };
+    return guarded && !repeated ? { input, mark } : { input };
   }
 
-  async #prepareEvent(message: EventMessage): ReturnType<Deferred["prepare"]> {
-    const { store, rules } = this.#context;
-    const mark = { key: hash(message.source, message.type, message.text), ms: rules.events.duplicateMs };
-    const guarded = mark.ms > 0 && !message.replayOf;
-    const repeated = guarded && (await store.isMarked(message.chatId, mark.key));
-    const input: Input = { type: "event", message, repeated };
-    return guarded && !repeated ? { input, mark } : { input };
+  #checkChannel(chatId: string): void {
+    const known = [...this.#context.channels.keys()].filter((name) => name !== TASK_CHANNEL);
+    if (known.includes(channelOf(chatId))) return;
+    throw new InputError(
+      `"chatId" names the channel ${channelOf(chatId)}, which is not set up (there is ${known.join(", ")}).`,
+    );
   }
 }

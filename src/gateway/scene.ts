@@ -1,12 +1,14 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
 import type { Scene } from "../agent/agent.ts";
-import type { ToolCall } from "../queue/records.ts";
+import type { Attachment, ToolCall } from "../queue/records.ts";
 import type { ChatState, PendingCall, PersonTurn, SystemTurn, Turn } from "../queue/state.ts";
 import { logOf } from "../queue/turns.ts";
 import type { Store } from "../store/store.ts";
 
 /** How many transcript entries from before the turn the model may see. */
 const EARLIER_ENTRIES = 200;
+const RECENT_ENTRIES = 10;
+const RECENT_FILES = 4;
 
 export function loadScene(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<Scene> {
   return turn.kind === "person" ? personScene(store, chatId, state, turn) : systemScene(store, chatId, state, turn);
@@ -37,6 +39,13 @@ async function systemScene(store: Store, chatId: string, state: ChatState, turn:
     .filter((message) => message.kind === "event")
     .map((event) => ({ ...event, priority: tiers.get(event.id) ?? event.priority }));
   return { chatId, earlier, current, briefing: { events, overflow: turn.overflow, noise: turn.noise } };
+}
+
+/** The turn's own files, and the last few before it, which a follow-up question is likely to be about. */
+export function attachmentsIn({ earlier, current }: Scene): Attachment[] {
+  const of = (entries: Scene["current"]): Attachment[] =>
+    entries.flatMap(({ entry }) => (entry.kind === "user" ? (entry.attachments ?? []) : []));
+  return [...of(earlier.slice(-RECENT_ENTRIES)).slice(-RECENT_FILES), ...of(current)];
 }
 
 export async function loadCall(

@@ -2,8 +2,9 @@ import { nextBatch } from "../queue/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import { NO_TIMER } from "../queue/schedule.ts";
-import type { ChatState, LanePlace, Turn } from "../queue/state.ts";
+import { type ChatState, type LanePlace, openItems, type Turn } from "../queue/state.ts";
 import type { Context } from "./context.ts";
+import type { FailedDelivery } from "./failed-deliveries.ts";
 
 const CHATS_COUNTED = 10_000;
 const CHATS_LISTED = 100;
@@ -28,16 +29,18 @@ export interface QueueStatus {
   depth: Record<Priority, number>;
   lanes: Record<string, { limit: number; running: number; waiting: number }>;
   outbox: number;
+  failedDeliveries: FailedDelivery[];
   openChats: number;
   /** The first hundred chats that have open work. */
   chats: ChatStatus[];
 }
 
-export async function queueStatus({ store, rules, lanes }: Context): Promise<QueueStatus> {
+export async function queueStatus({ store, rules, lanes, failedDeliveries }: Context): Promise<QueueStatus> {
   const chatIds = await store.due(NO_TIMER, CHATS_COUNTED);
-  const chats = await Promise.all(
-    chatIds.map(async (chatId) => chatStatus(chatId, (await store.load(chatId)).state, rules)),
-  );
+  const loaded = await Promise.all(chatIds.map(async (chatId) => ({ chatId, ...(await store.load(chatId)) })));
+  const chats = loaded
+    .filter(({ state }) => openItems(state).length + state.outbox.length > 0)
+    .map(({ chatId, state }) => chatStatus(chatId, state, rules));
   const laneRows = Object.entries(lanes).map(async ([name, limit]) => {
     const { running, waiting } = await store.lane(name, limit);
     return [name, { limit, running, waiting }] as const;
@@ -47,6 +50,7 @@ export async function queueStatus({ store, rules, lanes }: Context): Promise<Que
     depth: perTier((tier) => sum((chat) => chat.depth[tier])),
     lanes: Object.fromEntries(await Promise.all(laneRows)),
     outbox: sum((chat) => chat.outbox),
+    failedDeliveries: await failedDeliveries.recent(),
     openChats: chats.length,
     chats: chats.slice(0, CHATS_LISTED),
   };

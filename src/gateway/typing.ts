@@ -25,16 +25,20 @@ export class Typing {
     const stopListening = signals.on(chatId, (signal) => {
       if (signal.type === "changed" && !signal.typing) done.abort();
     });
+    const refused = (): void => log.debug({ chatId }, "Typing was refused");
+    let shown: Promise<void> | undefined;
     try {
       do {
-        typing
-          .show(chatId, AbortSignal.timeout(typing.everyMs))
-          .catch(() => log.debug({ chatId }, "Typing was refused"));
+        shown = typing.show(chatId, AbortSignal.timeout(typing.everyMs)).catch(refused);
         await pause(typing.everyMs, done.signal);
       } while (!done.signal.aborted && !closing.aborted && someoneWaits((await store.load(chatId)).state));
     } finally {
       stopListening();
-      if (this.#showing.get(chatId) === done) this.#showing.delete(chatId);
+      if (this.#showing.get(chatId) === done) {
+        this.#showing.delete(chatId);
+        await shown;
+        if (!this.#showing.has(chatId)) await typing.hide?.(chatId, AbortSignal.timeout(typing.everyMs)).catch(refused);
+      }
     }
   }
 }

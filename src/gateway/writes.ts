@@ -34,13 +34,23 @@ export async function gatherWrites(store: Store, chatId: string, effects: readon
   return writes;
 }
 
-function spoken({ text, prompt, at, speaker, replayOf }: Extract<Message, { kind: "person" }>): TranscriptEntry {
-  return { kind: "user", text: prompt ?? text, at, speaker, ...(replayOf && { replay: true }) };
+function spoken({
+  text,
+  prompt,
+  at,
+  speaker,
+  quote,
+  attachments,
+  replayOf,
+}: Extract<Message, { kind: "person" }>): TranscriptEntry {
+  return { kind: "user", text: prompt ?? text, at, speaker, quote, attachments, ...(replayOf && { replay: true }) };
 }
 
 function noticeText(events: Message[], overflow: Summary | null): string {
   const share = Math.floor(NOTICE_BUDGET_CHARS / events.length);
-  const texts = events.map(({ text }) => shorten(text, share));
+  const texts = events.map((event) =>
+    events.length === 1 || "authored" in event ? event.text : shorten(event.text, share),
+  );
   const more = overflow ? [`And ${plural(overflow.count, "more event")}:\n${bullets(overflow)}`] : [];
   return [...texts, ...more].join("\n\n");
 }

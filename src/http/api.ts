@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { Hono } from "hono";
 import { z } from "zod";
+import { TASK_CHANNEL } from "../queue/rules.ts";
 import { chatIdSchema, eventSchema, idSchema, textSchema } from "../schemas.ts";
 import { errorResponse, parseInput, readJson } from "../wire.ts";
 import type { HttpDependencies } from "./routes.ts";
@@ -18,8 +19,8 @@ const chatPath = z.object({ chatId: chatIdSchema });
 const cursor = z.coerce.number().int().min(0).optional();
 const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
 
-export function api({ gateway, engine, modelName }: HttpDependencies): Hono {
-  const { store, channels } = gateway.context;
+export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
+  const { store, channels, agent } = gateway.context;
   const app = new Hono();
 
   app.post("/messages", async (c) => {
@@ -69,9 +70,12 @@ export function api({ gateway, engine, modelName }: HttpDependencies): Hono {
     c.json({
       store: { kind: store.kind, location: store.location },
       engine: engine.status(),
-      model: modelName,
-      channels: Object.fromEntries([...channels.values()].map(({ name, summary }) => [name, summary])),
+      model: agent.modelNames[0],
+      channels: Object.fromEntries(
+        [...channels.values()].filter(({ name }) => name !== TASK_CHANNEL).map(({ name, summary }) => [name, summary]),
+      ),
       ...(await gateway.status()),
+      ...(await moreStatus()),
     }),
   );
   return app;

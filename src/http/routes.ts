@@ -1,5 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
+import type { Channel } from "../channels/channel.ts";
 import { sameSecret } from "../config/secrets.ts";
 import { type Engine, SERVE_PATH } from "../engine/engine.ts";
 import { InputError, StoreError } from "../errors.ts";
@@ -12,11 +13,18 @@ const MIB = 1024 * 1024;
 const INNGEST_BODY_MIB = 32;
 const RETRY_SOON = { "retry-after": "1" };
 
+/** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
+export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib">;
+
 export interface HttpDependencies {
   gateway: Gateway;
   engine: Engine;
   token: string;
-  modelName: string;
+  /** Those of sources, beside the channels' own. */
+  webhooks: Webhook[];
+  /** More routes under /v1, and more fields for its status. */
+  apis: Hono[];
+  moreStatus(): Promise<object>;
 }
 
 function limitBody(mib: number): MiddlewareHandler {
@@ -51,11 +59,12 @@ export function routes(deps: HttpDependencies): Hono {
     return c.json({ ok: true });
   });
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
-  for (const { name, webhook } of channels.values()) {
-    if (webhook) app.post(`/webhooks/${name}`, whileOpen, limitBody(1), (c) => webhook(c.req.raw));
+  for (const { name, webhook, maxBodyMib = 1 } of [...channels.values(), ...deps.webhooks]) {
+    if (webhook)
+      app.on(["GET", "POST"], `/webhooks/${name}`, whileOpen, limitBody(maxBodyMib), (c) => webhook(c.req.raw));
   }
   app.use("/v1/*", withToken, whileOpen, limitBody(1));
-  app.route("/v1", api(deps));
+  for (const group of [api(deps), ...deps.apis]) app.route("/v1", group);
 
   app.notFound((c) => errorResponse(404, "not_found", `There is no ${c.req.method} ${c.req.path}.`));
   app.onError((error, c) => {

@@ -1,11 +1,18 @@
 /** Which waiting messages make the next turn, and when it may start. */
 import { byUrgency, score } from "./priority.ts";
 import type { Rules } from "./rules.ts";
-import { type ChatState, type EventItem, type PersonItem, waitingEvents, waitingPeople } from "./state.ts";
+import {
+  type ChatLane,
+  type ChatState,
+  type EventItem,
+  type PersonItem,
+  waitingEvents,
+  waitingPeople,
+} from "./state.ts";
 
 export type Batch = { readyAt: number; rank: number } & (
   | { lane: "main"; items: PersonItem[] }
-  | { lane: "system"; items: EventItem[] }
+  | { lane: Exclude<ChatLane, "main">; items: EventItem[] }
 );
 
 export function nextBatch(state: ChatState, rules: Rules): Batch | undefined {
@@ -29,6 +36,7 @@ function peopleBatch(state: ChatState, { queue }: Rules): Batch | undefined {
 }
 
 function shareTurn(leader: PersonItem, other: PersonItem): boolean {
+  if (leader.album !== undefined && leader.album === other.album) return true;
   if (leader.sharesWith === "nobody" || other.sharesWith === "nobody") return false;
   return leader.sharesWith === "everyone" || leader.sender === other.sender;
 }
@@ -45,5 +53,7 @@ export function hasRoomForReport(state: ChatState): boolean {
 
 function eventBatch(state: ChatState): Batch | undefined {
   const items = actionableEvents(state);
-  return items[0] && hasRoomForReport(state) ? { lane: "system", items, rank: score(items[0]), readyAt: 0 } : undefined;
+  const [head] = items;
+  if (!head || !hasRoomForReport(state)) return undefined;
+  return { lane: head.lane ?? "system", items: head.lane ? [head] : items, rank: score(head), readyAt: 0 };
 }

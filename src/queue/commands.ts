@@ -1,11 +1,12 @@
 /** Commands are decided at admission, with no run and no model, so they work while a turn is stuck. */
+import { answerApproval } from "./approvals.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";
 import type { Draft } from "./draft.ts";
 import { stop } from "./interruption.ts";
 import { PRIORITIES } from "./priority.ts";
 import type { PersonMessage } from "./records.ts";
 import { queueOptions } from "./rules.ts";
-import { type ChatState, openItems } from "./state.ts";
+import { awaitedApproval, type ChatState, openItems } from "./state.ts";
 import { formatDuration, plural } from "./text.ts";
 
 export const COMMANDS = {
@@ -13,7 +14,9 @@ export const COMMANDS = {
   status: "what I am doing, and what waits",
   new: "start a new conversation",
   queue: "show or change what happens to messages that you send while I work",
-  help: "this list",
+  model: "show or switch the model",
+  approve: "let the tool call that I asked about go ahead",
+  deny: "refuse it",
 } as const;
 
 /** Carries out the message if it is a command, and returns the reply. */
@@ -23,6 +26,9 @@ export function obey(draft: Draft, message: PersonMessage, directive: Directive 
 
   const text = message.text.trim().toLowerCase();
   const command = /^stop[.!]*$/.test(text) && isBusy(draft.state) ? "/stop" : text;
+  const [, verdict, id] = /^\/(approve|deny)(?:\s+(\d+))?$/.exec(command) ?? [];
+  if (verdict) return answerApproval(draft, message, verdict === "approve", id);
+  if (/^\/model(\s+\S+)?$/.test(command)) return chooseModel(draft, command.slice("/model".length).trim());
   switch (command) {
     case "/stop":
       return stop(draft, message) ? "Stopped." : "There is nothing to stop.";
@@ -30,11 +36,6 @@ export function obey(draft: Draft, message: PersonMessage, directive: Directive 
       return startAfresh(draft, message);
     case "/status":
       return describeChat(draft);
-    case "/help":
-    case "/start":
-      return Object.entries(COMMANDS)
-        .map(([name, what]) => `/${name}: ${what}`)
-        .join("\n");
     default:
       return undefined;
   }
@@ -52,6 +53,26 @@ function setOptions(draft: Draft, { options, reset }: Extract<Directive, { type:
   return changed ? `The queue is now: ${current}` : `The queue is: ${current}\n${QUEUE_USAGE}`;
 }
 
+function chooseModel({ state, rules: { models } }: Draft, wanted: string): string {
+  const matching = models.filter((name) => name.toLowerCase().includes(wanted));
+  const numbered = wanted === "default" ? models[0] : models[Number(wanted) - 1];
+  const chosen =
+    numbered ??
+    models.find((name) => name.toLowerCase() === wanted) ??
+    (matching.length === 1 ? matching[0] : undefined);
+  if (wanted && chosen) {
+    state.model = chosen === models[0] ? null : chosen;
+    return `This chat now uses ${chosen}.`;
+  }
+  const current = models.find((name) => name === state.model) ?? models[0];
+  const list = models.map((name, index) => `${index + 1}. ${name}${name === current ? " (in use)" : ""}`);
+  return [
+    wanted ? "That is not one of the models:" : "The models:",
+    ...list,
+    "Switch with /model and a number or name.",
+  ].join("\n");
+}
+
 function startAfresh(draft: Draft, message: PersonMessage): string {
   const { state } = draft;
   // Background work is not part of the conversation, so it carries on.
@@ -66,10 +87,13 @@ function describeChat({ state, rules, chatId, now }: Draft): string {
   const tiers = PRIORITIES.map((tier) => ({ tier, count: inbox.filter((item) => item.priority === tier).length }));
   const waiting = tiers.filter(({ count }) => count > 0).map(({ tier, count }) => `${count} ${tier}`);
   const work = turn && plural(turn.items.length, turn.kind === "person" ? "message" : "event");
-  const activity = turn?.pending[0] ? `running ${turn.pending[0].name}` : "thinking";
+  const activity = turn?.pending[0]
+    ? `${awaitedApproval(state) ? "waiting for approval of" : "running"} ${turn.pending[0].name}`
+    : "thinking";
   return [
     turn ? `Working on ${work} for ${formatDuration(now - turn.startedAt)}: ${activity}.` : "No turn is running.",
     `Waiting: ${waiting.join(", ") || "nothing"}${state.lane?.status === "waiting" ? " (every slot is taken)" : ""}.`,
     `Queue: ${describeOptions(queueOptions(rules, chatId, state.options))}`,
+    `Tokens in this chat so far: ${state.usage.inputTokens} in, ${state.usage.outputTokens} out.`,
   ].join("\n");
 }

@@ -1,19 +1,24 @@
 /** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
+
+import { askApproval, expireApproval } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
-import { type Draft, note } from "./draft.ts";
+import { flushDigest } from "./digest.ts";
+import { append, type Draft, note } from "./draft.ts";
 import { ageEvents, receiveEvent } from "./events.ts";
+import { cancel } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
 import { receiveMessage } from "./messages.ts";
 import type { Context, Decision, Input, Ticket } from "./protocol.ts";
 import { advance } from "./schedule.ts";
 import type { ChatState } from "./state.ts";
-import { recordResult, recordThought } from "./steps.ts";
+import { recordResult, recordSpent, recordThought } from "./steps.ts";
 
 export function decide(before: ChatState, input: Input, context: Context): Decision {
   const draft: Draft = { ...context, state: structuredClone(before), effects: [] };
   // What a run or courier reports counts if nobody has taken over yet, however late it comes.
   const isReport = "ticket" in input || input.type === "sent" || input.type === "unsent";
   if (!isReport) passTime(draft);
+  if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
   if (isReport || input.type === "restart") passTime(draft);
   advance(draft);
@@ -22,6 +27,7 @@ export function decide(before: ChatState, input: Input, context: Context): Decis
 
 function passTime(draft: Draft): void {
   expireLeases(draft);
+  expireApproval(draft);
   expireReplies(draft);
   ageEvents(draft);
 }
@@ -29,10 +35,23 @@ function passTime(draft: Draft): void {
 function apply(draft: Draft, input: Input): void {
   switch (input.type) {
     case "message":
-      receiveMessage(draft, input.message, input.fingerprint);
+      receiveMessage(draft, input);
       return;
     case "event":
-      receiveEvent(draft, input.message, input.repeated);
+      receiveEvent(draft, input.message, input);
+      return;
+    case "digest":
+      flushDigest(draft, input.id);
+      return;
+    case "cancel":
+      cancel(draft, input.runId);
+      return;
+    case "summary":
+      draft.effects.push({
+        type: "trim",
+        log: "summaries",
+        before: append(draft, "summaries", { text: input.text, through: input.through }),
+      });
       return;
     case "redelivery":
       note(draft, [input.message], "redelivered");
@@ -53,6 +72,7 @@ function apply(draft: Draft, input: Input): void {
     case "restart":
       for (const lease of [draft.state.run, draft.state.courier]) if (lease) lease.until = draft.now;
       return;
+    case "spent":
     case "tick":
       return;
     default:
@@ -76,5 +96,6 @@ function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: T
   }
   lease.steps += 1;
   if (input.type === "thought") recordThought(draft, turn, input.thought);
+  else if (input.type === "approval-request") askApproval(draft, turn, input.request);
   else recordResult(draft, turn, input.result);
 }

@@ -5,20 +5,38 @@ import { byUrgency } from "./priority.ts";
 import type { EventMessage } from "./records.ts";
 import { quote } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import { type EventItem, waitingEvents, waitingPeople } from "./state.ts";
+import { awaitedApproval, type EventItem, waitingEvents, waitingPeople } from "./state.ts";
 import { merge, preview, summarize } from "./text.ts";
 
-export function receiveEvent(draft: Draft, message: EventMessage, repeated: boolean): void {
-  const { id, at, priority, type } = message;
+export function receiveEvent(
+  draft: Draft,
+  message: EventMessage,
+  { repeated, quiet }: { repeated?: boolean; quiet?: boolean },
+): void {
+  const { id, at, priority, type, task, authored } = message;
+  const line = preview(`${type}: ${message.text}`);
   draft.effects.push({ type: "store", message });
   if (type === "cron.heartbeat") {
     settle(draft, [message], "auto_acked", { reason: "heartbeats are never queued" });
   } else if (repeated) {
     settle(draft, [message], "duplicate", { reason: "the same source sent the same content a moment ago" });
+  } else if (quiet && priority === "P2") {
+    draft.state.held = summarize(draft.state.held, line);
+    settle(draft, [message], "summarized", { reason: "held for the digest, in quiet hours" });
   } else {
     const direct = message.deliver === "direct";
-    const line = preview(`${type}: ${message.text}`);
-    draft.state.inbox.push({ kind: "event", id, seq: nextSeq(draft), at, priority, type, direct, preview: line });
+    const lane = task && (task.kind === "delegate" ? "subagent" : "cron");
+    draft.state.inbox.push({
+      kind: "event",
+      id,
+      seq: nextSeq(draft),
+      at,
+      priority,
+      direct,
+      preview: line,
+      lane,
+      authored,
+    });
     note(draft, [message], "queued");
     enforceEventCap(draft);
   }
@@ -42,7 +60,7 @@ export function nextChange(
   item: EventItem,
   { events }: Rules,
 ): { at: number; what: "auto-ack" | "promote" } | undefined {
-  if (item.direct || item.promoted || item.priority === "P1") return undefined;
+  if (item.direct || item.lane || item.promoted || item.priority === "P1") return undefined;
   return item.priority === "P3" && events.autoAckMs <= events.agingMs
     ? { at: item.at + events.autoAckMs, what: "auto-ack" }
     : { at: item.at + events.agingMs, what: "promote" };
@@ -84,6 +102,8 @@ export function serveNotices(draft: Draft): void {
     items.push(owed);
     state.streak = 0;
   }
+  // A person may take minutes over an approval, which an urgent event cannot wait for.
+  if (awaitedApproval(state)) items.push(...actionableEvents(state).filter(({ priority }) => priority === "P1"));
   // A summary normally rides with the events that outlasted it, but is never left behind by them.
   if (items.length === 0 && (owed || !state.overflow)) return;
   quote(draft, take(draft, items), state.overflow);

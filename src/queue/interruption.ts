@@ -1,11 +1,13 @@
-/** The three ways in which a person ends a turn early. */
+/** The ways in which a turn is ended early. */
 import { append, bump, type Draft, note, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";
-import type { PersonMessage } from "./records.ts";
+import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isOnItsWay, withdraw } from "./replies.ts";
-import { type Item, waitingPeople } from "./state.ts";
+import { awaitedApproval, type Item, type Turn, waitingEvents, waitingPeople } from "./state.ts";
 import { merge } from "./text.ts";
 import { closeTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
+
+const STOPPED = { kind: "remark", text: "The person stopped the request above. Do not carry it on." } as const;
 
 /**
  * Takes back the sender's running turn and unsent answers, so that one new turn covers them all.
@@ -47,6 +49,8 @@ export function preempt(draft: Draft, by: string): void {
   const { turn } = state;
   if (turn?.kind !== "system") return;
   state.suspended = { steps: turn.steps, pending: turn.pending };
+  // A question that the person talked past is asked again when the turn resumes.
+  if (awaitedApproval(state)) delete turn.pending[0]?.approval;
   state.overflow = merge(turn.overflow, state.overflow);
   state.noise = merge(turn.noise, state.noise);
   state.turn = null;
@@ -72,16 +76,30 @@ export function stop(draft: Draft, { id: by, sender }: PersonMessage, { spareSys
     if (isOnItsWay(draft, reply)) reply.overtaken = { how: "stopped" };
     else abandon(draft, reply, "stopped", "stopped before it was sent");
   }
-  if (turn?.kind === "system") endWithoutReport(draft, turn, "stopped", "the turn was stopped");
-  if (turn?.kind === "person") {
-    endTurn(draft, turn);
-    settle(draft, turn.items, "stopped", { by });
-  }
-  if (turn) bump(draft, "stopped");
-  if (modelSawIt) {
-    append(draft, "transcript", { kind: "remark", text: "The person stopped the request above. Do not carry it on." });
-  }
+  if (turn) stopTurn(draft, turn, { by });
+  if (modelSawIt) append(draft, "transcript", STOPPED);
   if (waitingPeople(state).length === 0) state.dropped = null;
   state.supersessions = 0;
   return turn !== null || waiting.length > 0 || answers.length > 0;
+}
+
+function stopTurn(draft: Draft, turn: Turn, detail: JournalDetail): void {
+  if (turn.kind === "system") {
+    endWithoutReport(draft, turn, "stopped", detail.reason ?? "the turn was stopped");
+  } else {
+    endTurn(draft, turn);
+    settle(draft, turn.items, "stopped", detail);
+  }
+  bump(draft, "stopped");
+}
+
+export function cancel(draft: Draft, runId: string | undefined): void {
+  const { state } = draft;
+  const { turn, run } = state;
+  if (runId !== undefined && (run?.status !== "leased" || run.id !== runId)) return;
+  const reason = runId === undefined ? "it was cancelled" : "its run was cancelled in Inngest";
+  if (turn) stopTurn(draft, turn, { reason });
+  else if (run) bump(draft, "stopped");
+  if (turn?.kind === "person") append(draft, "transcript", STOPPED);
+  if (runId === undefined) settle(draft, take(draft, waitingEvents(state)), "stopped", { reason });
 }

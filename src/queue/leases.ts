@@ -3,7 +3,7 @@ import { nextBatch } from "./batching.ts";
 import { bump, type Draft, note } from "./draft.ts";
 import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
-import type { Bump, ChatState, Run } from "./state.ts";
+import { awaitedApproval, type Bump, type ChatState, type Run } from "./state.ts";
 import { formatDuration } from "./text.ts";
 import { fail } from "./turns.ts";
 
@@ -48,12 +48,13 @@ export type Instruction =
   | { do: "wait"; until: number }
   | { do: "think"; step: number }
   | { do: "tool"; step: number; name: string }
-  | { do: "leave"; because: Bump | "finished" | "lane-full" | "another-run" };
+  | { do: "leave"; because: Bump | "finished" | "awaiting-approval" | "lane-full" | "another-run" };
 
 export function instructionFor(state: ChatState, ticket: Ticket, rules: Rules): Instruction {
   const lease = leaseOf(state, ticket);
   if (!lease) {
     if (state.generation !== ticket.generation) return { do: "leave", because: state.bump ?? "superseded" };
+    if (awaitedApproval(state)) return { do: "leave", because: "awaiting-approval" };
     if (state.lane?.status === "waiting") return { do: "leave", because: "lane-full" };
     return { do: "leave", because: state.run ? "another-run" : "finished" };
   }

@@ -3,21 +3,26 @@ import { obey } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
 import { preempt, supersede } from "./interruption.ts";
+import type { Input } from "./protocol.ts";
 import type { PersonMessage } from "./records.ts";
 import { tell } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
-import { openItems, type PersonItem, waitingPeople } from "./state.ts";
+import { awaitedApproval, openItems, type PersonItem, waitingPeople } from "./state.ts";
 import { preview, summarize } from "./text.ts";
 
-export function receiveMessage(draft: Draft, message: PersonMessage, fingerprint: string): void {
+/** The parts of an album arrive as separate messages, this close together, whatever the batching window. */
+const ALBUM_QUIET_MS = 700;
+
+export function receiveMessage(draft: Draft, input: Extract<Input, { type: "message" }>): void {
   const { state, rules, chatId } = draft;
+  const { message, fingerprint } = input;
   const directive = parseDirective(message.text);
   const inline = directive?.type === "options" && directive.rest ? directive : undefined;
   draft.effects.push({ type: "store", message: inline ? { ...message, prompt: inline.rest } : message });
-  append(draft, "history", { id: message.id, role: "user", text: message.text, at: message.at });
+  append(draft, "history", { id: message.id, role: "user", text: shownText(message), at: message.at });
 
   // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
-  const reply = message.via === "replay" ? undefined : obey(draft, message, directive);
+  const reply = input.reply ?? (message.via === "replay" ? undefined : obey(draft, message, directive));
   if (reply !== undefined) {
     settle(draft, [message], "handled");
     tell(draft, reply);
@@ -33,11 +38,19 @@ export function receiveMessage(draft: Draft, message: PersonMessage, fingerprint
   const options = queueOptions(rules, chatId, inline?.reset ? {} : state.options, inline?.options ?? {});
   const mode = modeFor(draft, message, options.mode);
   const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);
-  item.preview = preview(inline?.rest ?? message.text);
+  item.preview = preview(inline?.rest ?? shownText(message));
 
-  if (rules.background === "preempt") preempt(draft, message.id);
-  if (mode === "interrupt" && supersede(draft, message.sender, message.id)) item.rush = true;
+  if (rules.background === "preempt" || awaitedApproval(state)) preempt(draft, message.id);
+  const completesAlbum =
+    item.album !== undefined &&
+    state.turn?.kind === "person" &&
+    state.turn.items.some(({ album }) => album === item.album);
+  if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
   enforceCap(draft, options);
+}
+
+function shownText({ text, attachments = [] }: PersonMessage): string {
+  return [...attachments.map(({ name }) => `[${name}]`), text].join(" ").trimEnd() || text;
 }
 
 /** Only the sender's latest open message counts: in "red", "no, blue", "red", the last one is the intent. */
@@ -84,6 +97,7 @@ function enqueue(
     sharesWith: late || via ? lateSharing : "sender",
     quietMs: late ? debounceMs : via ? 0 : rules.queue.batchMs,
   };
+  if (message.album) Object.assign(item, { album: message.album, quietMs: Math.max(item.quietMs, ALBUM_QUIET_MS) });
   if (running?.items.some((other) => other.sender === sender)) {
     if (mode === "steer") item.steer = "instead";
     if (mode === "steer-backlog") item.steer = "also";

@@ -8,9 +8,10 @@ import type {
   PersonMessage,
   ToolCall,
   ToolResult,
+  Usage,
 } from "./records.ts";
 import type { Rules } from "./rules.ts";
-import type { ChatLane, ChatState, Summary } from "./state.ts";
+import type { ChatLane, ChatState, Item, Summary } from "./state.ts";
 
 /** A run's right to write. It is void once the chat's generation has moved on. */
 export interface Ticket {
@@ -26,22 +27,36 @@ export type Thought =
   | { type: "silence" }
   | { type: "failure"; reason: string };
 
+/** What one model call cost, and the turn and message that it was for. */
+export interface Spent extends Usage {
+  model: string;
+  turn?: number;
+  item?: Pick<Item, "id" | "at" | "priority">;
+}
+
 export type SendFailure =
   /** Worth another try: after `afterMs` if the platform named a time. */
   { kind: "temporary"; reason: string; afterMs?: number } | { kind: "permanent"; reason: string };
 
 export type Input =
-  /** `fingerprint` is a hash of the whole text. */
-  | { type: "message"; message: PersonMessage; fingerprint: string }
-  /** `repeated`: the same source sent the same content a moment ago. */
-  | { type: "event"; message: EventMessage; repeated: boolean }
+  /** `fingerprint` is a hash of the whole content. A message that comes with its `reply` needs no turn. */
+  | { type: "message"; message: PersonMessage; fingerprint: string; reply?: string }
+  /** `repeated`: the same source sent the same content a moment ago. `quiet`: it is quiet hours. */
+  | { type: "event"; message: EventMessage; repeated?: boolean; quiet?: boolean }
+  | { type: "digest"; id: string }
+  /** Stops the turn on the operator's word; with `runId`, only if that run has the chat. */
+  | { type: "cancel"; runId?: string }
+  | { type: "summary"; text: string; through: number; spent: Spent[] }
   | { type: "redelivery"; message: Message }
   /** A run has started for `message`, and takes the chat if it is still wanted. */
   | { type: "claim"; ticket: Ticket; eventId: string; message: Message }
   | { type: "renew"; ticket: Ticket }
   | { type: "release"; ticket: Ticket }
   /** `step` makes these safe to repeat: it must be the run's count of recorded steps. */
-  | { type: "thought"; ticket: Ticket; step: number; thought: Thought }
+  | { type: "thought"; ticket: Ticket; step: number; thought: Thought; spent?: Spent[] }
+  /** Tokens of a call that was cut off, which count although nothing else of it does. */
+  | { type: "spent"; spent: Spent[] }
+  | { type: "approval-request"; ticket: Ticket; step: number; request: string }
   | { type: "tool-start"; ticket: Ticket; step: number }
   | { type: "tool-result"; ticket: Ticket; step: number; result: ToolResult }
   | { type: "dispatch"; courier: string }
@@ -63,7 +78,8 @@ export type Write =
   | { type: "quote"; seq: number; messageIds: string[]; overflow: Summary | null };
 
 /** Done after the commit. Losing one costs only time, since the sweeper asks again. */
-export type Action = { type: "call-run"; messageId: string } | { type: "deliver" };
+export type Action =
+  { type: "call-run"; messageId: string } | { type: "deliver" } | { type: "undelivered"; reason: string };
 
 export type Effect = Write | Action;
 

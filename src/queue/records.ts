@@ -10,6 +10,28 @@ interface Accepted {
   replayOf?: string;
 }
 
+export interface Attachment {
+  kind: "image" | "text";
+  name: string;
+  /** What the channel needs to download it. It is stored, so it must hold no secret. */
+  ref: string;
+  /** In bytes, if the platform says. */
+  size?: number;
+}
+
+/** Pressing it sends `command`, of at most 64 bytes, as a message. */
+export interface Button {
+  label: string;
+  command: string;
+}
+
+export interface Task {
+  kind: "delegate" | "schedule" | "check";
+  title: string;
+  /** The chat that gets the result, and whose memory the task may use. */
+  reportTo?: string;
+}
+
 export interface PersonMessage extends Accepted {
   kind: "person";
   priority: "P0";
@@ -22,6 +44,9 @@ export interface PersonMessage extends Accepted {
   runId?: string;
   /** The text for the model, where it differs from what was typed. */
   prompt?: string;
+  quote?: string;
+  attachments?: Attachment[];
+  album?: string;
 }
 
 export interface EventMessage extends Accepted {
@@ -30,6 +55,10 @@ export interface EventMessage extends Accepted {
   type: string;
   source: string;
   deliver: "agent" | "direct";
+  /** Its text is a prompt to carry out, in a task's chat. */
+  task?: Task;
+  /** Set on a task's report: whether the text is the agent's own. */
+  authored?: boolean;
 }
 
 export type Message = PersonMessage | EventMessage;
@@ -51,9 +80,26 @@ export const FATES = [
 export type Fate = (typeof FATES)[number];
 
 export type Milestone =
-  "queued" | "redelivered" | "dispatched" | "promoted" | "started" | "resumed" | "superseded" | "preempted" | "steered";
+  | "queued"
+  | "redelivered"
+  | "dispatched"
+  | "promoted"
+  | "started"
+  | "resumed"
+  | "superseded"
+  | "preempted"
+  | "steered"
+  | "approval_asked"
+  | "approved"
+  | "denied"
+  | "model_called";
 
-export interface JournalDetail {
+export interface Usage {
+  inputTokens: number;
+  outputTokens: number;
+}
+
+export interface JournalDetail extends Partial<Usage> {
   /** Why, in words for the operator. */
   reason?: string;
   /** The message that caused this. */
@@ -61,6 +107,7 @@ export interface JournalDetail {
   turn?: number;
   runId?: string;
   eventId?: string;
+  model?: string;
 }
 
 /** One line of a message's timeline. The line that has a `fate` is the outcome; a message gets one such line. */
@@ -88,7 +135,10 @@ export interface ToolResult {
 }
 
 export type TranscriptEntry =
-  | { kind: "user"; text: string; at: number; speaker?: string; replay?: boolean }
+  | ({ kind: "user"; text: string; at: number; replay?: boolean } & Pick<
+      PersonMessage,
+      "speaker" | "quote" | "attachments"
+    >)
   | { kind: "calls"; text: string; calls: ToolCall[] }
   | ({ kind: "result"; of: number; index: number } & ToolResult)
   | { kind: "answer"; text: string }
@@ -115,7 +165,9 @@ export interface Logs {
   /** The tool calls of the current system turn, kept out of the conversation. */
   notes: TranscriptEntry;
   /** The texts of the replies that wait in the outbox. */
-  outbox: { text: string };
+  outbox: { text: string; buttons?: Button[] };
+  /** Each stands in for the transcript up to the entry `through`. */
+  summaries: { text: string; through: number };
 }
 export type LogName = keyof Logs;
 

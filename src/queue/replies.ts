@@ -1,6 +1,6 @@
 /** Putting replies into the outbox, and taking them out undelivered. */
 import { append, type Draft, nextSeq, settle } from "./draft.ts";
-import type { Fate } from "./records.ts";
+import type { Button, Fate } from "./records.ts";
 import type { EventItem, Reply, Summary } from "./state.ts";
 
 /** Reached only while a channel is down. */
@@ -21,21 +21,18 @@ export function post(draft: Draft, reply: NewReply): void {
 }
 
 /** A notice from the gateway itself, which decides no message's fate. */
-export function tell(draft: Draft, text: string): void {
-  post(draft, {
-    seq: append(draft, "outbox", { text }),
-    role: "notice",
-    background: false,
-    items: [],
-    fate: "handled",
-  });
+export function tell(draft: Draft, text: string, buttons?: Button[]): number {
+  const seq = append(draft, "outbox", { text, buttons });
+  post(draft, { seq, role: "notice", background: false, items: [], fate: "handled" });
+  return seq;
 }
 
 /** Delivers events in their own words. */
 export function quote(draft: Draft, items: EventItem[], overflow: Summary | null, reason?: string): void {
   const seq = nextSeq(draft);
   draft.effects.push({ type: "quote", seq, messageIds: items.map((item) => item.id), overflow });
-  post(draft, { seq, role: "notice", background: true, items, fate: "notified", ...(reason && { reason }) });
+  const role = items.length > 0 && !overflow && items.every((item) => item.authored) ? "assistant" : "notice";
+  post(draft, { seq, role, background: true, items, fate: "notified", ...(reason && { reason }) });
 }
 
 export function isOnItsWay({ state }: Draft, reply: Reply): boolean {
@@ -63,5 +60,6 @@ export function withdraw(draft: Draft, reply: Reply): void {
 export function abandon(draft: Draft, reply: Reply, fate: Fate, reason: string): void {
   withdraw(draft, reply);
   settle(draft, reply.items, fate, { reason });
+  if (fate !== "stopped") draft.effects.push({ type: "undelivered", reason });
   if (reply.answer !== undefined) draft.state.supersessions = 0;
 }

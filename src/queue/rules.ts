@@ -38,7 +38,13 @@ export interface Rules {
   replyExpiryMs: number;
   turnTimeoutMs: number;
   maxSteps: number;
+  approvalMs: number;
+  /** What `/model` can choose from, the default first. */
+  models: readonly string[];
 }
+
+/** The channel of the chats in which tasks run. */
+export const TASK_CHANNEL = "task";
 
 export function modeNamed(name: string): Mode | undefined {
   const lower = name.toLowerCase();

@@ -3,9 +3,19 @@ import { actionableEvents, type Batch, nextBatch } from "./batching.ts";
 import { canSend } from "./delivery.ts";
 import type { Draft } from "./draft.ts";
 import { nextChange, serveNotices } from "./events.ts";
+import { score } from "./priority.ts";
 import { tell } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import { type ChatState, type Item, openItems, waitingEvents, waitingPeople } from "./state.ts";
+import {
+  awaitedApproval,
+  type ChatLane,
+  type ChatState,
+  type Item,
+  openItems,
+  type Turn,
+  waitingEvents,
+  waitingPeople,
+} from "./state.ts";
 import { forgetSystemWork, startTurn } from "./turns.ts";
 
 /** Inngest allows a run 1,000 steps, so one that has served many turns hands over between two of them. */
@@ -19,22 +29,36 @@ export function advance(draft: Draft): void {
   serveNotices(draft);
   if (state.suspended && actionableEvents(state).length === 0) forgetSystemWork(draft);
 
-  if (state.turn) {
+  if (awaitedApproval(state)) {
+    state.run = state.lane = null;
+  } else if (state.turn) {
     reassure(draft);
-    callRun(draft, state.turn.items);
+    continueTurn(draft, state.turn);
   } else {
     prepareTurn(draft, nextBatch(state, rules));
   }
   if (canSend(state, now)) draft.effects.push({ type: "deliver" });
 }
 
+function seekSlot({ state, fullLane }: Draft, name: ChatLane, rank: number): void {
+  if (state.lane?.status !== "running") state.lane = { name, status: fullLane === name ? "waiting" : "running", rank };
+}
+
+/** A turn needs a new run after a crash, and a slot as well after an approval. */
+function continueTurn(draft: Draft, turn: Turn): void {
+  seekSlot(
+    draft,
+    turn.kind === "person" ? "main" : (turn.items[0]?.lane ?? "system"),
+    Math.min(...turn.items.map(score)),
+  );
+  if (draft.state.lane?.status === "running") callRun(draft, turn.items);
+}
+
 function prepareTurn(draft: Draft, batch: Batch | undefined): void {
-  const { state, now, fullLane } = draft;
+  const { state, now } = draft;
   if (state.lane?.name !== batch?.lane) state.lane = null;
   const ready = batch !== undefined && batch.readyAt <= now;
-  if (batch && (ready || state.lane) && state.lane?.status !== "running") {
-    state.lane = { name: batch.lane, status: fullLane === batch.lane ? "waiting" : "running", rank: batch.rank };
-  }
+  if (batch && (ready || state.lane)) seekSlot(draft, batch.lane, batch.rank);
   // No run waits for a slot: it would tie up one of Inngest's workers, which the running turns need.
   if (!batch || state.lane?.status === "waiting") {
     state.run = null;
@@ -73,11 +97,11 @@ export function dueAt(state: ChatState, rules: Rules): number | null {
   const times = [
     run?.until,
     run?.status === "leased" ? turn?.deadline : undefined,
-    reassureAt(state, rules),
+    awaitedApproval(state)?.until ?? reassureAt(state, rules),
     courier?.until,
     outbox.length > 0 && !courier ? state.sendAfter : undefined,
     ...outbox.map((reply) => (reply.seq === courier?.seq ? undefined : reply.at + rules.replyExpiryMs)),
     ...waitingEvents(state).map((item) => nextChange(item, rules)?.at),
   ].filter((time) => time !== undefined);
-  return times.length > 0 || openItems(state).length > 0 ? Math.min(NO_TIMER, ...times) : null;
+  return times.length > 0 || openItems(state).length > 0 || state.held ? Math.min(NO_TIMER, ...times) : null;
 }

@@ -1,6 +1,6 @@
 /** A chat's state. It holds ids and short previews, never whole texts, so its size has a bound. */
 import type { EventPriority } from "./priority.ts";
-import type { Fate } from "./records.ts";
+import type { Fate, Usage } from "./records.ts";
 import type { QueueOptions } from "./rules.ts";
 
 interface OpenItem {
@@ -15,6 +15,7 @@ export interface PersonItem extends OpenItem {
   priority: "P0";
   sender: string;
   fingerprint: string;
+  album?: string;
   /** Whose waiting messages may share its turn. */
   sharesWith: "sender" | "everyone" | "nobody";
   /** The quiet that must follow it before its turn starts. */
@@ -32,9 +33,11 @@ export interface PersonItem extends OpenItem {
 export interface EventItem extends OpenItem {
   kind: "event";
   priority: EventPriority;
-  type: string;
   direct: boolean;
   promoted?: boolean;
+  /** Set on a task. */
+  lane?: "cron" | "subagent";
+  authored?: boolean;
 }
 
 /** A message that has no fate yet. Each is in exactly one place: the inbox, the turn or a reply. */
@@ -53,6 +56,8 @@ export interface PendingCall {
   name: string;
   /** Recorded before the tool runs. If it is still pending later, its outcome is unknown. */
   started: boolean;
+  /** `question` is the reply that asks. */
+  approval?: { status: "asked"; id: number; question: number; until: number } | { status: "granted" };
 }
 
 /** How far a turn has come. A pre-empted system turn keeps this. */
@@ -88,7 +93,7 @@ export type Turn = PersonTurn | SystemTurn;
 /** The Inngest run that works for the chat: asked for, or holding the lease. */
 export type Run = { status: "called"; until: number } | { status: "leased"; until: number; id: string; steps: number };
 
-export type ChatLane = "main" | "system";
+export type ChatLane = "main" | "system" | "cron" | "subagent";
 
 export interface LanePlace {
   name: ChatLane;
@@ -143,12 +148,17 @@ export interface ChatState {
   /** Events past the cap, and P3 events, for the next system turn. */
   overflow: Summary | null;
   noise: Summary | null;
-  /** Auto-acked events, for the digest. */
+  /** For the digest: events held in quiet hours, and auto-acked ones. */
+  held: Summary | null;
   acked: Summary | null;
   /** Set by `/queue`. */
   options: Partial<QueueOptions>;
   /** Set by `/new`: the model sees the transcript after this entry. */
   contextAfter: number;
+  /** Set by `/model`. */
+  model: string | null;
+  /** Tokens spent on this chat, ever. */
+  usage: Usage;
 }
 
 export function emptyChat(): ChatState {
@@ -170,9 +180,12 @@ export function emptyChat(): ChatState {
     dropped: null,
     overflow: null,
     noise: null,
+    held: null,
     acked: null,
     options: {},
     contextAfter: 0,
+    model: null,
+    usage: { inputTokens: 0, outputTokens: 0 },
   };
 }
 
@@ -188,7 +201,15 @@ export function openItems(state: ChatState): Item[] {
   return [...state.outbox.flatMap((reply) => reply.items), ...(state.turn?.items ?? []), ...state.inbox];
 }
 
+export function awaitedApproval({
+  turn,
+}: ChatState): Extract<PendingCall["approval"], { status: "asked" }> | undefined {
+  const approval = turn?.pending[0]?.approval;
+  return approval?.status === "asked" ? approval : undefined;
+}
+
 /** Whether someone waits for the agent, which is when the chat shows typing. */
 export function someoneWaits(state: ChatState): boolean {
+  if (awaitedApproval(state)) return false;
   return state.turn?.kind === "person" || state.inbox.some((item) => item.kind === "person");
 }

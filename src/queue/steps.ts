@@ -1,6 +1,6 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
 import { append, type Draft, note, take } from "./draft.ts";
-import type { Thought } from "./protocol.ts";
+import type { Spent, Thought } from "./protocol.ts";
 import type { ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
 import { answer, endWithoutReport, fail, logOf, skipPending, transcribe } from "./turns.ts";
@@ -27,6 +27,14 @@ export function recordThought(draft: Draft, turn: Turn, thought: Thought): void 
       turn.pending = calls.map(({ name }, index) => ({ of, index, name, started: false }));
       reachBoundary(draft, turn);
     }
+  }
+}
+
+export function recordSpent(draft: Draft, calls: readonly Spent[]): void {
+  for (const { item, ...spent } of calls) {
+    draft.state.usage.inputTokens += spent.inputTokens;
+    draft.state.usage.outputTokens += spent.outputTokens;
+    if (item) note(draft, [item], "model_called", spent);
   }
 }
 

@@ -112,6 +112,11 @@ export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" 
 
 export function fail(draft: Draft, turn: Turn, reason: string): void {
   endTurn(draft, turn);
+  if (turn.kind === "system" && turn.items[0]?.lane) {
+    const seq = append(draft, "outbox", { text: reason });
+    post(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason });
+    return;
+  }
   if (turn.kind === "system") {
     // Nobody has judged these events, so none is held back.
     quote(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);

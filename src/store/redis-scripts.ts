@@ -1,4 +1,4 @@
-/** The layout in Redis, and the one script that changes a chat. */
+/** The layout in Redis, and the scripts that read and change it atomically. */
 
 const PREFIX = "usher:";
 
@@ -9,6 +9,8 @@ export const keys = {
   due: `${PREFIX}due`,
   /** Hash: message id to chat id. */
   index: `${PREFIX}messages`,
+  /** Hash: a collection's records. */
+  records: (collection: string): string => `${PREFIX}records:${collection}`,
   /** Sorted sets: chat ids by rank. */
   lane: (name: string, status: "waiting" | "running"): string => `${PREFIX}lane:${name}:${status}`,
   /**
@@ -82,4 +84,11 @@ return 'committed'
 export const LOAD_SCRIPT = `
 local chat = redis.call('HMGET', KEYS[1], 'version', 'state')
 return { chat[1], chat[2], redis.call('ZRANGE', KEYS[2], 0, -1) }
+`;
+
+/** KEYS: a collection. ARGV: a key, the value expected and the next value, each empty for none. Returns 1 if it wrote. */
+export const SWAP_SCRIPT = `
+if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
+if ARGV[3] == '' then redis.call('HDEL', KEYS[1], ARGV[1]) else redis.call('HSET', KEYS[1], ARGV[1], ARGV[3]) end
+return 1
 `;

@@ -4,7 +4,7 @@ import { score } from "../queue/priority.ts";
 import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
-import { COMMIT_SCRIPT, type CommitScriptInput, keys, LOAD_SCRIPT } from "./redis-scripts.ts";
+import { COMMIT_SCRIPT, type CommitScriptInput, keys, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
 import {
   type Commit,
   type CommitResult,
@@ -20,6 +20,7 @@ import {
 declare module "ioredis" {
   interface RedisCommander<Context> {
     commitChat(due: string, index: string, input: string): Result<CommitResult, Context>;
+    swapRecord(collection: string, key: string, expected: string, next: string): Result<number, Context>;
     loadChat(state: string, inbox: string): Result<[string | null, string | null, string[]], Context>;
   }
 }
@@ -34,7 +35,11 @@ const OPTIONS = {
   connectTimeout: 3000,
   keepAlive: 10_000,
   retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
-  scripts: { commitChat: { lua: COMMIT_SCRIPT, numberOfKeys: 2 }, loadChat: { lua: LOAD_SCRIPT, numberOfKeys: 2 } },
+  scripts: {
+    commitChat: { lua: COMMIT_SCRIPT, numberOfKeys: 2 },
+    loadChat: { lua: LOAD_SCRIPT, numberOfKeys: 2 },
+    swapRecord: { lua: SWAP_SCRIPT, numberOfKeys: 1 },
+  },
 } satisfies RedisOptions;
 
 export class RedisStore implements Store {
@@ -138,6 +143,18 @@ export class RedisStore implements Store {
       ]),
     );
     return { running, waiting, admissible: first.slice(0, Math.max(0, limit - running)) };
+  }
+
+  async record(collection: string, key: string): Promise<string | undefined> {
+    return (await ask(this.#redis.hget(keys.records(collection), key))) ?? undefined;
+  }
+
+  async records(collection: string): Promise<[string, string][]> {
+    return Object.entries(await ask(this.#redis.hgetall(keys.records(collection))));
+  }
+
+  async swapRecord(collection: string, key: string, expected = "", next = ""): Promise<boolean> {
+    return (await ask(this.#redis.swapRecord(keys.records(collection), key, expected, next))) === 1;
   }
 
   broadcast(note: string): void {

@@ -22,6 +22,8 @@ const SCHEMA = `
     PRIMARY KEY (chat_id, log, seq)
   );
 
+  CREATE TABLE records (collection TEXT NOT NULL, key TEXT NOT NULL, value TEXT NOT NULL, PRIMARY KEY (collection, key));
+
   CREATE TABLE marks (chat_id TEXT NOT NULL, key TEXT NOT NULL, until INTEGER NOT NULL, PRIMARY KEY (chat_id, key));
   CREATE INDEX marks_until ON marks (until);
 `;

@@ -116,6 +116,32 @@ export class SqliteStore implements Store {
     return { running, waiting, admissible: room > 0 ? this.#rows<[string]>(first, name, room).flat() : [] };
   }
 
+  async record(collection: string, key: string): Promise<string | undefined> {
+    return this.#record(collection, key);
+  }
+
+  async records(collection: string): Promise<[string, string][]> {
+    return this.#rows("SELECT key, value FROM records WHERE collection = ?", collection);
+  }
+
+  async swapRecord(
+    collection: string,
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+  ): Promise<boolean> {
+    return this.#transaction(() => {
+      if (this.#record(collection, key) !== expected) return false;
+      if (next === undefined) this.#run("DELETE FROM records WHERE collection = ? AND key = ?", collection, key);
+      else this.#run("REPLACE INTO records VALUES (?, ?, ?)", collection, key, next);
+      return true;
+    });
+  }
+
+  #record(collection: string, key: string): string | undefined {
+    return this.#row<[string]>("SELECT value FROM records WHERE collection = ? AND key = ?", collection, key)?.[0];
+  }
+
   /** There are no other processes. */
   broadcast(): void {}
   onBroadcast(): void {}

@@ -75,6 +75,12 @@ export interface Store {
   due(time: number, limit: number): Promise<string[]>;
   lane(name: string, limit: number): Promise<LaneState>;
 
+  /** Records are JSON texts in named collections; `Collection` is the way to use them. */
+  record(collection: string, key: string): Promise<string | undefined>;
+  records(collection: string): Promise<[key: string, json: string][]>;
+  /** Writes `next` only if the record is still `expected`. `undefined` is no record. */
+  swapRecord(collection: string, key: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
+
   /** Tells the other processes, at most once. Nothing may depend on it for more than speed. */
   broadcast(note: string): void;
   onBroadcast(listener: (note: string) => void): void;

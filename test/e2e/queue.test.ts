@@ -120,10 +120,11 @@ eachStack("the queue", (stack) => {
     await chat.say("A");
     await chat.untilJob();
     expect(await chat.command("/status")).toContain("running deaf");
+    expect(await chat.command(" /HELP")).toMatch(/\/stop.*\/status.*\/new.*\/queue/s);
     expect(await chat.command("stop")).toBe("Stopped.");
     await sleep(300);
     await chat.say("thanks");
-    expect(await chat.fates()).toEqual(["stopped", "handled", "handled", "answered"]);
+    expect(await chat.fates()).toEqual(["stopped", "handled", "handled", "handled", "answered"]);
     expect(chat.calls[1].prompt).toMatch(/stopped the request above.*\nthanks$/);
   });
 

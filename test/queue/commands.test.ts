@@ -107,11 +107,10 @@ test("/stop ends a system turn, whose P1 event still reaches the chat", () => {
   expect(ids.map((id) => chat.fate(id))).toEqual(["notified", "stopped"]);
 });
 
-test("/status and /help answer without disturbing the turn", () => {
+test("/status answers without disturbing the turn", () => {
   const chat = busy().callTools("search");
   chat.event("P2", "news");
   expect(replyTo(chat.pass(3000), "/status")).toMatch(/1 message for 3s: running search.*\nWaiting: 1 P2/);
-  expect(replyTo(chat, "/HELP")).toMatch(/\/stop.*\/status.*\/new.*\/queue/s);
   expect(chat.next.do).toBe("tool");
 });
 

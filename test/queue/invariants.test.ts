@@ -231,7 +231,8 @@ test("a chat's state stays bounded", () => {
   const bounded = ({ after }) => {
     expect(after.inbox.filter(({ kind }) => kind === "event").length).toBeLessThanOrEqual(EVENT_CAP);
     expect(after.inbox.filter(({ kind, rush }) => kind === "person" && !rush).length).toBeLessThanOrEqual(CAP);
-    expect(JSON.stringify(after).length).toBeLessThan(100_000);
+    expect(after.outbox.length).toBeLessThanOrEqual(50);
+    expect(JSON.stringify(after).length).toBeLessThan(150_000);
   };
   holds(() => bounded);
 

@@ -11,7 +11,7 @@ export class Simulation {
   fullLane = undefined;
   messages = new Map();
   journal = [];
-  logs = { history: [], transcript: [], notes: [], outbox: [] };
+  logs = { history: [], transcript: [], notes: [], outbox: [], summaries: [] };
   /** Runs that were called and have not started, and the ticket of the one that started last. */
   called = [];
   ticket = undefined;
@@ -20,7 +20,7 @@ export class Simulation {
   #ids = 0;
 
   constructor(config = {}, chatId = "telegram:1") {
-    this.rules = rulesOf(configSchema.parse(config));
+    this.rules = rulesOf(configSchema.parse(config), ["one/big", "two/small"]);
     this.chatId = chatId;
   }
 

@@ -36,8 +36,8 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const channel: Channel = {
     name: "telegram",
     summary: `${secret ? "webhook" : "long polling"}, ${allowed.size} allowed`,
-    split: (text) => splitText(text, MAX_CHARS),
-    send: (chatId, chunk, signal) => sendText(api, chatId, chunk, signal),
+    split: (text) => splitText(text, MAX_CHARS).map((plain) => ({ text: plain, plain })),
+    send: ({ chatId, chunk }, signal) => sendText(api, chatId, chunk.plain, signal),
     typing: { everyMs: TYPING_EVERY_MS, show: (chatId, signal) => showTyping(api, chatId, signal) },
   };
   if (!secret) return { ...channel, run: (signal) => poll(api, receive, host.log, signal) };

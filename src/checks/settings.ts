@@ -1,0 +1,2 @@
+/** The config file's keys for background work. */
+export const watchSettings = {};

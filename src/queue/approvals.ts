@@ -1,0 +1,55 @@
+/** A tool call that needs a person's yes. While it waits, its turn keeps no run and no slot. */
+import { type Draft, nextSeq, note } from "./draft.ts";
+import type { PersonMessage } from "./records.ts";
+import { isOnItsWay, remove, tell } from "./replies.ts";
+import { awaitedApproval, type Turn } from "./state.ts";
+import { recordResult } from "./steps.ts";
+import { formatDuration } from "./text.ts";
+
+/** `request` names the tool and its exact arguments. */
+export function askApproval(draft: Draft, turn: Turn, request: string): void {
+  const [call] = turn.pending;
+  if (!call || call.approval) return;
+  const { approvalMs } = draft.rules;
+  const id = nextSeq(draft);
+  const buttons = [
+    { label: "Approve", command: `/approve ${id}` },
+    { label: "Deny", command: `/deny ${id}` },
+  ];
+  const question = tell(draft, `${request}\n\nAnswer /approve or /deny within ${formatDuration(approvalMs)}.`, buttons);
+  call.approval = { status: "asked", id, question, until: draft.now + approvalMs };
+  note(draft, turn.items, "approval_asked", { reason: call.name });
+}
+
+/** `id` comes from a button, and ties the answer to its own question. */
+export function answerApproval(
+  draft: Draft,
+  message: PersonMessage,
+  approved: boolean,
+  id: string | undefined,
+): string {
+  const { turn, outbox } = draft.state;
+  const approval = awaitedApproval(draft.state);
+  const call = turn?.pending[0];
+  if (!turn || !call || !approval || (id !== undefined && id !== String(approval.id))) {
+    return id === undefined ? "Nothing is waiting for approval." : "That request is no longer waiting.";
+  }
+  if (message.via === "inngest") return "Only a person in this chat can answer that.";
+  const unsent = outbox.find(({ seq }) => seq === approval.question);
+  if (unsent && !isOnItsWay(draft, unsent)) return "The request has not reached you yet. Answer once you have read it.";
+
+  note(draft, turn.items, approved ? "approved" : "denied", { by: message.id, reason: call.name });
+  if (approved) call.approval = { status: "granted" };
+  else recordResult(draft, turn, { output: "The person denied this call, so it was not run.", isError: true });
+  return approved ? "Approved." : "Denied.";
+}
+
+export function expireApproval(draft: Draft): void {
+  const { turn } = draft.state;
+  const approval = awaitedApproval(draft.state);
+  if (!turn || !approval || approval.until > draft.now) return;
+  const unsent = draft.state.outbox.find(({ seq }) => seq === approval.question);
+  if (unsent && !isOnItsWay(draft, unsent)) remove(draft, unsent);
+  note(draft, turn.items, "denied", { reason: "nobody answered in time" });
+  recordResult(draft, turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
+}

@@ -2,12 +2,12 @@
 import { createHmac } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { resolve } from "node:path";
+import { compactChat } from "../functions/compact-chat.ts";
 import { handleMessage } from "../functions/handle-message.ts";
 import { receiveEvent } from "../functions/receive-event.ts";
 import { runTask } from "../functions/run-task.ts";
 import { watchFunctions } from "../functions/watch.ts";
-import { Agent } from "./agent/agent.ts";
-import { defaultModelName, loadModel } from "./agent/models.ts";
+import { createAgent } from "./agent/create.ts";
 import type { Channel } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
 import { createWatch } from "./checks/watch.ts";
@@ -49,22 +49,21 @@ export async function startApp(cwd: string): Promise<App> {
   const env = loadEnv(cwd);
   const variables = parseEnv(coreVariables, env);
   const config = await loadConfig(cwd, variables.USHER_CONFIG);
-  const model = await loadModel(
-    variables.USHER_MODEL ?? config.agent.model ?? defaultModelName(env),
-    env,
-    variables.USHER_MODEL_URL,
-  );
   const publicUrl = variables.USHER_PUBLIC_URL;
 
   const dataDir = makeDataDir(resolve(cwd, variables.USHER_DATA_DIR));
   const token = variables.USHER_TOKEN ?? storedToken(dataDir);
   const callKey = createHmac("sha256", token).update("inngest").digest("hex");
-  const redact = redactor(env, token, callKey);
+  const redact = redactor(
+    [env, ...Object.values(config.agent.mcp).flatMap((server) => [server.env, server.headers])],
+    token,
+    callKey,
+  );
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
 
   const listener = await listen(variables.HOST, variables.PORT);
   const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
-  const agent = new Agent({ model, settings: config.agent, redact, log });
+  const { agent, mcp } = await createAgent({ config, env, cwd, dataDir, store, redact, log });
   const sendEvent = async (event: OutgoingEvent): Promise<void> => void (await engine.client.send(event));
   const gateway = new Gateway({ config, store, agent, sendEvent, redact, log });
   const { channels, commands, closing } = gateway.context;
@@ -94,29 +93,28 @@ export async function startApp(cwd: string): Promise<App> {
     origin: publicUrl ?? listener.origin,
   });
   commands.add(...watch.commands);
-  agent.addTools(watch.tools);
+  agent.toolbox.add(watch.tools);
 
-  const functions = [handleMessage, receiveEvent, runTask].map((define) => define(engine.client, gateway));
+  const functions = [handleMessage, receiveEvent, runTask, compactChat].map((define) => define(engine.client, gateway));
   await engine.start([...functions, ...watchFunctions(engine.client, watch)], listener.origin);
   await gateway.start();
+  const moreStatus = async (): Promise<object> => ({ mcp: mcp?.status() ?? [], ...(await watch.status()) });
   const apis = [watchApi(watch), pairingApi(host)];
-  listener.serve(
-    routes({ gateway, engine, token, apis, webhooks: watch.webhooks, moreStatus: () => watch.status() }).fetch,
-  );
+  listener.serve(routes({ gateway, engine, token, apis, webhooks: watch.webhooks, moreStatus }).fetch);
   const background = [watch, ...loaded].map((part) => part.run?.(closing));
 
   return {
     origin: listener.origin,
     store,
     engine: engine.status(),
-    modelName: model.name,
+    modelName: config.agent.respond ? "your own agent" : agent.modelNames.join(", then "),
     channels: loaded,
     tokenFile: variables.USHER_TOKEN ? undefined : tokenPath(dataDir),
     log,
     async stop() {
       await gateway.drain();
       await Promise.race([Promise.allSettled(background), pause(BACKGROUND_GRACE_MS)]);
-      await engine.stop();
+      await Promise.all([engine.stop(), mcp?.close()]);
       listener.close();
       await store.close();
     },

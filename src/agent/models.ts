@@ -1,7 +1,8 @@
 /** From a name such as `anthropic/claude-sonnet-4-6` to a model. A provider's library loads only when it is used. */
 import type { LanguageModel } from "ai";
-import type { Env } from "../config/env.ts";
+import { coreVariables, type Env, parseEnv } from "../config/env.ts";
 import { SetupError } from "../errors.ts";
+import type { AgentSettings } from "./settings.ts";
 
 export interface Model {
   name: string;
@@ -48,18 +49,31 @@ const PROVIDERS = new Map<string, Provider>(
   } satisfies Record<string, Provider>),
 );
 
-export function defaultModelName(env: Env): string {
+function defaultModelName(env: Env): string {
   const found = [...PROVIDERS].find(([, { defaultModel, keyVariable }]) => defaultModel && env[keyVariable]);
   return found ? `${found[0]}/${found[1].defaultModel}` : "demo";
 }
 
-export async function loadModel(name: string, env: Env, url: string | undefined): Promise<Model> {
+/** The main model, then its fallbacks. `USHER_MODEL_URL` serves the main model's provider, and `compatible/`. */
+export async function loadModels({ model, fallbacks }: AgentSettings, env: Env): Promise<Model[]> {
+  const { USHER_MODEL: main = model ?? defaultModelName(env), USHER_MODEL_URL: url } = parseEnv(coreVariables, env);
+  const provider = (name: string): string | undefined => name.split("/")[0];
+  const load = (entry: (typeof fallbacks)[number]): Promise<Model> =>
+    typeof entry === "string"
+      ? loadModel(entry, env, [provider(main), "compatible"].includes(provider(entry)) ? url : undefined)
+      : loadModel(entry.model, env, entry.url);
+  return Promise.all([main, ...fallbacks.filter((entry) => entry !== main)].map(load));
+}
+
+async function loadModel(name: string, env: Env, url: string | undefined): Promise<Model> {
   if (name === "demo") return { name, language: (await import("./demo.ts")).demoModel };
   const [, providerName = "", id = ""] = /^(\w+)\/(.+)$/.exec(name) ?? [];
   const provider = PROVIDERS.get(providerName);
   if (!provider) {
     const known = [...PROVIDERS.keys()].map((prefix) => `${prefix}/<model>`).join(", ");
-    throw new SetupError(`The model "${name}" (USHER_MODEL or agent.model) is not one of ${known} or demo.`);
+    throw new SetupError(
+      `The model "${name}" (USHER_MODEL, agent.model or agent.fallbacks) is not one of ${known} or demo.`,
+    );
   }
   const { keyVariable, defaultModel } = provider;
   const apiKey = env[keyVariable];

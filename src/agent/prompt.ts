@@ -1,13 +1,24 @@
 /** Turns stored entries into a request that every provider accepts, wherever the entries were cut off. */
 import type { AssistantContent, ImagePart, ModelMessage, TextPart, ToolContent } from "ai";
+import type { Redact } from "../config/secrets.ts";
 import type { ToolResult, TranscriptEntry } from "../queue/records.ts";
 import type { Numbered } from "../store/store.ts";
 
-/** About 25,000 tokens. No one text may crowd out the rest, or make every later request too large. */
-const MAX_TEXT_CHARS = 100_000;
-/** Texts from earlier turns are cut shorter, and together keep within a budget. */
-const MAX_EARLIER_TEXT_CHARS = 16_000;
-const EARLIER_BUDGET_CHARS = 120_000;
+/** Characters allowed: for one of the turn's own texts, for one from an earlier turn, and for all of those together. */
+export interface Room {
+  text: number;
+  earlierText: number;
+  earlier: number;
+}
+
+/** No one text may crowd out the rest, or make every later request too large. */
+export const ROOMY: Room = { text: 100_000, earlierText: 16_000, earlier: 120_000 };
+
+/** For the one retry after an overflow: about 4,000 tokens in all. */
+export function tight(currentEntries: number): Room {
+  return { text: Math.max(500, Math.floor(10_000 / (currentEntries + 1))), earlierText: 1000, earlier: 4000 };
+}
+
 const MAX_QUOTE_CHARS = 4000;
 
 export type Entries = readonly Numbered<TranscriptEntry>[];
@@ -31,28 +42,44 @@ export function quoted(data: unknown): string {
   return `<untrusted>${JSON.stringify(data).replaceAll("<", "\\u003c")}</untrusted>`;
 }
 
+/** `entries` without the answers that they, or `others`, retract. */
+export function standing(entries: Entries, others: Entries): Entries {
+  const retracted = new Set(
+    [...entries, ...others].flatMap(({ entry }) => (entry.kind === "retraction" ? [entry.of] : [])),
+  );
+  return entries.filter(({ seq }) => !retracted.has(seq));
+}
+
+export interface PromptOptions {
+  files?: Files;
+  room?: Room;
+  /** Opens the request. */
+  recap?: string;
+  redact?: Redact;
+}
+
 /** `earlier` is what came before the turn, and gives way first; `current` is the turn's own. */
-export function toMessages(earlier: Entries, current: Entries, files?: Files): ModelMessage[] {
-  const all = [...earlier, ...current];
-  const retracted = new Set(all.flatMap(({ entry }) => (entry.kind === "retraction" ? [entry.of] : [])));
+export function toMessages(earlier: Entries, current: Entries, options: PromptOptions = {}): ModelMessage[] {
+  const { files, room = ROOMY, recap, redact = (text: string): string => text } = options;
   const results = new Map<string, ToolResult>();
-  for (const { entry } of all) if (entry.kind === "result") results.set(`${entry.of}.${entry.index}`, entry);
+  for (const { entry } of [...earlier, ...current])
+    if (entry.kind === "result") results.set(`${entry.of}.${entry.index}`, entry);
   const ids = new Set<string>();
   const renderAll = (entries: Entries, max: number): ModelMessage[][] =>
-    entries.filter(({ seq }) => !retracted.has(seq)).map((numbered) => render(numbered, { results, ids, max, files }));
+    standing(entries, current).map((numbered) => render(numbered, { results, ids, max, files, redact }));
 
-  const context = withinBudget(renderAll(earlier, MAX_EARLIER_TEXT_CHARS));
-  const messages = [...context, ...renderAll(current, MAX_TEXT_CHARS)].flat();
-  if (messages[0]?.role !== "user") messages.unshift(remark("The conversation so far follows."));
+  const context = withinBudget(renderAll(earlier, room.earlierText), room.earlier);
+  const messages = [...context, ...renderAll(current, room.text)].flat();
+  if (recap || messages[0]?.role !== "user") messages.unshift(remark(recap || "The conversation so far follows."));
   if (messages.at(-1)?.role === "assistant") messages.push(remark("Answer what is still unanswered above."));
   return messages;
 }
 
-function withinBudget(groups: ModelMessage[][]): ModelMessage[][] {
+function withinBudget(groups: ModelMessage[][], budget: number): ModelMessage[][] {
   let chars = 0;
   const lastLeftOut = groups.findLastIndex((group) => {
     chars += JSON.stringify(group, (key, value) => (key === "image" ? undefined : value)).length;
-    return chars > EARLIER_BUDGET_CHARS;
+    return chars > budget;
   });
   return groups.slice(lastLeftOut + 1);
 }
@@ -67,11 +94,12 @@ interface Rendering {
   ids: Set<string>;
   max: number;
   files: Files | undefined;
+  redact: Redact;
 }
 
 function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering): ModelMessage[] {
   if (entry.kind === "result" || entry.kind === "retraction") return [];
-  const text = shorten(entry.text, rendering.max);
+  const text = shorten(rendering.redact(entry.text), rendering.max);
   switch (entry.kind) {
     case "user":
       return [renderUser({ ...entry, text }, rendering)];
@@ -128,7 +156,13 @@ function renderCalls(
     const toolName = name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
     const isObject = typeof input === "object" && input !== null && !Array.isArray(input);
     const providerOptions = signature ? { google: { thoughtSignature: signature } } : undefined;
-    asked.push({ type: "tool-call", toolCallId, toolName, input: isObject ? input : {}, providerOptions });
+    asked.push({
+      type: "tool-call",
+      toolCallId,
+      toolName,
+      input: isObject ? abridged(input, rendering.max) : {},
+      providerOptions,
+    });
 
     const { output, isError } = rendering.results.get(`${seq}.${index}`) ?? { output: "No result.", isError: true };
     const value = shorten(output, rendering.max);
@@ -143,4 +177,9 @@ function renderCalls(
     { role: "assistant", content: asked },
     { role: "tool", content: answered },
   ];
+}
+
+/** Arguments can be as long as results, as when a whole file was written. */
+function abridged(input: object, max: number): object {
+  return JSON.parse(JSON.stringify(input, (_key, value) => (typeof value === "string" ? shorten(value, max) : value)));
 }

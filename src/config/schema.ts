@@ -1,17 +1,11 @@
 /** The config file's shape, and every default. */
 import { z } from "zod";
-import { type Tool, toolSchema } from "../agent/tool.ts";
+import { agentSettings } from "../agent/settings.ts";
+import type { Tool } from "../agent/tool.ts";
 import { watchSettings } from "../checks/settings.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
 import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../schemas.ts";
-
-const SECOND = 1000;
-const MINUTE = 60 * SECOND;
-/** The longest that a timer can be set for. */
-const MAX_MS = 2 ** 31 - 1;
-
-const ms = (fallback: number, min = 0, max = MAX_MS) => z.int().min(min).max(max).default(fallback);
-const count = (fallback: number, max: number) => z.int().min(1).max(max).default(fallback);
+import { count, MINUTE, ms, SECOND } from "./units.ts";
 
 const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => modeNamed(name) ?? "interrupt");
 
@@ -60,23 +54,6 @@ const routing = z.strictObject({
   rules: z.array(z.strictObject({ match: z.string().min(1), priority: eventPrioritySchema })).default([]),
 });
 
-const agent = z.strictObject({
-  model: z.string().optional(),
-  fallbacks: z.array(z.string()).default([]),
-  instructions: z.string().optional(),
-  tools: z
-    .record(z.string().regex(/^[\w-]{1,64}$/), toolSchema, {
-      error: (issue) =>
-        issue.code === "invalid_key" ? "a tool's name is up to 64 letters, digits, _ and -" : undefined,
-    })
-    .default({}),
-  maxConcurrent: count(4, 10_000),
-  maxSteps: count(50, 400),
-  turnTimeoutMs: ms(10 * MINUTE, 1),
-  stallMs: ms(90 * SECOND, 1),
-  approvalMs: ms(10 * MINUTE, 1),
-});
-
 const clockTime = z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, "expected a time such as 07:30");
 
 export const configSchema = z.strictObject({
@@ -89,7 +66,7 @@ export const configSchema = z.strictObject({
   previews: z.boolean().default(true),
   ...watchSettings,
   routing: routing.prefault({}),
-  agent: agent.prefault({}),
+  agent: agentSettings.prefault({}),
   lanes: z.strictObject({ system: count(2, 10_000), cron: count(1, 10_000), subagent: count(8, 10_000) }).prefault({}),
   leaseMs: ms(10 * SECOND, SECOND),
   drainMs: ms(5 * SECOND),
@@ -112,7 +89,7 @@ export function defineConfig(config: UsherConfig): UsherConfig {
 
 export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
   const { queue, events, background, waitNoticeMs } = routing;
-  const { turnTimeoutMs, maxSteps, approvalMs } = agent;
+  const { turnTimeoutMs, taskTimeoutMs, maxSteps, approvalMs } = agent;
   return {
     queue,
     events,
@@ -121,6 +98,7 @@ export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, mode
     leaseMs,
     replyExpiryMs,
     turnTimeoutMs,
+    taskTimeoutMs,
     maxSteps,
     approvalMs,
     models,

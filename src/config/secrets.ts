@@ -6,15 +6,21 @@ import type { Env } from "./env.ts";
 
 export type Redact = (text: string) => string;
 
-const SECRET_NAME = /TOKEN|SECRET|PASSWORD|_KEY$|_KEY_FALLBACK$|OTLP_.*HEADERS/;
+const SECRET_NAME = /TOKEN|SECRET|PASSWORD|_KEY$|_KEY_FALLBACK$|OTLP_.*HEADERS|-KEY$|^AUTHORIZATION$/i;
 /** Shorter values are placeholders, and would blot out ordinary words. */
 const SHORTEST_SECRET = 8;
 
-/** Blots out the values of secret variables, the passwords in URL variables, and `others`. */
-export function redactor(env: Env, ...others: string[]): Redact {
-  const values = Object.entries(env).map(([name, value = ""]) =>
-    SECRET_NAME.test(name) ? value : URL.canParse(value) ? new URL(value).password : "",
-  );
+/** Blots out the values of secret variables and headers, the passwords in URL variables, and `others`. */
+export function redactor(sources: Env[], ...others: string[]): Redact {
+  const values = sources
+    .flatMap((source) => Object.entries(source))
+    .map(([name, value = ""]) =>
+      SECRET_NAME.test(name)
+        ? value.replace(/^(Bearer|Basic) /, "")
+        : URL.canParse(value)
+          ? new URL(value).password
+          : "",
+    );
   const secrets = [...values, ...others].filter((secret) => secret.length >= SHORTEST_SECRET);
   const forms = secrets.flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), encodeURIComponent(secret)]);
   const longestFirst = [...new Set(forms)].sort((a, b) => b.length - a.length);

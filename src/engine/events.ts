@@ -31,8 +31,9 @@ export const runData = z.object({
 
 export type RunData = z.output<typeof runData>;
 
-export interface OutgoingEvent {
-  name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED | typeof TASK_REQUESTED | typeof COMPACTION_REQUESTED;
-  id: string;
-  data: RunData;
-}
+export const compactionData = z.object({ chatId: chatIdSchema, overflowed: z.boolean().default(false) });
+
+export type OutgoingEvent = { id: string } & (
+  | { name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED | typeof TASK_REQUESTED; data: RunData }
+  | { name: typeof COMPACTION_REQUESTED; data: z.output<typeof compactionData> }
+);

@@ -10,6 +10,7 @@ import type { Chats, LaneLimits } from "./chats.ts";
 import type { Commands } from "./commands.ts";
 import type { FailedDeliveries } from "./failed-deliveries.ts";
 import type { Signals } from "./signals.ts";
+import type { DailyUsage } from "./usage.ts";
 
 export interface Dependencies {
   config: Config;
@@ -26,6 +27,7 @@ export interface Context extends Dependencies {
   channels: Map<string, Channel>;
   commands: Commands;
   failedDeliveries: FailedDeliveries;
+  usage: DailyUsage;
   rules: Rules;
   lanes: LaneLimits;
   chats: Chats;

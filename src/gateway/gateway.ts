@@ -12,6 +12,7 @@ import { type Claim, claimChat, type RunStart } from "./claims.ts";
 import { Commands } from "./commands.ts";
 import type { Context, Dependencies } from "./context.ts";
 import { Courier } from "./courier.ts";
+import { Delegation } from "./delegation.ts";
 import { FailedDeliveries } from "./failed-deliveries.ts";
 import { Intake } from "./intake.ts";
 import { Previews } from "./previews.ts";
@@ -21,6 +22,7 @@ import { Steps } from "./steps.ts";
 import { fillLane, recover, sweep } from "./sweeper.ts";
 import { Tasks } from "./tasks.ts";
 import { Typing } from "./typing.ts";
+import { DailyUsage } from "./usage.ts";
 
 const DRAIN_POLL_MS = 20;
 
@@ -51,6 +53,7 @@ export class Gateway {
       closing,
       channels: new Map(),
       commands: new Commands(),
+      usage: new DailyUsage(store, config),
       failedDeliveries: new FailedDeliveries(store),
       chats: new Chats(store, rules, lanes, (outcome) => this.#followUp(outcome)),
       signals: new Signals(store),
@@ -59,6 +62,9 @@ export class Gateway {
     this.intake = new Intake(this.context);
     this.tasks = new Tasks(this.context, this.intake);
     this.context.channels.set(this.tasks.channel.name, this.tasks.channel);
+    const delegation = new Delegation(store, this.tasks);
+    this.context.commands.add(delegation.command);
+    if (config.agent.delegate) deps.agent.toolbox.add({ delegate: delegation.tool });
     this.#previews = new Previews(this.context);
     this.steps = new Steps(this.context, this.#previews);
     this.#courier = new Courier(this.context);
@@ -97,7 +103,7 @@ export class Gateway {
   }
 
   #followUp(outcome: Outcome): void {
-    const { signals, sendEvent, failedDeliveries, redact, detach } = this.context;
+    const { signals, sendEvent, failedDeliveries, usage, redact, detach } = this.context;
     const { chatId, input, before, state, effects } = outcome;
     const typing = someoneWaits(state);
     // First, since this is what closes a stale model connection.
@@ -116,6 +122,7 @@ export class Gateway {
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
       for (const lane of lanes) if (lane) detach("fill a lane", fillLane(this.context, lane));
     }
+    if ("spent" in input && input.spent?.length) detach("count tokens", usage.add(input.spent));
     const crashed = state.generation > before.generation && state.bump === "lease-expired";
     if (crashed) detach("remove a preview", this.#previews.removeOrphan(chatId));
     for (const effect of effects) {

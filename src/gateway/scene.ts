@@ -1,7 +1,8 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
-import type { Scene } from "../agent/agent.ts";
-import type { Attachment, ToolCall } from "../queue/records.ts";
-import type { ChatState, PendingCall, PersonTurn, SystemTurn, Turn } from "../queue/state.ts";
+import type { Entries } from "../agent/prompt.ts";
+import type { Scene } from "../agent/scene.ts";
+import type { Attachment, EventMessage, ToolCall } from "../queue/records.ts";
+import type { ChatState, PendingCall, Turn } from "../queue/state.ts";
 import { logOf } from "../queue/turns.ts";
 import type { Store } from "../store/store.ts";
 
@@ -10,40 +11,62 @@ const EARLIER_ENTRIES = 200;
 const RECENT_ENTRIES = 10;
 const RECENT_FILES = 4;
 
-export function loadScene(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<Scene> {
-  return turn.kind === "person" ? personScene(store, chatId, state, turn) : systemScene(store, chatId, state, turn);
+/** Who started the turn, and which chat it works for. */
+export async function loadPurpose(
+  store: Store,
+  chatId: string,
+  turn: Turn,
+): Promise<Pick<Scene, "role" | "chatId" | "events">> {
+  if (turn.kind === "person") return { role: "person", chatId, events: [] };
+  const tiers = new Map(turn.items.map((item) => [item.id, item.priority]));
+  const events = (await store.messages(chatId, [...tiers.keys()]))
+    .filter((message) => message.kind === "event")
+    .map((event): EventMessage => ({ ...event, priority: tiers.get(event.id) ?? event.priority }));
+  const task = events[0]?.task;
+  return { role: task?.kind ?? "events", chatId: task?.reportTo ?? chatId, events };
 }
 
-async function personScene(store: Store, chatId: string, state: ChatState, turn: PersonTurn): Promise<Scene> {
-  const limit = EARLIER_ENTRIES + turn.steps * 2 + turn.items.length;
-  const all = await store.read(chatId, "transcript", { after: state.contextAfter, limit, newest: true });
+/** The summary in force, and the transcript entry after which the model reads on. */
+export async function loadSummary(
+  store: Store,
+  chatId: string,
+  state: ChatState,
+): Promise<{ summary?: string; after: number }> {
+  const [latest] = await store.read(chatId, "summaries", { limit: 1, newest: true });
+  const { text, through = 0 } = latest?.entry ?? {};
+  return through > state.contextAfter ? { summary: text, after: through } : { after: state.contextAfter };
+}
+
+export async function loadScene(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<Scene> {
+  const [purpose, { summary, after }] = await Promise.all([
+    loadPurpose(store, chatId, turn),
+    loadSummary(store, chatId, state),
+  ]);
+  const scene = { ...purpose, model: state.model, summary };
+  const transcript = (limit: number): Promise<Entries> =>
+    store.read(chatId, "transcript", { after, limit, newest: true });
+
+  if (turn.kind === "system") {
+    const current = await store.read(chatId, "notes", { limit: turn.steps + 1 });
+    const earlier = purpose.role === "events" ? await transcript(EARLIER_ENTRIES) : [];
+    return { ...scene, earlier, current, overflow: turn.overflow, noise: turn.noise };
+  }
   // A report that came after the person wrote is not what they are talking about, and stays out of their turn.
   const wroteAt = Math.max(...turn.items.map((item) => item.at));
-  const entries = all.filter(({ entry }) => entry.kind !== "report" || entry.at <= wroteAt);
+  const entries = (await transcript(EARLIER_ENTRIES + turn.steps * 2 + turn.items.length)).filter(
+    ({ entry }) => entry.kind !== "report" || entry.at <= wroteAt,
+  );
   const from = Math.min(turn.id, ...turn.items.map((item) => item.transcribed ?? turn.id));
   return {
-    chatId,
+    ...scene,
     earlier: entries.filter(({ seq }) => seq < from),
     current: entries.filter(({ seq }) => seq >= from),
   };
 }
 
-async function systemScene(store: Store, chatId: string, state: ChatState, turn: SystemTurn): Promise<Scene> {
-  const tiers = new Map(turn.items.map((item) => [item.id, item.priority]));
-  const [earlier, current, messages] = await Promise.all([
-    store.read(chatId, "transcript", { after: state.contextAfter, limit: EARLIER_ENTRIES, newest: true }),
-    store.read(chatId, "notes", { limit: turn.steps + 1 }),
-    store.messages(chatId, [...tiers.keys()]),
-  ]);
-  const events = messages
-    .filter((message) => message.kind === "event")
-    .map((event) => ({ ...event, priority: tiers.get(event.id) ?? event.priority }));
-  return { chatId, earlier, current, briefing: { events, overflow: turn.overflow, noise: turn.noise } };
-}
-
 /** The turn's own files, and the last few before it, which a follow-up question is likely to be about. */
 export function attachmentsIn({ earlier, current }: Scene): Attachment[] {
-  const of = (entries: Scene["current"]): Attachment[] =>
+  const of = (entries: Entries): Attachment[] =>
     entries.flatMap(({ entry }) => (entry.kind === "user" ? (entry.attachments ?? []) : []));
   return [...of(earlier.slice(-RECENT_ENTRIES)).slice(-RECENT_FILES), ...of(current)];
 }

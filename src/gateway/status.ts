@@ -2,7 +2,7 @@ import { nextBatch } from "../queue/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import { NO_TIMER } from "../queue/schedule.ts";
-import { type ChatState, type LanePlace, openItems, type Turn } from "../queue/state.ts";
+import { type ChatState, type LanePlace, openItems, supersessions, type Turn } from "../queue/state.ts";
 import type { Context } from "./context.ts";
 import type { FailedDelivery } from "./failed-deliveries.ts";
 
@@ -61,7 +61,7 @@ function perTier(count: (tier: Priority) => number): Record<Priority, number> {
 }
 
 function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus {
-  const { inbox, turn, lane, generation, supersessions } = state;
+  const { inbox, turn, lane, generation } = state;
   const batch = turn ? undefined : nextBatch(state, rules);
   return {
     chatId,
@@ -69,7 +69,7 @@ function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus 
     depth: perTier((tier) => inbox.filter((item) => item.priority === tier).length),
     batching: batch && batch.readyAt > Date.now() ? { messages: batch.items.length, until: batch.readyAt } : null,
     generation,
-    supersessions,
+    supersessions: supersessions(state),
     lane: lane && { name: lane.name, status: lane.status },
     turn: turn && {
       id: turn.id,

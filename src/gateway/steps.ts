@@ -1,15 +1,19 @@
 /** The bodies of a run's steps. Each does what the store says is next, records it, and returns what is next then. */
+
+import type { Attempt } from "../agent/agent.ts";
+import { isLong } from "../agent/compaction.ts";
 import { type Instruction, instructionFor, leaseOf } from "../queue/leases.ts";
-import type { Ticket } from "../queue/protocol.ts";
+import type { Spent, Thought, Ticket } from "../queue/protocol.ts";
 import type { ChatState, Turn } from "../queue/state.ts";
 import { UNKNOWN_OUTCOME } from "../queue/turns.ts";
 import { pause, untilAborted } from "../time.ts";
 import { Attachments } from "./attachments.ts";
+import { requestCompaction } from "./compaction.ts";
 import type { Context } from "./context.ts";
 import { hash } from "./intake.ts";
 import { record, underLease } from "./lease.ts";
 import type { Previews } from "./previews.ts";
-import { attachmentsIn, loadCall, loadScene } from "./scene.ts";
+import { attachmentsIn, loadCall, loadPurpose, loadScene } from "./scene.ts";
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -51,19 +55,31 @@ export class Steps {
   }
 
   think(ticket: Ticket, step: number): Promise<Instruction> {
-    const { store, agent } = this.#context;
+    const { store, agent, chats, usage, detach } = this.#context;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (state, turn, signal) => {
-      let shownAt = 0;
-      const show = (text: string): void => {
-        if (turn.kind !== "person" || signal.aborted || Date.now() - shownAt < PROGRESS_EVERY_MS) return;
-        shownAt = Date.now();
-        this.#previews.update(chatId, { type: "progress", turn: turn.id, text });
-      };
       const scene = await loadScene(store, chatId, state, turn);
-      const files = await this.#attachments.load(chatId, attachmentsIn(scene), signal);
-      const thought = await untilAborted(agent.think({ ...scene, files }, signal, show), signal);
-      return (await record(this.#context, chatId, { type: "thought", ticket, step, thought }, signal)).state;
+      scene.files = await this.#attachments.load(chatId, attachmentsIn(scene), signal);
+      const attempt: Attempt = { signal, spent: [], onText: this.#progress(chatId, turn, signal) };
+      const spent = (): Spent[] => attempt.spent.map((call) => ({ ...call, turn: turn.id, item: turn.items[0] }));
+      let thought: Thought = { type: "failure", reason: "today's budget for background work is spent" };
+      try {
+        if (scene.role !== "events" || !(await usage.isOverBudget()))
+          thought = await untilAborted(agent.think(scene, attempt), signal);
+      } catch (error) {
+        if (attempt.spent.length > 0) detach("count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
+        throw error;
+      }
+      const outcome = await record(
+        this.#context,
+        chatId,
+        { type: "thought", ticket, step, thought, spent: spent() },
+        signal,
+      );
+      if (thought.type !== "calls" && agent.canSummarize && (attempt.overflowed || isLong(scene.earlier))) {
+        requestCompaction(this.#context, chatId, attempt.overflowed === true);
+      }
+      return outcome.state;
     });
   }
 
@@ -71,25 +87,38 @@ export class Steps {
     const { store, agent, chats } = this.#context;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (loaded, turn, signal) => {
-      if (!turn.pending[0]) return loaded;
-      const call = await loadCall(store, chatId, turn, turn.pending[0]);
+      const [pending] = turn.pending;
+      if (!pending) return loaded;
+      const [call, purpose] = await Promise.all([
+        loadCall(store, chatId, turn, pending),
+        loadPurpose(store, chatId, turn),
+      ]);
+      const { request, repeatable, run } = await untilAborted(agent.toolbox.prepare(purpose.role, call), signal);
+      if (request && pending.approval?.status !== "granted") {
+        return (await chats.apply(chatId, { type: "approval-request", ticket, step, request })).state;
+      }
+
       const { before, state } = await chats.apply(chatId, { type: "tool-start", ticket, step });
       if (leaseOf(state, ticket)?.steps !== step) return state;
       if (turn.kind === "person")
         this.#previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
+      const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
       // The step returns on an abort even if the tool ignores it: a step that lingers holds up the next run.
-      const result = before.turn?.pending[0]?.started
-        ? { output: UNKNOWN_OUTCOME, isError: true }
-        : await untilAborted(
-            agent.useTool(call, {
-              chatId,
-              callId: hash(chatId, `${turn.pending[0].of}.${turn.pending[0].index}`),
-              signal,
-            }),
-            signal,
-          );
+      const result =
+        before.turn?.pending[0]?.started && !repeatable
+          ? { output: UNKNOWN_OUTCOME, isError: true }
+          : await untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal);
       return (await record(this.#context, chatId, { type: "tool-result", ticket, step, result }, signal)).state;
     });
+  }
+
+  #progress(chatId: string, turn: Turn, signal: AbortSignal): (text: string) => void {
+    let shownAt = 0;
+    return (text) => {
+      if (turn.kind !== "person" || signal.aborted || Date.now() - shownAt < PROGRESS_EVERY_MS) return;
+      shownAt = Date.now();
+      this.#previews.update(chatId, { type: "progress", turn: turn.id, text });
+    };
   }
 
   #once(ticket: Ticket, step: number, work: Work): Promise<Instruction> {

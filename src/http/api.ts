@@ -20,7 +20,7 @@ const cursor = z.coerce.number().int().min(0).optional();
 const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
 
 export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
-  const { store, channels, agent } = gateway.context;
+  const { store, channels, agent, usage } = gateway.context;
   const app = new Hono();
 
   app.post("/messages", async (c) => {
@@ -71,6 +71,8 @@ export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
       store: { kind: store.kind, location: store.location },
       engine: engine.status(),
       model: agent.modelNames[0],
+      models: agent.chain.status(),
+      usage: await usage.today(),
       channels: Object.fromEntries(
         [...channels.values()].filter(({ name }) => name !== TASK_CHANNEL).map(({ name, summary }) => [name, summary]),
       ),

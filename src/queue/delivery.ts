@@ -33,7 +33,6 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
   append(draft, "history", { id: `r_${seq}`, role: reply.role, text, at: now });
   if (reply.background)
     append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice" });
-  if (reply.answer !== undefined) state.supersessions = 0;
   settle(draft, reply.items, reply.fate, reply.reason ? { reason: reply.reason } : {});
 }
 

@@ -36,10 +36,11 @@ export function supersede(draft: Draft, sender: string, by: string): boolean {
   }
   if (absorbed.length === 0) return false;
 
-  for (const item of absorbed) if (item.kind === "person") item.rush = true;
+  for (const item of absorbed) {
+    if (item.kind === "person") Object.assign(item, { rush: true, superseded: (item.superseded ?? 0) + 1 });
+  }
   putBack(draft, absorbed);
   note(draft, absorbed, "superseded", { by });
-  state.supersessions += 1;
   return true;
 }
 
@@ -79,7 +80,6 @@ export function stop(draft: Draft, { id: by, sender }: PersonMessage, { spareSys
   if (turn) stopTurn(draft, turn, { by });
   if (modelSawIt) append(draft, "transcript", STOPPED);
   if (waitingPeople(state).length === 0) state.dropped = null;
-  state.supersessions = 0;
   return turn !== null || waiting.length > 0 || answers.length > 0;
 }
 

@@ -5,7 +5,7 @@ import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type Bump, type ChatState, type Run } from "./state.ts";
 import { formatDuration } from "./text.ts";
-import { fail } from "./turns.ts";
+import { fail, timeAllowed } from "./turns.ts";
 
 /** A turn that has taken down its process this often is not tried again. */
 export const MAX_CRASHES = 5;
@@ -21,7 +21,7 @@ export function claim(draft: Draft, ticket: Ticket): void {
   if (state.run?.status !== "called" || state.generation !== ticket.generation) return;
   state.run = { status: "leased", id: ticket.runId, until: now + rules.leaseMs, steps: 0 };
   if (!state.turn) return;
-  state.turn.deadline = now + rules.turnTimeoutMs;
+  state.turn.deadline = now + timeAllowed(rules, state.turn.items);
   note(draft, state.turn.items, "resumed", { turn: state.turn.id, runId: ticket.runId });
 }
 
@@ -40,7 +40,7 @@ export function expireLeases(draft: Draft): void {
     if (turn && ++turn.crashes >= MAX_CRASHES) fail(draft, turn, `it was cut off ${MAX_CRASHES} times`);
   } else if (turn && turn.deadline <= now) {
     bump(draft, "timed-out");
-    fail(draft, turn, `it took longer than ${formatDuration(rules.turnTimeoutMs)}`);
+    fail(draft, turn, `it took longer than ${formatDuration(timeAllowed(rules, turn.items))}`);
   }
 }
 

@@ -7,7 +7,8 @@ import type { Input } from "./protocol.ts";
 import type { PersonMessage } from "./records.ts";
 import { tell } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
-import { awaitedApproval, openItems, type PersonItem, waitingPeople } from "./state.ts";
+import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
+import { reachBoundary } from "./steps.ts";
 import { preview, summarize } from "./text.ts";
 
 /** The parts of an album arrive as separate messages, this close together, whatever the batching window. */
@@ -46,6 +47,7 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     state.turn?.kind === "person" &&
     state.turn.items.some(({ album }) => album === item.album);
   if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
+  if (item.steer && state.turn && awaitedApproval(state)) reachBoundary(draft, state.turn);
   enforceCap(draft, options);
 }
 
@@ -69,7 +71,7 @@ function repeatedItem(
 
 function modeFor({ state, rules }: Draft, message: PersonMessage, chosen: Mode): Mode {
   if (message.via) return "followup";
-  return chosen === "interrupt" && state.supersessions >= rules.queue.maxSupersessions ? "collect" : chosen;
+  return chosen === "interrupt" && supersessions(state) >= rules.queue.maxSupersessions ? "collect" : chosen;
 }
 
 function enqueue(

@@ -3,8 +3,9 @@ import { append, type Draft, nextSeq, settle } from "./draft.ts";
 import type { Button, Fate } from "./records.ts";
 import type { EventItem, Reply, Summary } from "./state.ts";
 
-/** Reached only while a channel is down. */
-export const MAX_REPLIES = 50;
+/** Reached only while a channel is down: waiting replies, and the people's messages that they answer. */
+const MAX_REPLIES = 50;
+const MAX_MESSAGES = 100;
 
 type NewReply = Omit<Reply, "at" | "sent" | "failures">;
 
@@ -14,9 +15,10 @@ export function post(draft: Draft, reply: NewReply): void {
   const place = reply.background || firstToYield < 0 ? state.outbox.length : firstToYield;
   state.outbox.splice(place, 0, { ...reply, at: now, sent: 0, failures: 0 });
 
-  const oldest = state.outbox.find((other) => !hasBegun(draft, other));
-  if (oldest && state.outbox.length > MAX_REPLIES) {
-    abandon(draft, oldest, "expired", `over ${MAX_REPLIES} replies were waiting`);
+  for (const oldest of state.outbox.filter((other) => other.seq !== reply.seq && !hasBegun(draft, other))) {
+    const messages = state.outbox.reduce((sum, other) => sum + (other.background ? 0 : other.items.length), 0);
+    const overfull = state.outbox.length > MAX_REPLIES || (messages > MAX_MESSAGES && oldest.items.length > 0);
+    if (overfull && !oldest.background) abandon(draft, oldest, "expired", "too many replies were waiting");
   }
 }
 
@@ -61,5 +63,4 @@ export function abandon(draft: Draft, reply: Reply, fate: Fate, reason: string):
   withdraw(draft, reply);
   settle(draft, reply.items, fate, { reason });
   if (fate !== "stopped") draft.effects.push({ type: "undelivered", reason });
-  if (reply.answer !== undefined) draft.state.supersessions = 0;
 }

@@ -37,6 +37,7 @@ export interface Rules {
   leaseMs: number;
   replyExpiryMs: number;
   turnTimeoutMs: number;
+  taskTimeoutMs: number;
   maxSteps: number;
   approvalMs: number;
   /** What `/model` can choose from, the default first. */

@@ -26,6 +26,8 @@ export interface PersonItem extends OpenItem {
   steer?: "instead" | "also";
   /** It superseded a turn, or was part of that turn: it goes next, with no window. */
   rush?: boolean;
+  /** How many of its turns were superseded. */
+  superseded?: number;
   /** Its entry in the transcript, once it has one. */
   transcribed?: number;
 }
@@ -139,8 +141,6 @@ export interface ChatState {
   /** The lease on sending one chunk. */
   courier: { id: string; seq: number; until: number } | null;
   sendAfter: number;
-  /** Supersessions since the last answer. */
-  supersessions: number;
   /** People's turns since a waiting P1 or P2 event was last served. */
   streak: number;
   /** People's messages past the cap, for the next prompt. */
@@ -175,7 +175,6 @@ export function emptyChat(): ChatState {
     outbox: [],
     courier: null,
     sendAfter: 0,
-    supersessions: 0,
     streak: 0,
     dropped: null,
     overflow: null,
@@ -199,6 +198,11 @@ export function waitingEvents(state: ChatState): EventItem[] {
 
 export function openItems(state: ChatState): Item[] {
   return [...state.outbox.flatMap((reply) => reply.items), ...(state.turn?.items ?? []), ...state.inbox];
+}
+
+/** How many supersessions in a row the chat has had without an answer. */
+export function supersessions(state: ChatState): number {
+  return Math.max(0, ...openItems(state).map((item) => (item.kind === "person" && item.superseded) || 0));
 }
 
 export function awaitedApproval({

@@ -45,7 +45,7 @@ export function recordResult(draft: Draft, turn: Turn, result: ToolResult): void
 }
 
 /** Between two steps is where a steering message joins. */
-function reachBoundary(draft: Draft, turn: Turn): void {
+export function reachBoundary(draft: Draft, turn: Turn): void {
   turn.steps += 1;
   const joining = waitingPeople(draft.state).filter((item) => item.steer);
   if (turn.kind !== "person" || joining.length === 0) return;

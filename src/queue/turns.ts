@@ -2,12 +2,17 @@
 import type { Batch } from "./batching.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
 import { post, quote } from "./replies.ts";
-import { type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
+import type { Rules } from "./rules.ts";
+import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
 import { bullets, summarize } from "./text.ts";
+
+export function timeAllowed(rules: Rules, [first]: readonly Item[]): number {
+  return first?.kind === "event" && first.lane === "subagent" ? rules.taskTimeoutMs : rules.turnTimeoutMs;
+}
 
 export function startTurn(draft: Draft, batch: Batch): void {
   const { state, rules, now } = draft;
-  const base = { id: nextSeq(draft), startedAt: now, deadline: now + rules.turnTimeoutMs, crashes: 0 };
+  const base = { id: nextSeq(draft), startedAt: now, deadline: now + timeAllowed(rules, batch.items), crashes: 0 };
   if (batch.lane === "main") {
     state.turn = { ...base, kind: "person", items: take(draft, batch.items), steps: 0, pending: [] };
     transcribe(draft, batch.items);
@@ -122,7 +127,6 @@ export function fail(draft: Draft, turn: Turn, reason: string): void {
     quote(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
     return;
   }
-  draft.state.supersessions = 0;
   append(draft, "transcript", {
     kind: "remark",
     text: "The request above could not be answered, and the person was told so.",

@@ -44,19 +44,7 @@ eachStack(
           return previewed.opened.then(() => echo(call));
         },
       });
-      const open = async (headers) => {
-        const response = await fetch(`${world.gateway.url}/v1/chats/web:stream/stream`, {
-          headers: { authorization: `Bearer ${TOKEN}`, ...headers },
-        });
-        const stream = { text: "" };
-        const sink = new WritableStream({ write: (text) => Object.assign(stream, { text: stream.text + text }) });
-        response.body
-          .pipeThrough(new TextDecoderStream())
-          .pipeTo(sink)
-          .catch(() => {});
-        return stream;
-      };
-      const live = await open();
+      const live = await world.stream("web:stream");
       await world.api("/v1/messages", { chatId: "web:stream", text: chat.tagged("hi") });
       await until(
         () => live.text.includes('event: preview\ndata: {"text":"Well, "}') && live.text.includes('{"typing":true}'),
@@ -64,7 +52,7 @@ eachStack(
       previewed.open();
       await until(() => /"role":"assistant","text":"Well, re: hi"/.test(live.text));
 
-      const resumed = await open({ "last-event-id": /id: (\d+)/.exec(live.text)[1] });
+      const resumed = await world.stream("web:stream", { "last-event-id": /id: (\d+)/.exec(live.text)[1] });
       await until(() => resumed.text.includes("Well, re: hi"));
       expect(resumed.text).not.toContain('"role":"user"');
     });

@@ -110,7 +110,7 @@ eachStack("a conversation, with the default settings", (stack) => {
     expect(chat.calls[1].results).toEqual([
       expect.stringMatching(/Wrong arguments: "job"/),
       expect.stringMatching(/Wrong arguments/),
-      "There is no tool named constructor.",
+      "There is no tool named constructor in this turn.",
     ]);
     expect(chat.jobs).toEqual([]);
   });

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { gate, never, sleep, until } from "../support/util.ts";
-import { eachStack, STACKS, sharedWorld, withWorld } from "../support/world.ts";
+import { eachStack, sharedWorld, TWO_STACKS, withWorld } from "../support/world.ts";
 
 const QUICK = { queue: { batchMs: 0, debounceMs: 50 } };
 const job = (name) => ["work", { job: name }];
@@ -149,8 +149,6 @@ eachStack("the queue", (stack) => {
   });
 });
 
-const SOME_STACKS = [STACKS[0], STACKS[3]];
-
 eachStack(
   "time limits",
   (stack) => {
@@ -176,7 +174,7 @@ eachStack(
       );
     });
   },
-  SOME_STACKS,
+  TWO_STACKS,
 );
 
 eachStack("lanes", (stack) => {

@@ -15,12 +15,25 @@ export default defineConfig({
   ...settings,
   agent: {
     maxConcurrent: 200,
+    backgroundTools: ["work"],
     ...settings.agent,
     tools: {
       work: defineTool({
         description: "Does a job.",
         input,
         execute: ({ job }, { chatId, signal }) => report(chatId, job, signal),
+      }),
+      risky: defineTool({
+        description: "Needs approval.",
+        input,
+        approval: true,
+        execute: ({ job }, { chatId }) => report(chatId, job),
+      }),
+      again: defineTool({
+        description: "Safe to repeat.",
+        input,
+        idempotent: true,
+        execute: ({ job }, { chatId }) => report(chatId, job),
       }),
       deaf: defineTool({
         description: "Ignores its signal.",

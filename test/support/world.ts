@@ -16,6 +16,9 @@ export const STACKS = ["sqlite", "redis"].flatMap((store) =>
   ["embedded", "inngest"].map((engine) => ({ store, engine })),
 );
 
+/** Between them, both stores and both engines. */
+export const TWO_STACKS = [STACKS[0], STACKS[3]];
+
 export const available = ({ store, engine }) =>
   (store !== "redis" || found.redis) && (engine !== "inngest" || found.inngest);
 
@@ -140,6 +143,19 @@ export class World {
       headers: { authorization: `Bearer ${TOKEN}`, "content-type": "application/json", ...init.headers },
     });
     return { status: response.status, headers: response.headers, body: await response.json() };
+  }
+
+  /** Opens a chat's event stream, whose `text` grows. */
+  async stream(chatId, headers = {}) {
+    const url = `${this.gateway.url}/v1/chats/${chatId}/stream`;
+    const { body } = await fetch(url, { headers: { authorization: `Bearer ${TOKEN}`, ...headers } });
+    const stream = { text: "" };
+    const sink = new WritableStream({ write: (text) => Object.assign(stream, { text: stream.text + text }) });
+    body
+      .pipeThrough(new TextDecoderStream())
+      .pipeTo(sink)
+      .catch(() => {});
+    return stream;
   }
 
   fate(id) {

@@ -1,0 +1,26 @@
+import type { Inngest, InngestFunction } from "inngest";
+import { COMPACTION_REQUESTED, compactionData } from "../src/engine/events.ts";
+import { guarded } from "../src/engine/guarded.ts";
+import { compact } from "../src/gateway/compaction.ts";
+import type { Gateway } from "../src/gateway/gateway.ts";
+import { parseInput } from "../src/wire.ts";
+
+/** Summarizes the old part of a long conversation, beside its turns. One chat at a time, to spare the model. */
+export function compactChat(inngest: Inngest, gateway: Gateway): InngestFunction.Like {
+  return inngest.createFunction(
+    {
+      id: "compact-chat",
+      name: "Summarize a long chat",
+      triggers: [{ event: COMPACTION_REQUESTED }],
+      concurrency: [{ scope: "fn", key: "event.name", limit: 1 }],
+      retries: 0,
+    },
+    ({ event, step }) => {
+      const summarize = (): ReturnType<typeof compact> => {
+        const { chatId, overflowed } = parseInput(compactionData, event.data);
+        return compact(gateway.context, chatId, overflowed);
+      };
+      return step.run("summarize", guarded(summarize));
+    },
+  );
+}

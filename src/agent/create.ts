@@ -1,0 +1,50 @@
+import { resolve } from "node:path";
+import type { Env } from "../config/env.ts";
+import type { Config } from "../config/schema.ts";
+import type { Redact } from "../config/secrets.ts";
+import { SetupError } from "../errors.ts";
+import type { Store } from "../store/store.ts";
+import type { Logger } from "../telemetry/log.ts";
+import { Agent } from "./agent.ts";
+import { ModelChain } from "./fallback.ts";
+import type { Mcp } from "./mcp.ts";
+import { loadModels } from "./models.ts";
+import { Toolbox } from "./toolbox.ts";
+import { execTool } from "./tools/exec.ts";
+import { fetchTool } from "./tools/fetch-url.ts";
+import { contains, fileTools } from "./tools/files.ts";
+import { Memory } from "./tools/memory.ts";
+
+interface Surroundings {
+  config: Config;
+  env: Env;
+  cwd: string;
+  dataDir: string;
+  store: Store;
+  redact: Redact;
+  log: Logger;
+}
+
+export async function createAgent(surroundings: Surroundings): Promise<{ agent: Agent; mcp: Mcp | undefined }> {
+  const { config, env, cwd, dataDir, store, redact, log } = surroundings;
+  const settings = { ...config.agent, workspace: resolve(cwd, config.agent.workspace) };
+  const { workspace, files, remember, fetch, exec } = settings;
+  if (files && (contains(workspace, cwd) || contains(workspace, dataDir))) {
+    throw new SetupError(
+      '"agent.workspace" would let the agent rewrite the gateway\'s own files; give it a folder of its own.',
+    );
+  }
+
+  const chain = new ModelChain(await loadModels(settings, env), settings, log);
+  const mcp = Object.keys(settings.mcp).length > 0 ? new (await import("./mcp.ts")).Mcp(settings.mcp, log) : undefined;
+  const memory = remember ? new Memory(store, remember.shared) : undefined;
+  const toolbox = new Toolbox(mcp, settings.backgroundTools, redact);
+  toolbox.add({
+    ...(files && fileTools(workspace)),
+    ...(memory && { remember: memory.tool }),
+    ...(fetch && { fetch_url: fetchTool(fetch.allow) }),
+    ...(exec && { exec: execTool(workspace, exec, env) }),
+  });
+  toolbox.add(settings.tools);
+  return { agent: new Agent({ chain, toolbox, memory, settings, timeZone: config.timeZone, redact, log }), mcp };
+}

@@ -1,0 +1,75 @@
+/** The `agent` block of the config file. */
+import { z } from "zod";
+import { httpUrl } from "../config/env.ts";
+import { count, MINUTE, ms, SECOND } from "../config/units.ts";
+import type { Respond } from "./own-agent.ts";
+import { toolSchema } from "./tool.ts";
+
+const strings = z.record(z.string(), z.string());
+
+const mcpServer = z
+  .strictObject({
+    command: z.string().optional(),
+    args: z.array(z.string()).default([]),
+    env: strings.default({}),
+    cwd: z.string().optional(),
+    url: z.url({ protocol: /^https?$/ }).optional(),
+    headers: strings.default({}),
+    type: z.enum(["stdio", "http", "streamable-http", "streamableHttp"]).optional(),
+    disabled: z.boolean().default(false),
+    /** Which of its tools need a person's approval. */
+    approval: z.union([z.boolean(), z.array(z.string())]).default(false),
+    // Other clients' own keys, allowed so that their files work as they are.
+    autoApprove: z.unknown().optional(),
+    alwaysAllow: z.unknown().optional(),
+    timeout: z.unknown().optional(),
+    description: z.unknown().optional(),
+  })
+  .refine(({ command, url }) => (command === undefined) !== (url === undefined), "expected either a command or a url");
+
+export type McpServerSettings = z.output<typeof mcpServer>;
+
+/** `true` and `false` switch a built-in tool on and off; an object switches it on with those options. */
+const builtIn = <Options extends z.ZodObject>(options: Options, fallback: boolean) =>
+  z
+    .preprocess((value: boolean | z.input<Options>) => (value === true ? {} : value || null), options.nullable())
+    .prefault(fallback);
+
+export const agentSettings = z.strictObject({
+  model: z.string().optional(),
+  fallbacks: z.array(z.union([z.string(), z.strictObject({ model: z.string(), url: httpUrl })])).default([]),
+  instructions: z.string().optional(),
+  workspace: z.string().min(1).default("workspace"),
+  respond: z.custom<Respond>((value) => typeof value === "function", "expected a function").optional(),
+
+  tools: z
+    .record(z.string().regex(/^[\w-]{1,64}$/), toolSchema, {
+      error: (issue) =>
+        issue.code === "invalid_key" ? "a tool's name is up to 64 letters, digits, _ and -" : undefined,
+    })
+    .default({}),
+  mcp: z
+    .preprocess(
+      (value: Record<string, z.input<typeof mcpServer>> | { mcpServers: Record<string, z.input<typeof mcpServer>> }) =>
+        value?.mcpServers ?? value,
+      z.record(z.string(), mcpServer),
+    )
+    .default({}),
+  files: z.boolean().default(true),
+  delegate: z.boolean().default(true),
+  remember: builtIn(z.strictObject({ shared: z.boolean().default(false) }), true),
+  fetch: builtIn(z.strictObject({ allow: z.array(z.string()).default([]) }), true),
+  exec: builtIn(z.strictObject({ approval: z.boolean().default(true), timeoutMs: ms(2 * MINUTE, 1) }), false),
+  backgroundTools: z.array(z.string()).default([]),
+  backgroundTokensPerDay: z.int().min(0).optional(),
+
+  maxConcurrent: count(4, 10_000),
+  maxSteps: count(50, 400),
+  turnTimeoutMs: ms(10 * MINUTE, 1),
+  taskTimeoutMs: ms(60 * MINUTE, 1),
+  approvalMs: ms(10 * MINUTE, 1),
+  stallMs: ms(90 * SECOND, 1),
+  failoverMs: ms(15 * SECOND, 1),
+});
+
+export type AgentSettings = z.output<typeof agentSettings>;

@@ -1,0 +1,33 @@
+import { mkdir } from "node:fs/promises";
+import { z } from "zod";
+import type { Env } from "../../config/env.ts";
+import { formatDuration } from "../../queue/text.ts";
+import { runProgram } from "../../subprocess.ts";
+import { defineTool, type Tool } from "../tool.ts";
+
+export function execTool(
+  workspace: string,
+  { approval, timeoutMs }: { approval: boolean; timeoutMs: number },
+  env: Env,
+): Tool {
+  return defineTool({
+    description: "Run a shell command in the workspace, and get its exit code and output.",
+    input: z.object({ command: z.string().min(1) }),
+    approval,
+    async execute({ command }, { signal }) {
+      await mkdir(workspace, { recursive: true });
+      const timeout = AbortSignal.timeout(timeoutMs);
+      const { code, output } = await runProgram(["/bin/sh", "-c", command], {
+        cwd: workspace,
+        env,
+        signal: AbortSignal.any([signal, timeout]),
+      });
+      const ending = timeout.aborted
+        ? `Killed after ${formatDuration(timeoutMs)}.`
+        : code === null
+          ? "Killed by a signal."
+          : `Exit code ${code}.`;
+      return `${ending}\n${output}`;
+    },
+  });
+}

@@ -1,0 +1,96 @@
+import { lookup } from "node:dns/promises";
+import { get as httpGet, type IncomingMessage } from "node:http";
+import { get as httpsGet } from "node:https";
+import { z } from "zod";
+import { InputError } from "../../errors.ts";
+import { untilAborted } from "../../time.ts";
+import { readAtMost } from "../../wire.ts";
+import { defineTool, type Tool } from "../tool.ts";
+
+const MAX_BYTES = 2 * 1024 * 1024;
+const TIMEOUT_MS = 20_000;
+const MAX_REDIRECTS = 5;
+/** Parsing blocks the process, and more tags than this would not fit in a tool's output anyway. */
+const MAX_TAGS = 20_000;
+
+/** It is not marked read-only: a URL can carry data out, which an event's text must not be able to order. */
+export function fetchTool(allow: readonly string[]): Tool {
+  return defineTool({
+    description: "Fetch a web page or other text by its URL.",
+    input: z.object({ url: z.string() }),
+    idempotent: true,
+    async execute({ url }, { signal }) {
+      const timeout = AbortSignal.timeout(TIMEOUT_MS);
+      try {
+        return await follow(url, allow, AbortSignal.any([signal, timeout]));
+      } catch (error) {
+        throw timeout.aborted ? new InputError(`There was no whole answer within ${TIMEOUT_MS / 1000} s.`) : error;
+      }
+    },
+  });
+}
+
+async function follow(start: string, allow: readonly string[], signal: AbortSignal): Promise<string> {
+  if (!URL.canParse(start)) throw new InputError("That is not a URL.");
+  for (let url = new URL(start), redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    const response = await request(url, allow, signal);
+    const { statusCode = 0, headers } = response;
+    try {
+      if (statusCode < 300 || statusCode >= 400 || !headers.location)
+        return `HTTP ${statusCode} ${url}\n\n${await textOf(response)}`;
+      url = new URL(headers.location, url);
+    } finally {
+      response.destroy();
+    }
+  }
+  throw new InputError(`It redirects more than ${MAX_REDIRECTS} times.`);
+}
+
+/** The socket is given the very addresses that were checked, so a second DNS answer cannot swap them. */
+async function request(url: URL, allow: readonly string[], signal: AbortSignal): Promise<IncomingMessage> {
+  if (url.protocol !== "http:" && url.protocol !== "https:")
+    throw new InputError("Only http and https URLs can be fetched.");
+  const { mayConnect } = await import("./addresses.ts");
+  const addresses = await untilAborted(lookup(url.hostname.replace(/^\[|\]$/g, ""), { all: true }), signal);
+  const [first] = addresses;
+  if (!first || !addresses.every(({ address }) => mayConnect(url, address, allow))) {
+    throw new InputError(`${url.host} is a private address, and agent.fetch.allow does not list it.`);
+  }
+  return new Promise((resolve, reject) => {
+    const get = url.protocol === "https:" ? httpsGet : httpGet;
+    get(
+      url,
+      {
+        signal,
+        agent: false,
+        headers: {
+          "user-agent": "Usher",
+          accept: "text/*, application/json;q=0.9, */*;q=0.5",
+          "accept-encoding": "identity",
+        },
+        lookup: (_host, { all }, done) => (all ? done(null, addresses) : done(null, first.address, first.family)),
+      },
+      resolve,
+    ).on("error", reject);
+  });
+}
+
+async function textOf(response: IncomingMessage): Promise<string> {
+  const { "content-type": type = "text/plain", "content-encoding": encoding = "identity" } = response.headers;
+  if (!/^text\/|json|xml|javascript|yaml/i.test(type) || encoding !== "identity") return `[${type} content, not shown]`;
+  const { bytes, cut } = await readAtMost(response, MAX_BYTES);
+  const text = decoderFor(`${type} ${bytes.toString("latin1", 0, 1024)}`).decode(bytes);
+  const note = cut ? `[Only the first ${MAX_BYTES / 1024 / 1024} MiB were read]\n` : "";
+  if (!/html/i.test(type)) return note + text;
+  const { convert } = await import("html-to-text");
+  const selectors = [{ selector: "img", format: "skip" }];
+  return note + convert(text.split("<", MAX_TAGS).join("<"), { wordwrap: false, selectors, limits: { maxDepth: 200 } });
+}
+
+function decoderFor(declarations: string): InstanceType<typeof TextDecoder> {
+  try {
+    return new TextDecoder(/charset=["']?([\w-]+)/i.exec(declarations)?.[1]);
+  } catch {
+    return new TextDecoder();
+  }
+}

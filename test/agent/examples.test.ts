@@ -1,0 +1,56 @@
+/** Runs the examples in docs/agent.md as they stand. */
+import { readFileSync, writeFileSync } from "node:fs";
+import { delimiter, join, resolve } from "node:path";
+import { expect, test } from "vitest";
+import { until } from "../support/util.ts";
+import { withWorld } from "../support/world.ts";
+
+const [tools, mcp, ownAgent, ...untested] = [
+  ...readFileSync("docs/agent.md", "utf8").matchAll(/```ts\n(.*?)```/gs),
+].map(([, code]) => code);
+
+function withExample(code, test) {
+  const env = ({ dir }) => {
+    writeFileSync(join(dir.path, "inngest.config.ts"), code);
+    return { USHER_CONFIG: "", PATH: [resolve("node_modules/.bin"), process.env.PATH].join(delimiter) };
+  };
+  return withWorld({ env }, test);
+}
+
+const calling = (...tools) => ({ model: (call) => (call.results.length === 0 ? { tools } : "done") });
+
+test("every example is run", () => expect(untested).toEqual([]));
+
+test.concurrent("tools and approvals", () =>
+  withExample(tools, async (world) => {
+    const tea = { item: "tea" };
+    const chat = world.chat(calling(["in_stock", tea], ["write_off", tea], ["in_stock", tea]));
+    await chat.say("write off the tea");
+    await chat.untilReplies(1);
+    expect(await chat.command("/approve")).toBe("Approved.");
+    await chat.settled();
+    expect(chat.calls[1].results).toEqual(['{"item":"tea","count":12}', "Written off.", '{"item":"tea","count":0}']);
+  }));
+
+test.concurrent("a published MCP server works through a whole turn, beside one that is down", () =>
+  withExample(mcp, async (world) => {
+    await until(async () => (await world.api("/v1/status")).body.mcp[0].tools > 0);
+    const path = join(world.dir.path, "note.txt");
+    const chat = world.chat(
+      calling(["notes__write_file", { path, content: "milk" }], ["notes__read_text_file", { path }]),
+    );
+    await chat.say("note milk");
+    expect(await chat.settled()).toEqual(["done"]);
+    expect([chat.calls[1].results[1], readFileSync(path, "utf8")]).toEqual(["milk", "milk"]);
+  }));
+
+test.concurrent("an agent of one's own", () =>
+  withExample(ownAgent, async (world) => {
+    const chat = world.chat();
+    expect(await world.fate(await chat.event("deploy.succeeded", "fine"))).toBe("silent");
+    await world.fate(await chat.event("deploy.failed", "broken"));
+    await chat.say("A");
+    await chat.say("B");
+    expect(await chat.settled()).toEqual(["broken", "You said A, then B, after 1 earlier lines."]);
+    expect([chat.calls, world.strayCalls]).toEqual([[], []]);
+  }));

@@ -1,0 +1,68 @@
+import { expect, test } from "vitest";
+import { busy, queue } from "./simulation.ts";
+
+function asking(config = {}) {
+  const chat = busy(config).callTools("risky", "other");
+  chat.apply({ type: "approval-request", ticket: chat.ticket, step: chat.next.step, request: "May I?" });
+  return Object.assign(chat, { buttons: chat.logs.outbox[0].entry.buttons });
+}
+
+const replyTo = (chat, text, more = {}) => {
+  chat.say(text, more);
+  return chat.flush().at(-1);
+};
+
+test("the wait holds no run and no slot, and outlasts the turn's deadline", () => {
+  const chat = asking({ agent: { turnTimeoutMs: 5000 } });
+  expect(chat.flush()).toEqual([expect.stringMatching(/^May I\?.*within 10m/s)]);
+  expect(chat.pass(60_000).state).toMatchObject({ run: null, lane: null });
+  expect(replyTo(chat, "/approve")).toBe("Approved.");
+  expect(chat.dispatch().next).toMatchObject({ do: "tool", name: "risky" });
+  expect(chat.state.turn.pending.map(({ approval }) => approval)).toEqual([{ status: "granted" }, undefined]);
+});
+
+test("an approved turn waits for a slot like any other", () => {
+  const chat = Object.assign(asking(), { fullLane: "main" });
+  chat.flush();
+  replyTo(chat, "/approve");
+  expect([chat.state.lane.status, chat.called]).toEqual(["waiting", []]);
+});
+
+test("a denial, and silence, become the call's result", () => {
+  const [denied, ignored] = [asking(), asking()];
+  denied.flush();
+  expect(replyTo(denied, denied.buttons[1].command, { via: "button" })).toBe("Denied.");
+  ignored.flush();
+  ignored.pass(600_000);
+  expect([denied.transcript().at(-1), ignored.transcript().at(-1)]).toEqual([
+    expect.stringContaining("denied"),
+    expect.stringContaining("in time"),
+  ]);
+  expect(replyTo(ignored, "/approve")).toBe("Nothing is waiting for approval.");
+  expect(ignored.dispatch().next).toMatchObject({ do: "tool", name: "other" });
+});
+
+test("an old button, an unread question, an Inngest event and a replay approve nothing", () => {
+  const chat = asking();
+  expect(replyTo(chat, "/approve")).toContain("has not reached you yet");
+  expect(replyTo(chat, "/approve 1", { via: "button" })).toContain("no longer waiting");
+  expect(replyTo(chat, "/approve", { via: "inngest" })).toContain("Only a person");
+  chat.say("/approve", { via: "replay" });
+  expect(chat.state.turn.pending[0].approval.status).toBe("asked");
+});
+
+test.each(["interrupt", "steer"])("in %s mode, a new message withdraws the question", (mode) => {
+  const chat = asking(queue({ mode }));
+  chat.flush();
+  chat.say("no, wait");
+  expect(replyTo(chat, "/approve")).toBe("Nothing is waiting for approval.");
+  expect(chat.answerAll()).toEqual([["A", "no, wait"]]);
+});
+
+test("a P1 event does not wait for the answer", () => {
+  const chat = asking();
+  chat.flush();
+  chat.event("P2", "news");
+  chat.event("P1", "down");
+  expect(chat.flush()).toEqual(["down"]);
+});

@@ -7,6 +7,7 @@ import { InputError, StoreError } from "../errors.ts";
 import type { Gateway } from "../gateway/gateway.ts";
 import { errorResponse } from "../wire.ts";
 import { api } from "./api.ts";
+import { consolePages } from "./console.ts";
 
 const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */
@@ -65,6 +66,8 @@ export function routes(deps: HttpDependencies): Hono {
   }
   app.use("/v1/*", withToken, whileOpen, limitBody(1));
   for (const group of [api(deps), ...deps.apis]) app.route("/v1", group);
+
+  app.route("/", consolePages());
 
   app.notFound((c) => errorResponse(404, "not_found", `There is no ${c.req.method} ${c.req.path}.`));
   app.onError((error, c) => {

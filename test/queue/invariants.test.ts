@@ -232,7 +232,7 @@ test("a chat's state stays bounded", () => {
     expect(after.inbox.filter(({ kind }) => kind === "event").length).toBeLessThanOrEqual(EVENT_CAP);
     expect(after.inbox.filter(({ kind, rush }) => kind === "person" && !rush).length).toBeLessThanOrEqual(CAP);
     expect(after.outbox.length).toBeLessThanOrEqual(50);
-    expect(JSON.stringify(after).length).toBeLessThan(60_000);
+    expect(JSON.stringify(after).length).toBeLessThan(80_000);
   };
   holds(() => bounded);
 

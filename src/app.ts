@@ -5,6 +5,7 @@ import { resolve } from "node:path";
 import { compactChat } from "../functions/compact-chat.ts";
 import { handleMessage } from "../functions/handle-message.ts";
 import { receiveEvent } from "../functions/receive-event.ts";
+import { releaseChat } from "../functions/release-chat.ts";
 import { runTask } from "../functions/run-task.ts";
 import { watchFunctions } from "../functions/watch.ts";
 import { createAgent } from "./agent/create.ts";
@@ -13,6 +14,7 @@ import { loadChannels } from "./channels/index.ts";
 import { createWatch } from "./checks/watch.ts";
 import { coreVariables, loadEnv, parseEnv } from "./config/env.ts";
 import { loadConfig } from "./config/file.ts";
+import { consoleLink } from "./config/login.ts";
 import { redactor, storedToken, tokenPath } from "./config/secrets.ts";
 import type { EngineStatus } from "./engine/engine.ts";
 import type { OutgoingEvent } from "./engine/events.ts";
@@ -20,14 +22,17 @@ import { openEngine } from "./engine/open.ts";
 import { messageOf, SetupError } from "./errors.ts";
 import { channelHost } from "./gateway/channel-host.ts";
 import { Gateway } from "./gateway/gateway.ts";
+import { operatorApi } from "./http/operator.ts";
 import { pairingApi } from "./http/pairing.ts";
 import { routes } from "./http/routes.ts";
 import { listen } from "./http/server.ts";
 import { watchApi } from "./http/watch.ts";
+import { keepPruning } from "./operator/erasure.ts";
 import { channelOf } from "./queue/rules.ts";
 import { openStore } from "./store/open.ts";
 import type { Store } from "./store/store.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
+import { startTracing } from "./telemetry/tracing.ts";
 import { pause } from "./time.ts";
 
 /** How long pollers and sockets get to let go, once turns have drained. */
@@ -35,6 +40,7 @@ const BACKGROUND_GRACE_MS = 2000;
 
 export interface App {
   origin: string;
+  consoleLink: string;
   store: Pick<Store, "kind" | "location">;
   engine: EngineStatus;
   modelName: string;
@@ -61,6 +67,7 @@ export async function startApp(cwd: string): Promise<App> {
   );
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
 
+  const stopTracing = await startTracing(env);
   const listener = await listen(variables.HOST, variables.PORT);
   const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
   const { agent, mcp } = await createAgent({ config, env, cwd, dataDir, store, redact, log });
@@ -95,16 +102,20 @@ export async function startApp(cwd: string): Promise<App> {
   commands.add(...watch.commands);
   agent.toolbox.add(watch.tools);
 
-  const functions = [handleMessage, receiveEvent, runTask, compactChat].map((define) => define(engine.client, gateway));
+  const functions = [handleMessage, receiveEvent, runTask, compactChat, releaseChat].map((define) =>
+    define(engine.client, gateway),
+  );
   await engine.start([...functions, ...watchFunctions(engine.client, watch)], listener.origin);
   await gateway.start();
   const moreStatus = async (): Promise<object> => ({ mcp: mcp?.status() ?? [], ...(await watch.status()) });
-  const apis = [watchApi(watch), pairingApi(host)];
+  const patient = { gateway, engine, mcp: () => mcp?.status() ?? [], heartbeat: async () => [] };
+  const apis = [operatorApi(patient, async () => {}), watchApi(watch), pairingApi(host)];
   listener.serve(routes({ gateway, engine, token, apis, webhooks: watch.webhooks, moreStatus }).fetch);
-  const background = [watch, ...loaded].map((part) => part.run?.(closing));
+  const background = [keepPruning(gateway.context), ...[watch, ...loaded].map((part) => part.run?.(closing))];
 
   return {
     origin: listener.origin,
+    consoleLink: consoleLink(listener.origin, token),
     store,
     engine: engine.status(),
     modelName: config.agent.respond ? "your own agent" : agent.modelNames.join(", then "),
@@ -116,7 +127,7 @@ export async function startApp(cwd: string): Promise<App> {
       await Promise.race([Promise.allSettled(background), pause(BACKGROUND_GRACE_MS)]);
       await Promise.all([engine.stop(), mcp?.close()]);
       listener.close();
-      await store.close();
+      await Promise.all([store.close(), stopTracing()]);
     },
   };
 }

@@ -31,11 +31,12 @@ function shellWord(text: string): string {
 }
 
 /** The token itself is never printed, since this output often ends up in a log. */
-function banner({ origin, store, engine, modelName, channels, tokenFile }: App): string {
+function banner({ origin, consoleLink, store, engine, modelName, channels, tokenFile }: App): string {
   const nearby = (path: string): string => (relative("", path).startsWith("..") ? path : relative("", path));
   const token = tokenFile ? `$(cat ${shellWord(tokenFile)})` : "$USHER_TOKEN";
   const auth = `-H "Authorization: Bearer ${token}"`;
   const rows = [
+    ["Console", consoleLink],
     ["Store", store.kind === "sqlite" ? `SQLite, ${nearby(store.location)}` : `Redis, ${store.location}`],
     ["Engine", `${engine.summary}${engine.connected ? "" : ", not reachable yet"}`],
     ["Dashboard", engine.dashboard],

@@ -64,6 +64,7 @@ export const configSchema = z.strictObject({
     .refine(({ from, to }) => from !== to, "expected two different times")
     .optional(),
   previews: z.boolean().default(true),
+  retentionDays: z.number().positive().default(30),
   ...watchSettings,
   routing: routing.prefault({}),
   agent: agentSettings.prefault({}),

@@ -13,6 +13,15 @@ export const COMPACTION_REQUESTED = "gateway/compaction.requested";
 /** For other apps. Its data is the body of `POST /v1/events`. */
 export const EVENT_RECEIVED = "gateway/event.received";
 
+/** Inngest's own. */
+export const RUN_CANCELLED = "inngest/function.cancelled";
+export const RUN_FAILED = "inngest/function.failed";
+
+export const endedRunData = z.object({
+  run_id: z.string(),
+  event: z.object({ data: z.object({ chatId: chatIdSchema.optional().catch(undefined) }) }),
+});
+
 export const TYPED_SENDER = "inngest";
 
 /** The data of the events that start `handle-message`. */

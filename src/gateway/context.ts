@@ -6,6 +6,7 @@ import type { OutgoingEvent } from "../engine/events.ts";
 import type { Rules } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
+import type { Metrics } from "../telemetry/metrics.ts";
 import type { Chats, LaneLimits } from "./chats.ts";
 import type { Commands } from "./commands.ts";
 import type { FailedDeliveries } from "./failed-deliveries.ts";
@@ -28,6 +29,7 @@ export interface Context extends Dependencies {
   commands: Commands;
   failedDeliveries: FailedDeliveries;
   usage: DailyUsage;
+  metrics: Metrics;
   rules: Rules;
   lanes: LaneLimits;
   chats: Chats;

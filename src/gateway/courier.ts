@@ -7,6 +7,7 @@ import type { Input, SendFailure } from "../queue/protocol.ts";
 import type { Button } from "../queue/records.ts";
 import { channelOf } from "../queue/rules.ts";
 import type { Reply } from "../queue/state.ts";
+import { startSpan } from "../telemetry/tracing.ts";
 import { untilAborted } from "../time.ts";
 import type { Context } from "./context.ts";
 import { hash } from "./intake.ts";
@@ -59,7 +60,11 @@ export class Courier {
         if (!reply || state.courier?.id !== courier) continue;
         if (parcel?.seq !== reply.seq) parcel = await this.#pack(chatId, reply);
 
+        const span = startSpan(`deliver ${channelOf(chatId)}`, reply.items, { "chat.id": chatId, chunk: reply.sent });
         const report = await this.#send(chatId, reply, parcel, state.courier);
+        const result = report.type === "unsent" ? report.failure.kind : "sent";
+        span.setAttribute("result", result).end();
+        this.#context.metrics.delivery(channelOf(chatId), result);
         const outcome = await record(this.#context, chatId, report, this.#context.closing);
         round.again = canSend(outcome.state, Date.now());
       }

@@ -5,6 +5,7 @@ import { leaseOf } from "../queue/leases.ts";
 import type { Ticket } from "../queue/protocol.ts";
 import { someoneWaits } from "../queue/state.ts";
 import { JournalReporter } from "../telemetry/journal.ts";
+import { Metrics } from "../telemetry/metrics.ts";
 import { pause } from "../time.ts";
 import { eventsFor } from "./announce.ts";
 import { Chats, type Outcome } from "./chats.ts";
@@ -53,6 +54,7 @@ export class Gateway {
       closing,
       channels: new Map(),
       commands: new Commands(),
+      metrics: new Metrics(),
       usage: new DailyUsage(store, config),
       failedDeliveries: new FailedDeliveries(store),
       chats: new Chats(store, rules, lanes, (outcome) => this.#followUp(outcome)),
@@ -69,7 +71,7 @@ export class Gateway {
     this.steps = new Steps(this.context, this.#previews);
     this.#courier = new Courier(this.context);
     this.#typing = new Typing(this.context);
-    this.#journal = new JournalReporter(log, config.routing.slowWaitMs);
+    this.#journal = new JournalReporter(this.context.metrics, log, config.routing.slowWaitMs);
   }
 
   claim(start: RunStart): Promise<Claim> {
@@ -103,7 +105,7 @@ export class Gateway {
   }
 
   #followUp(outcome: Outcome): void {
-    const { signals, sendEvent, failedDeliveries, usage, redact, detach } = this.context;
+    const { signals, sendEvent, failedDeliveries, usage, metrics, redact, detach } = this.context;
     const { chatId, input, before, state, effects } = outcome;
     const typing = someoneWaits(state);
     // First, since this is what closes a stale model connection.
@@ -122,11 +124,14 @@ export class Gateway {
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
       for (const lane of lanes) if (lane) detach("fill a lane", fillLane(this.context, lane));
     }
-    if ("spent" in input && input.spent?.length) detach("count tokens", usage.add(input.spent));
+    if ("spent" in input && input.spent?.length) {
+      for (const call of input.spent) metrics.spend(call);
+      detach("count tokens", usage.add(input.spent));
+    }
     const crashed = state.generation > before.generation && state.bump === "lease-expired";
     if (crashed) detach("remove a preview", this.#previews.removeOrphan(chatId));
     for (const effect of effects) {
-      if (effect.type === "journal") this.#journal.report(chatId, effect.entry);
+      if (effect.type === "journal") this.#journal.report(chatId, effect.entry, effect.trace);
       if (effect.type === "undelivered")
         detach("record a failed delivery", failedDeliveries.add(chatId, effect.reason));
     }

@@ -8,6 +8,7 @@ import type { EventMessage, Message, PersonMessage } from "../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { NO_TIMER } from "../queue/schedule.ts";
 import type { EventInput } from "../schemas.ts";
+import { inSpan, startSpan, traceparentOf } from "../telemetry/tracing.ts";
 import type { Deferred } from "./chats.ts";
 import type { Context } from "./context.ts";
 import { isQuiet } from "./quiet-hours.ts";
@@ -75,7 +76,18 @@ export class Intake {
   }
 
   /** `reply` settles a person's message at once, with no turn. */
-  async admit(message: Message, reply?: string): Promise<string> {
+  admit(message: Message, reply?: string): Promise<string> {
+    const attributes = { "chat.id": message.chatId, "message.id": message.id, priority: message.priority };
+    const span = startSpan(
+      `receive ${message.kind === "person" ? channelOf(message.chatId) : "event"}`,
+      [],
+      attributes,
+      message.at,
+    );
+    return inSpan(span, () => this.#commit({ ...message, trace: traceparentOf(span) }, reply));
+  }
+
+  async #commit(message: Message, reply: string | undefined): Promise<string> {
     const prepare = async (): ReturnType<Deferred["prepare"]> => {
       const [original] = await this.#context.store.messages(message.chatId, [message.id]);
       if (original) return { input: { type: "redelivery", message: original } };

@@ -4,8 +4,11 @@ import type { Attempt } from "../agent/agent.ts";
 import { isLong } from "../agent/compaction.ts";
 import { type Instruction, instructionFor, leaseOf } from "../queue/leases.ts";
 import type { Spent, Thought, Ticket } from "../queue/protocol.ts";
+import { channelOf, PROBE_CHANNEL } from "../queue/rules.ts";
 import type { ChatState, Turn } from "../queue/state.ts";
+import { plural } from "../queue/text.ts";
 import { UNKNOWN_OUTCOME } from "../queue/turns.ts";
+import { inSpan, startSpan, usageAttributes } from "../telemetry/tracing.ts";
 import { pause, untilAborted } from "../time.ts";
 import { Attachments } from "./attachments.ts";
 import { requestCompaction } from "./compaction.ts";
@@ -13,18 +16,22 @@ import type { Context } from "./context.ts";
 import { hash } from "./intake.ts";
 import { record, underLease } from "./lease.ts";
 import type { Previews } from "./previews.ts";
+import { thinkForProbe } from "./probe-turn.ts";
 import { attachmentsIn, loadCall, loadPurpose, loadScene } from "./scene.ts";
 
 const PROGRESS_EVERY_MS = 100;
 
-type Work = (state: ChatState, turn: Turn, signal: AbortSignal) => Promise<ChatState>;
+/** A step's output: what it did, in a few words for the dashboard, and what comes next. */
+export type Report = { did?: string } & Instruction;
+
+type Work = (state: ChatState, turn: Turn, signal: AbortSignal) => Promise<{ state: ChatState; did?: string }>;
 
 export class Steps {
   readonly #context: Context;
   readonly #previews: Previews;
   readonly #attachments: Attachments;
   /** A step that the engine asks for twice at once is done once. */
-  readonly #underWay = new Map<string, Promise<Instruction>>();
+  readonly #underWay = new Map<string, Promise<Report>>();
 
   constructor(context: Context, previews: Previews) {
     this.#context = context;
@@ -33,7 +40,7 @@ export class Steps {
   }
 
   /** Waits for the batching window to close. Each message can move its end, in either direction. */
-  wait(ticket: Ticket): Promise<Instruction> {
+  wait(ticket: Ticket): Promise<Report> {
     const { store, chats, signals, rules } = this.#context;
     const { chatId } = ticket;
     return underLease(this.#context, ticket, async (signal) => {
@@ -54,10 +61,11 @@ export class Steps {
     });
   }
 
-  think(ticket: Ticket, step: number): Promise<Instruction> {
+  think(ticket: Ticket, step: number): Promise<Report> {
     const { store, agent, chats, usage, detach } = this.#context;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (state, turn, signal) => {
+      if (channelOf(chatId) === PROBE_CHANNEL) await thinkForProbe(this.#context, chatId, turn.id, signal);
       const scene = await loadScene(store, chatId, state, turn);
       scene.files = await this.#attachments.load(chatId, attachmentsIn(scene), signal);
       const attempt: Attempt = { signal, spent: [], onText: this.#progress(chatId, turn, signal) };
@@ -65,7 +73,11 @@ export class Steps {
       let thought: Thought = { type: "failure", reason: "today's budget for background work is spent" };
       try {
         if (scene.role !== "events" || !(await usage.isOverBudget()))
-          thought = await untilAborted(agent.think(scene, attempt), signal);
+          thought = await inSpan(startSpan("model", turn.items, { "chat.id": chatId }), async (span) => {
+            const result = await untilAborted(agent.think(scene, attempt), signal);
+            span.setAttributes(usageAttributes(attempt.spent));
+            return result;
+          });
       } catch (error) {
         if (attempt.spent.length > 0) detach("count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
         throw error;
@@ -79,27 +91,28 @@ export class Steps {
       if (thought.type !== "calls" && agent.canSummarize && (attempt.overflowed || isLong(scene.earlier))) {
         requestCompaction(this.#context, chatId, attempt.overflowed === true);
       }
-      return outcome.state;
+      return { state: outcome.state, did: describe(thought) };
     });
   }
 
-  useTool(ticket: Ticket, step: number): Promise<Instruction> {
+  useTool(ticket: Ticket, step: number): Promise<Report> {
     const { store, agent, chats } = this.#context;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (loaded, turn, signal) => {
       const [pending] = turn.pending;
-      if (!pending) return loaded;
+      if (!pending) return { state: loaded };
       const [call, purpose] = await Promise.all([
         loadCall(store, chatId, turn, pending),
         loadPurpose(store, chatId, turn),
       ]);
       const { request, repeatable, run } = await untilAborted(agent.toolbox.prepare(purpose.role, call), signal);
       if (request && pending.approval?.status !== "granted") {
-        return (await chats.apply(chatId, { type: "approval-request", ticket, step, request })).state;
+        const { state } = await chats.apply(chatId, { type: "approval-request", ticket, step, request });
+        return { state, did: "asked for approval" };
       }
 
       const { before, state } = await chats.apply(chatId, { type: "tool-start", ticket, step });
-      if (leaseOf(state, ticket)?.steps !== step) return state;
+      if (leaseOf(state, ticket)?.steps !== step) return { state };
       if (turn.kind === "person")
         this.#previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
       const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
@@ -107,8 +120,14 @@ export class Steps {
       const result =
         before.turn?.pending[0]?.started && !repeatable
           ? { output: UNKNOWN_OUTCOME, isError: true }
-          : await untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal);
-      return (await record(this.#context, chatId, { type: "tool-result", ticket, step, result }, signal)).state;
+          : await inSpan(startSpan(`tool ${call.name}`, turn.items, { "chat.id": chatId }), () =>
+              untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal),
+            );
+      const outcome = await record(this.#context, chatId, { type: "tool-result", ticket, step, result }, signal);
+      return {
+        state: outcome.state,
+        did: result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`,
+      };
     });
   }
 
@@ -121,7 +140,7 @@ export class Steps {
     };
   }
 
-  #once(ticket: Ticket, step: number, work: Work): Promise<Instruction> {
+  #once(ticket: Ticket, step: number, work: Work): Promise<Report> {
     const key = `${ticket.runId} ${step}`;
     const attempt =
       this.#underWay.get(key) ?? this.#attempt(ticket, step, work).finally(() => this.#underWay.delete(key));
@@ -129,17 +148,33 @@ export class Steps {
     return attempt;
   }
 
-  #attempt(ticket: Ticket, step: number, work: Work): Promise<Instruction> {
+  #attempt(ticket: Ticket, step: number, work: Work): Promise<Report> {
     const { store, rules } = this.#context;
     return underLease(this.#context, ticket, async (signal) => {
       let { state } = await store.load(ticket.chatId);
+      let did: string | undefined;
       try {
-        if (state.turn && leaseOf(state, ticket)?.steps === step) state = await work(state, state.turn, signal);
+        if (state.turn && leaseOf(state, ticket)?.steps === step)
+          ({ state, did } = await work(state, state.turn, signal));
       } catch (error) {
         if (!signal.aborted) throw error;
         ({ state } = await store.load(ticket.chatId));
+        did = "was aborted";
       }
-      return instructionFor(state, ticket, rules);
+      return { did, ...instructionFor(state, ticket, rules) };
     });
+  }
+}
+
+function describe(thought: Thought): string {
+  switch (thought.type) {
+    case "answer":
+      return `answered in ${plural(thought.text.length, "character")}`;
+    case "calls":
+      return `asked for ${thought.calls.map(({ name }) => name).join(", ")}`;
+    case "silence":
+      return "stayed silent";
+    case "failure":
+      return `failed: ${thought.reason}`;
   }
 }

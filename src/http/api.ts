@@ -4,20 +4,21 @@ import { Hono } from "hono";
 import { z } from "zod";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import { chatIdSchema, eventSchema, idSchema, textSchema } from "../schemas.ts";
-import { errorResponse, parseInput, readJson } from "../wire.ts";
+import { parseInput, readJson } from "../wire.ts";
 import type { HttpDependencies } from "./routes.ts";
 import { streamChat } from "./stream.ts";
 
-const messageBody = z.strictObject({
+export const messageBody = z.strictObject({
   chatId: chatIdSchema.startsWith("web:", "expected a web chat, such as web:alice"),
   text: textSchema,
   id: idSchema.optional(),
   sender: idSchema.optional(),
 });
 
-const chatPath = z.object({ chatId: chatIdSchema });
+export const loginBody = z.object({ code: z.string() });
+export const chatPath = z.object({ chatId: chatIdSchema });
 const cursor = z.coerce.number().int().min(0).optional();
-const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
+export const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
 
 export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
   const { store, channels, agent, usage } = gateway.context;
@@ -33,23 +34,6 @@ export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
 
   app.post("/events", async (c) => {
     return c.json({ id: await gateway.intake.event(parseInput(eventSchema, await readJson(c.req.raw))) }, 202);
-  });
-
-  app.get("/messages/:id", async (c) => {
-    const found = await store.lookup(c.req.param("id"));
-    if (!found) return errorResponse(404, "not_found", "There is no message with that id.");
-    const { id, chatId, priority, text, at, replayOf } = found.message;
-    const timeline = found.timeline.map(({ messageId: _, ...entry }) => entry);
-    return c.json({
-      id,
-      chatId,
-      priority,
-      text,
-      at,
-      replayOf,
-      fate: timeline.find(({ fate }) => fate)?.fate ?? null,
-      timeline,
-    });
   });
 
   app.get("/chats/:chatId/messages", async (c) => {

@@ -1,17 +1,19 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import type { Channel } from "../channels/channel.ts";
+import { redeem } from "../config/login.ts";
 import { sameSecret } from "../config/secrets.ts";
 import { type Engine, SERVE_PATH } from "../engine/engine.ts";
 import { InputError, StoreError } from "../errors.ts";
 import type { Gateway } from "../gateway/gateway.ts";
-import { errorResponse } from "../wire.ts";
-import { api } from "./api.ts";
+import { errorResponse, parseInput, readJson } from "../wire.ts";
+import { api, loginBody } from "./api.ts";
 import { consolePages } from "./console.ts";
 
 const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */
 const INNGEST_BODY_MIB = 32;
+const SCRAPE_REUSE_MS = 250;
 const RETRY_SOON = { "retry-after": "1" };
 
 /** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
@@ -40,7 +42,7 @@ function limitBody(mib: number): MiddlewareHandler {
 
 export function routes(deps: HttpDependencies): Hono {
   const { gateway, engine, token } = deps;
-  const { store, channels, closing, log } = gateway.context;
+  const { store, channels, metrics, closing, log } = gateway.context;
   const app = new Hono();
 
   const whileOpen: MiddlewareHandler = async (c, next) =>
@@ -58,6 +60,30 @@ export function routes(deps: HttpDependencies): Hono {
   app.get("/readyz", whileOpen, async (c) => {
     await store.ping();
     return c.json({ ok: true });
+  });
+  // This route is open and the gauges read the store, so scrapes that come close together share one reading.
+  let scrape: { at: number; text: Promise<string> } | undefined;
+  app.get("/metrics", async (c) => {
+    if (!scrape || Date.now() - scrape.at > SCRAPE_REUSE_MS) {
+      scrape = {
+        at: Date.now(),
+        text: gateway
+          .status()
+          .catch(() => undefined)
+          .then((figures) => metrics.render(figures)),
+      };
+    }
+    return c.text(await scrape.text, 200, { "content-type": "text/plain; version=0.0.4; charset=utf-8" });
+  });
+  app.get("/openapi.json", async (c) => c.json((await import("./openapi.ts")).openApiDocument()));
+  app.post("/login", limitBody(1), async (c) => {
+    const { code } = parseInput(loginBody, await readJson(c.req.raw));
+    if (await redeem(store, token, code)) return c.json({ token }, 200, { "cache-control": "no-store" });
+    return errorResponse(
+      401,
+      "unauthorized",
+      "This link is used up or over an hour old. `usher console` prints a new one.",
+    );
   });
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
   for (const { name, webhook, maxBodyMib = 1 } of [...channels.values(), ...deps.webhooks]) {

@@ -20,7 +20,7 @@ export function decide(before: ChatState, input: Input, context: Context): Decis
   if (!isReport) passTime(draft);
   if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
-  if (isReport || input.type === "restart") passTime(draft);
+  if (isReport || input.type === "restart" || input.type === "run-failed") passTime(draft);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }
@@ -45,6 +45,9 @@ function apply(draft: Draft, input: Input): void {
       return;
     case "cancel":
       cancel(draft, input.runId);
+      return;
+    case "run-failed":
+      if (draft.state.run?.status === "leased" && draft.state.run.id === input.runId) draft.state.run.until = draft.now;
       return;
     case "summary":
       draft.effects.push({

@@ -30,8 +30,10 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
     return;
   }
   remove(draft, reply);
-  append(draft, "history", { id: `r_${seq}`, role: reply.role, text, at: now });
-  if (reply.background)
+  // A task's reply has gone to the chat that it worked for, and is kept there.
+  const isTask = reply.items.some((item) => item.kind === "event" && item.lane);
+  if (!isTask) append(draft, "history", { id: `r_${seq}`, role: reply.role, text, at: now });
+  if (!isTask && reply.background)
     append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice" });
   settle(draft, reply.items, reply.fate, reply.reason ? { reason: reply.reason } : {});
 }

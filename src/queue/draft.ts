@@ -10,6 +10,7 @@ interface Subject {
   id: string;
   at: number;
   priority: Priority;
+  trace?: string;
 }
 
 export function nextSeq({ state }: Draft): number {
@@ -28,10 +29,11 @@ function journal(
   what: Milestone | Fate,
   detail: JournalDetail & { fate?: Fate },
 ): void {
-  for (const { id, at, priority } of subjects) {
+  for (const { id, at, priority, trace } of subjects) {
     const waitMs = Math.max(0, draft.now - at);
     draft.effects.push({
       type: "journal",
+      trace,
       entry: { type: `message.${what}`, messageId: id, at: draft.now, priority, waitMs, ...detail },
     });
   }

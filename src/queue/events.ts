@@ -13,7 +13,7 @@ export function receiveEvent(
   message: EventMessage,
   { repeated, quiet }: { repeated?: boolean; quiet?: boolean },
 ): void {
-  const { id, at, priority, type, task, authored } = message;
+  const { id, at, priority, type, task, authored, trace } = message;
   const line = preview(`${type}: ${message.text}`);
   draft.effects.push({ type: "store", message });
   if (type === "cron.heartbeat") {
@@ -36,6 +36,7 @@ export function receiveEvent(
       preview: line,
       lane,
       authored,
+      trace,
     });
     note(draft, [message], "queued");
     enforceEventCap(draft);

@@ -1,9 +1,11 @@
 /** The ways in which a turn is ended early. */
+
+import { nextBatch } from "./batching.ts";
 import { append, bump, type Draft, note, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isOnItsWay, withdraw } from "./replies.ts";
-import { awaitedApproval, type Item, type Turn, waitingEvents, waitingPeople } from "./state.ts";
+import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";
 import { merge } from "./text.ts";
 import { closeTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
 
@@ -101,5 +103,8 @@ export function cancel(draft: Draft, runId: string | undefined): void {
   if (turn) stopTurn(draft, turn, { reason });
   else if (run) bump(draft, "stopped");
   if (turn?.kind === "person") append(draft, "transcript", STOPPED);
-  if (runId === undefined) settle(draft, take(draft, waitingEvents(state)), "stopped", { reason });
+  // A run that was still waiting out the window was there for the next batch.
+  const rest: Item[] =
+    runId === undefined ? [...state.inbox] : turn ? [] : (nextBatch(state, draft.rules)?.items ?? []);
+  settle(draft, take(draft, rest), "stopped", { reason });
 }

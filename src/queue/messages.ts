@@ -82,7 +82,7 @@ function enqueue(
   debounceMs: number,
 ): PersonItem {
   const { state, rules } = draft;
-  const { id, at, sender, via } = message;
+  const { id, at, sender, via, trace } = message;
   const running = state.turn?.kind === "person" ? state.turn : undefined;
   const late = running !== undefined || waitingPeople(state).some((item) => item.late);
   const lateSharing = mode === "collect" ? "everyone" : mode === "interrupt" ? "sender" : "nobody";
@@ -94,6 +94,7 @@ function enqueue(
     at,
     sender,
     fingerprint,
+    trace,
     preview: "",
     late,
     sharesWith: late || via ? lateSharing : "sender",

@@ -31,7 +31,7 @@ export type Thought =
 export interface Spent extends Usage {
   model: string;
   turn?: number;
-  item?: Pick<Item, "id" | "at" | "priority">;
+  item?: Pick<Item, "id" | "at" | "priority" | "trace">;
 }
 
 export type SendFailure =
@@ -46,6 +46,7 @@ export type Input =
   | { type: "digest"; id: string }
   /** Stops the turn on the operator's word; with `runId`, only if that run has the chat. */
   | { type: "cancel"; runId?: string }
+  | { type: "run-failed"; runId: string }
   | { type: "summary"; text: string; through: number; spent: Spent[] }
   | { type: "redelivery"; message: Message }
   /** A run has started for `message`, and takes the chat if it is still wanted. */
@@ -70,7 +71,7 @@ export type Input =
 /** Written in the same commit as the state. */
 export type Write =
   | { type: "store"; message: Message }
-  | { type: "journal"; entry: JournalEntry }
+  | { type: "journal"; entry: JournalEntry; trace?: string }
   | ({ type: "append" } & Append)
   | { type: "trim"; log: LogName; before: number }
   /** These two need whole texts, which the gateway looks up. */

@@ -8,6 +8,8 @@ interface Accepted {
   text: string;
   at: number;
   replayOf?: string;
+  /** A W3C `traceparent`, if tracing is on. */
+  trace?: string;
 }
 
 export interface Attachment {
@@ -170,5 +172,6 @@ export interface Logs {
   summaries: { text: string; through: number };
 }
 export type LogName = keyof Logs;
+export const LOG_NAMES = ["history", "transcript", "notes", "outbox", "summaries"] as const satisfies LogName[];
 
 export type Append = { [L in LogName]: { log: L; seq: number; entry: Logs[L] } }[LogName];

@@ -46,6 +46,8 @@ export interface Rules {
 
 /** The channel of the chats in which tasks run. */
 export const TASK_CHANNEL = "task";
+/** And of those in which `usher diagnose` interrupts a turn. */
+export const PROBE_CHANNEL = "probe";
 
 export function modeNamed(name: string): Mode | undefined {
   const lower = name.toLowerCase();

@@ -8,6 +8,7 @@ interface OpenItem {
   seq: number;
   at: number;
   preview: string;
+  trace?: string;
 }
 
 export interface PersonItem extends OpenItem {

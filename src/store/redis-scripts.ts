@@ -7,6 +7,10 @@ export const keys = {
   format: `${PREFIX}format`,
   /** Sorted set: chat ids by due time. */
   due: `${PREFIX}due`,
+  /** Sorted set: chat ids by when they last changed. */
+  chats: `${PREFIX}chats`,
+  /** Set: the names of the collections. */
+  collections: `${PREFIX}collections`,
   /** Hash: message id to chat id. */
   index: `${PREFIX}messages`,
   /** Hash: a collection's records. */
@@ -31,6 +35,7 @@ export interface CommitScriptInput {
   chatId: string;
   prefix: string;
   version: string;
+  now: string;
   state: string;
   dueAt?: string;
   leave?: string;
@@ -45,7 +50,7 @@ export interface CommitScriptInput {
 }
 
 /**
- * KEYS: the due set and the message index. ARGV: one `CommitScriptInput` as JSON.
+ * KEYS: the due set, the message index and the set of chats. ARGV: one `CommitScriptInput` as JSON.
  * Returns a `CommitResult`. Every check comes before the first write.
  */
 export const COMMIT_SCRIPT = `
@@ -61,6 +66,7 @@ end
 
 redis.call('HSET', p .. 'state', 'state', c.state)
 redis.call('HINCRBY', p .. 'state', 'version', 1)
+redis.call('ZADD', KEYS[3], c.now, c.chatId)
 if c.dueAt then redis.call('ZADD', KEYS[1], c.dueAt, c.chatId) else redis.call('ZREM', KEYS[1], c.chatId) end
 if c.leave then redis.call('ZREM', c.leave, c.chatId) end
 if c.lane then redis.call('ZADD', c.lane.key, c.lane.rank, c.chatId) end
@@ -86,9 +92,21 @@ local chat = redis.call('HMGET', KEYS[1], 'version', 'state')
 return { chat[1], chat[2], redis.call('ZRANGE', KEYS[2], 0, -1) }
 `;
 
-/** KEYS: a collection. ARGV: a key, the value expected and the next value, each empty for none. Returns 1 if it wrote. */
+/**
+ * KEYS: a collection, and the set of collections. ARGV: its name, a key, the value expected and the next value, each
+ * empty for none. Returns 1 if it wrote.
+ */
 export const SWAP_SCRIPT = `
-if (redis.call('HGET', KEYS[1], ARGV[1]) or '') ~= ARGV[2] then return 0 end
-if ARGV[3] == '' then redis.call('HDEL', KEYS[1], ARGV[1]) else redis.call('HSET', KEYS[1], ARGV[1], ARGV[3]) end
+if (redis.call('HGET', KEYS[1], ARGV[2]) or '') ~= ARGV[3] then return 0 end
+if ARGV[4] == '' then redis.call('HDEL', KEYS[1], ARGV[2]) else redis.call('HSET', KEYS[1], ARGV[2], ARGV[4]) end
+redis.call('SADD', KEYS[2], ARGV[1])
 return 1
+`;
+
+/** KEYS: the message index. ARGV: as JSON, a chat's id, its prefix, its `own` keys' suffixes and the `sets` that it may be in. */
+export const FORGET_SCRIPT = `
+local c = cjson.decode(ARGV[1])
+for _, id in ipairs(redis.call('HKEYS', c.prefix .. 'messages')) do redis.call('HDEL', KEYS[1], id) end
+for _, suffix in ipairs(c.own) do redis.call('UNLINK', c.prefix .. suffix) end
+for _, set in ipairs(c.sets) do redis.call('ZREM', set, c.chatId) end
 `;

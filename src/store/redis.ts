@@ -1,11 +1,14 @@
-import { Redis, type RedisOptions, type Result } from "ioredis";
-import { messageOf, SetupError, StoreError } from "../errors.ts";
+import { Redis } from "ioredis";
+import { messageOf, SetupError } from "../errors.ts";
 import { score } from "../queue/priority.ts";
 import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
-import { COMMIT_SCRIPT, type CommitScriptInput, keys, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
+import { RedisArchive } from "./redis-archive.ts";
+import { ask, OPTIONS } from "./redis-connection.ts";
+import { type CommitScriptInput, keys } from "./redis-scripts.ts";
 import {
+  type Archive,
   type Commit,
   type CommitResult,
   checkFormat,
@@ -17,35 +20,11 @@ import {
   type StoredChat,
 } from "./store.ts";
 
-declare module "ioredis" {
-  interface RedisCommander<Context> {
-    commitChat(due: string, index: string, input: string): Result<CommitResult, Context>;
-    swapRecord(collection: string, key: string, expected: string, next: string): Result<number, Context>;
-    loadChat(state: string, inbox: string): Result<[string | null, string | null, string[]], Context>;
-  }
-}
-
-/** Fail at once instead of queueing or resending: the caller must be able to answer 503 in time. */
-const OPTIONS = {
-  lazyConnect: true,
-  enableOfflineQueue: false,
-  autoResendUnfulfilledCommands: false,
-  maxRetriesPerRequest: 0,
-  commandTimeout: 1500,
-  connectTimeout: 3000,
-  keepAlive: 10_000,
-  retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
-  scripts: {
-    commitChat: { lua: COMMIT_SCRIPT, numberOfKeys: 2 },
-    loadChat: { lua: LOAD_SCRIPT, numberOfKeys: 2 },
-    swapRecord: { lua: SWAP_SCRIPT, numberOfKeys: 1 },
-  },
-} satisfies RedisOptions;
-
 export class RedisStore implements Store {
   readonly kind = "redis";
   readonly exclusive = false;
   readonly location: string;
+  readonly archive: Archive;
   readonly #redis: Redis;
   readonly #subscriber: Redis;
   /** Pub/sub spans a server's databases, so the name says which one this is. */
@@ -55,11 +34,12 @@ export class RedisStore implements Store {
     const { protocol, host, pathname } = new URL(url);
     this.location = `${protocol}//${host}${pathname}`;
     this.#redis = new Redis(url, OPTIONS);
+    this.archive = new RedisArchive(this.#redis);
     this.#subscriber = this.#redis.duplicate();
     this.#topic = `usher:signals:${this.#redis.options.db ?? 0}`;
   }
 
-  static async open(url: string, log: Logger): Promise<RedisStore> {
+  static async open(url: string, log: Pick<Logger, "info">): Promise<RedisStore> {
     const store = new RedisStore(url);
     let lastError: Error | undefined;
     store.#subscriber.on("error", () => {});
@@ -97,7 +77,7 @@ export class RedisStore implements Store {
   }
 
   commit(commit: Commit): Promise<CommitResult> {
-    return ask(this.#redis.commitChat(keys.due, keys.index, JSON.stringify(scriptInput(commit))));
+    return ask(this.#redis.commitChat(keys.due, keys.index, keys.chats, JSON.stringify(scriptInput(commit))));
   }
 
   async read<L extends LogName>(chatId: string, log: L, range: Range): Promise<Numbered<Logs[L]>[]> {
@@ -154,7 +134,11 @@ export class RedisStore implements Store {
   }
 
   async swapRecord(collection: string, key: string, expected = "", next = ""): Promise<boolean> {
-    return (await ask(this.#redis.swapRecord(keys.records(collection), key, expected, next))) === 1;
+    return (
+      (await ask(
+        this.#redis.swapRecord(keys.records(collection), keys.collections, collection, key, expected, next),
+      )) === 1
+    );
   }
 
   broadcast(note: string): void {
@@ -176,18 +160,6 @@ export class RedisStore implements Store {
   }
 }
 
-async function ask<T>(reply: Promise<T>): Promise<T> {
-  try {
-    return await reply;
-  } catch (error) {
-    // No `cause`: ioredis attaches the command's arguments to its errors, and those are people's messages.
-    const reason = messageOf(error);
-    throw new StoreError(
-      /enableOfflineQueue|max retries/.test(reason) ? "Redis is not connected" : `Redis failed: ${reason}`,
-    );
-  }
-}
-
 function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes }: Commit): CommitScriptInput {
   const { inbox, ...rest } = state;
   const had = new Set(before.state.inbox.map((item) => JSON.stringify(item)));
@@ -197,6 +169,7 @@ function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes 
     chatId,
     prefix: keys.chat(chatId),
     version: String(before.version),
+    now: String(Date.now()),
     state: JSON.stringify(rest),
     dueAt: dueAt?.toString(),
     leave: before.state.lane ? keys.lane(before.state.lane.name, before.state.lane.status) : undefined,

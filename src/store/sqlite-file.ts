@@ -1,20 +1,24 @@
-/** Opening the SQLite file: its lock, its settings and its schema. */
+/** The SQLite file: its schema, its lock, and statements on it. */
 import { join } from "node:path";
 import Database from "libsql";
-import { messageOf, SetupError } from "../errors.ts";
+import { messageOf, SetupError, StoreError } from "../errors.ts";
 import { checkFormat, FORMAT_VERSION } from "./store.ts";
 
 const SCHEMA = `
   CREATE TABLE chats (
     id TEXT PRIMARY KEY, version INTEGER NOT NULL, due_at INTEGER,
-    lane TEXT, lane_status TEXT, lane_rank INTEGER, state TEXT NOT NULL
+    lane TEXT, lane_status TEXT, lane_rank INTEGER, changed_at INTEGER NOT NULL, state TEXT NOT NULL
   );
   CREATE INDEX chats_due ON chats (due_at) WHERE due_at IS NOT NULL;
   CREATE INDEX chats_lane ON chats (lane, lane_status, lane_rank) WHERE lane IS NOT NULL;
 
   CREATE TABLE messages (id TEXT PRIMARY KEY, chat_id TEXT NOT NULL, body TEXT NOT NULL);
+  CREATE INDEX messages_chat ON messages (chat_id);
 
-  CREATE TABLE journal (n INTEGER PRIMARY KEY, chat_id TEXT NOT NULL, message_id TEXT NOT NULL, entry TEXT NOT NULL);
+  CREATE TABLE journal (
+    n INTEGER PRIMARY KEY, chat_id TEXT NOT NULL, message_id TEXT NOT NULL, at INTEGER NOT NULL, entry TEXT NOT NULL
+  );
+  CREATE INDEX journal_chat ON journal (chat_id, at);
   CREATE INDEX journal_message ON journal (message_id);
 
   CREATE TABLE logs (
@@ -28,29 +32,79 @@ const SCHEMA = `
   CREATE INDEX marks_until ON marks (until);
 `;
 
-export interface SqliteFile {
-  db: Database.Database;
-  path: string;
-  close(): void;
-}
+const SETTINGS = ["journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"];
 
-export function openSqliteFile(dataDir: string): SqliteFile {
-  const path = join(dataDir, "usher.db");
-  const unlock = lockFolder(dataDir);
-  try {
-    const db = new Database(path);
-    const [format] = db.prepare("PRAGMA user_version").raw().get() as [number];
-    if (format !== 0) checkFormat(format, path);
-    db.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 1000;");
-    if (format === 0) db.exec(`BEGIN; ${SCHEMA} PRAGMA user_version = ${FORMAT_VERSION}; COMMIT;`);
-    const close = (): void => {
-      db.close();
-      unlock();
-    };
-    return { db, path, close };
-  } catch (error) {
-    unlock();
-    throw error instanceof SetupError ? error : new SetupError(`Cannot open ${path}: ${messageOf(error)}.`);
+export type Value = string | number | null;
+
+export class Sql {
+  readonly path: string;
+  /** A full disk still reads, so readiness goes by the last write. */
+  writeFailed = false;
+  readonly #db: Database.Database;
+  readonly #unlock: (() => void) | undefined;
+  readonly #statements = new Map<string, Database.Statement>();
+
+  constructor(dataDir: string, lock: boolean) {
+    this.path = join(dataDir, "usher.db");
+    this.#unlock = lock ? lockFolder(dataDir) : undefined;
+    try {
+      this.#db = new Database(this.path, { timeout: 1000 });
+      const [format = 0] = this.row<[number]>("PRAGMA user_version") ?? [];
+      if (format !== 0) checkFormat(format, this.path);
+      for (const setting of SETTINGS) this.#db.exec(`PRAGMA ${setting}`);
+      if (format === 0) this.#db.exec(`BEGIN; ${SCHEMA} PRAGMA user_version = ${FORMAT_VERSION}; COMMIT;`);
+    } catch (error) {
+      this.#unlock?.();
+      throw error instanceof SetupError ? error : new SetupError(`Cannot open ${this.path}: ${messageOf(error)}.`);
+    }
+  }
+
+  transaction<T>(work: () => T): T {
+    try {
+      this.run("BEGIN IMMEDIATE");
+      const result = work();
+      this.run("COMMIT");
+      this.writeFailed = false;
+      return result;
+    } catch (error) {
+      this.writeFailed = true;
+      if (this.#db.open && this.#db.inTransaction) this.run("ROLLBACK");
+      throw error;
+    }
+  }
+
+  run(sql: string, ...values: Value[]): void {
+    this.#use(sql, (statement) => statement.run(values));
+  }
+
+  row<Row extends Value[]>(sql: string, ...values: Value[]): Row | undefined {
+    return this.#use(sql, (statement) => statement.get(values) as Row | undefined);
+  }
+
+  rows<Row extends Value[]>(sql: string, ...values: Value[]): Row[] {
+    return this.#use(sql, (statement) => statement.all(values) as Row[]);
+  }
+
+  close(): void {
+    if (!this.#db.open) return;
+    this.#statements.clear();
+    this.#db.close();
+    this.#unlock?.();
+  }
+
+  #use<T>(sql: string, work: (statement: Database.Statement) => T): T {
+    try {
+      if (!this.#db.open) throw new Error("it is closed");
+      let statement = this.#statements.get(sql);
+      if (!statement) {
+        statement = this.#db.prepare(sql);
+        if (statement.reader) statement.raw();
+        this.#statements.set(sql, statement);
+      }
+      return work(statement);
+    } catch (error) {
+      throw new StoreError(`SQLite failed: ${messageOf(error)}`, { cause: error });
+    }
   }
 }
 

@@ -56,6 +56,25 @@ export interface LaneState {
   admissible: string[];
 }
 
+export interface Risk {
+  problem: string;
+  fix: string;
+}
+
+/** What only the operator needs of a store: searching, exporting and erasing. No turn waits on any of it. */
+export interface Archive {
+  chats(changedSince: number): Promise<string[]>;
+  collections(): Promise<string[]>;
+  messageIds(chatId: string): Promise<string[]>;
+  /** The newest `limit` entries from `since` on, oldest first. */
+  journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]>;
+  /** Deletes some of the messages whose fate came before `before`, with their timelines. Returns `limit` if there may be more. */
+  prune(chatId: string, before: number, limit: number): Promise<number>;
+  forget(chatId: string): Promise<void>;
+  /** Settings of the server that put accepted messages at risk. */
+  risks(): Promise<Risk[]>;
+}
+
 /** Every method rejects with a `StoreError`, within two seconds, when the store is down. */
 export interface Store {
   readonly kind: "sqlite" | "redis";
@@ -63,6 +82,8 @@ export interface Store {
   readonly location: string;
   /** No other process can have it open, so every lease found at start-up is dead. */
   readonly exclusive: boolean;
+
+  readonly archive: Archive;
 
   load(chatId: string): Promise<StoredChat>;
   commit(commit: Commit): Promise<CommitResult>;

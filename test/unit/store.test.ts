@@ -55,13 +55,13 @@ for (const kind of ["sqlite", "redis"]) {
         commit("web:race", {
           before,
           messages: [{ id }],
-          journal: [{ messageId: id }],
+          journal: [{ messageId: id, at: 1 }],
           appends: [line(id.length)],
           mark: { key: id, ms: 60_000 },
         });
       expect(await Promise.all([attempt("a"), attempt("bb")])).toEqual(["committed", "conflict"]);
       expect([await store.lookup("a"), await store.lookup("bb")]).toEqual([
-        { message: { id: "a" }, timeline: [{ messageId: "a" }] },
+        { message: { id: "a" }, timeline: [{ messageId: "a", at: 1 }] },
         undefined,
       ]);
       expect([await store.isMarked("web:race", "a"), await store.isMarked("web:race", "bb")]).toEqual([true, false]);

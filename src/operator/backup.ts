@@ -1,0 +1,173 @@
+/** A whole store as JSON Lines: a backup, and the way from one kind of store to the other. */
+import { z } from "zod";
+import { InputError, messageOf, SetupError } from "../errors.ts";
+import { type Append, type JournalEntry, LOG_NAMES, type Message } from "../queue/records.ts";
+import { type ChatState, openItems } from "../queue/state.ts";
+import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "../store/store.ts";
+import { parseInput } from "../wire.ts";
+
+const PAGE = 500;
+const MAX_ATTEMPTS = 20;
+/** Leases on roles mean nothing in another store. */
+const LEFT_OUT = ["leaders"];
+
+const like = <T>(shape: z.ZodRawShape): z.ZodType<T> => z.looseObject(shape) as z.ZodType as z.ZodType<T>;
+
+const lineSchema = z.discriminatedUnion("type", [
+  z.object({ type: z.literal("usher-export"), format: z.int() }),
+  // A chat's messages and entries come before its own line.
+  z.object({
+    type: z.literal("message"),
+    message: like<Message>({ id: z.string(), chatId: z.string() }),
+    timeline: z.array(like<JournalEntry>({ messageId: z.string(), at: z.number() })),
+  }),
+  z.object({ type: z.literal("entry"), log: z.enum(LOG_NAMES), seq: z.int().min(1), entry: z.looseObject({}) }),
+  z.object({
+    type: z.literal("chat"),
+    chatId: z.string(),
+    state: like<ChatState>({ inbox: z.array(z.looseObject({})), outbox: z.array(z.looseObject({})) }),
+  }),
+  z.object({ type: z.literal("record"), collection: z.string(), key: z.string(), value: z.unknown() }),
+  z.object({ type: z.literal("end"), lines: z.int() }),
+]);
+
+type Line = z.output<typeof lineSchema>;
+
+export interface Tally {
+  chats: number;
+  messages: number;
+  records: number;
+}
+
+/** The gateway may keep running: each chat is taken as of one moment. */
+export async function* exportStore(store: Store): AsyncGenerator<string> {
+  let lines = 0;
+  const emit = (line: Line): string => {
+    lines += 1;
+    return `${JSON.stringify(line)}\n`;
+  };
+  yield emit({ type: "usher-export", format: FORMAT_VERSION });
+  for (const chatId of (await store.archive.chats(0)).sort())
+    for (const line of await snapshot(store, chatId)) yield emit(line);
+  for (const collection of (await store.archive.collections()).sort()) {
+    if (LEFT_OUT.includes(collection)) continue;
+    for (const [key, json] of await store.records(collection))
+      yield emit({ type: "record", collection, key, value: JSON.parse(json) });
+  }
+  yield emit({ type: "end", lines });
+}
+
+/** Reads the chat until it has held still. What cannot change any more is read only once. */
+async function snapshot(store: Store, chatId: string): Promise<Line[]> {
+  const messages = new Map<string, Extract<Line, { type: "message" }>>();
+  const entries: Extract<Line, { type: "entry" }>[] = [];
+  for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    const { state, version } = await store.load(chatId);
+    for (const id of await store.archive.messageIds(chatId)) {
+      const found = messages.get(id)?.timeline.some(({ fate }) => fate) ? undefined : await store.lookup(id);
+      if (found) messages.set(id, { type: "message", ...found });
+    }
+    for (const log of LOG_NAMES) {
+      for (let more = true; more; ) {
+        const rows = await store.read(chatId, log, {
+          after: entries.findLast((row) => row.log === log)?.seq,
+          limit: PAGE,
+        });
+        entries.push(...rows.map(({ seq, entry }) => ({ type: "entry" as const, log, seq, entry: { ...entry } })));
+        more = rows.length === PAGE;
+      }
+    }
+    if ((await store.load(chatId)).version !== version) continue;
+    return [
+      ...[...messages.values()].sort((a, b) => a.message.at - b.message.at),
+      ...entries,
+      { type: "chat", chatId, state },
+    ];
+  }
+  throw new SetupError(`The chat ${chatId} kept changing while it was read; stop the gateway and export again.`);
+}
+
+/** `read` gives the file's lines. It is called twice, since nothing is written until all of them are known to be sound. */
+export async function importStore(store: Store, read: () => AsyncIterable<string>): Promise<Tally> {
+  if ((await store.archive.chats(0)).length > 0) {
+    throw new SetupError(`The store at ${store.location} has chats in it already; import into an empty one.`);
+  }
+  for await (const _ of parse(read()));
+
+  const tally: Tally = { chats: 0, messages: 0, records: 0 };
+  let pending: Pick<Commit, "messages" | "journal" | "appends"> = { messages: [], journal: [], appends: [] };
+  for await (const line of parse(read())) {
+    if (line.type === "message") {
+      pending.messages.push(line.message);
+      for (const entry of line.timeline) pending.journal.push(entry);
+    } else if (line.type === "entry") {
+      pending.appends.push(line as unknown as Append);
+    } else if (line.type === "chat") {
+      await writeChat(store, line.chatId, line.state, pending);
+      tally.chats += 1;
+      tally.messages += pending.messages.length;
+      pending = { messages: [], journal: [], appends: [] };
+    } else if (line.type === "record") {
+      await store.swapRecord(
+        line.collection,
+        line.key,
+        await store.record(line.collection, line.key),
+        JSON.stringify(line.value),
+      );
+      tally.records += 1;
+    }
+  }
+  return tally;
+}
+
+async function writeChat(
+  store: Store,
+  chatId: string,
+  state: ChatState,
+  rows: Pick<Commit, "messages" | "journal" | "appends">,
+): Promise<void> {
+  const journal = rows.journal.sort((a, b) => a.at - b.at);
+  const longest = Math.max(1, rows.messages.length, journal.length, rows.appends.length);
+  // An open chat is due at once, and the sweeper's first look works out its real due time.
+  const isOpen = openItems(state).length + state.outbox.length > 0 || state.held !== null;
+  for (let from = 0; from < longest; from += PAGE) {
+    const page = <T>(list: T[]): T[] => list.slice(from, from + PAGE);
+    const result = await store.commit({
+      chatId,
+      before: await store.load(chatId),
+      state,
+      dueAt: isOpen && from + PAGE >= longest ? 0 : null,
+      messages: page(rows.messages),
+      journal: page(journal),
+      appends: page(rows.appends),
+      trims: [],
+    });
+    if (result !== "committed")
+      throw new SetupError(`The chat ${chatId} was written to during the import; stop the gateways first.`);
+  }
+}
+
+async function* parse(texts: AsyncIterable<string>): AsyncGenerator<Line> {
+  let [number, count, ended] = [0, 0, false];
+  for await (const text of texts) {
+    number += 1;
+    if (!text.trim()) continue;
+    let line: Line;
+    try {
+      line = parseInput(lineSchema, JSON.parse(text));
+      if ((count === 0) !== (line.type === "usher-export"))
+        throw new InputError("an export has one header, on its first line.");
+      if (line.type === "end" && line.lines !== count)
+        throw new InputError(`${line.lines} lines should come before it, not ${count}.`);
+    } catch (error) {
+      throw new SetupError(
+        `Line ${number} is not part of a sound export, so nothing was imported: ${messageOf(error)}`,
+      );
+    }
+    if (line.type === "usher-export") checkFormat(line.format, "The export");
+    ended = line.type === "end";
+    count += 1;
+    yield line;
+  }
+  if (!ended) throw new SetupError("The export is cut short (it has no end line), so nothing was imported.");
+}

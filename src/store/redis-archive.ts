@@ -1,0 +1,93 @@
+import type { Redis } from "ioredis";
+import { type JournalEntry, LOG_NAMES } from "../queue/records.ts";
+import type { ChatState } from "../queue/state.ts";
+import { ask } from "./redis-connection.ts";
+import { keys } from "./redis-scripts.ts";
+import type { Archive, Risk } from "./store.ts";
+
+export class RedisArchive implements Archive {
+  readonly #redis: Redis;
+
+  constructor(redis: Redis) {
+    this.#redis = redis;
+  }
+
+  chats(changedSince: number): Promise<string[]> {
+    return ask(this.#redis.zrangebyscore(keys.chats, changedSince, "+inf"));
+  }
+
+  collections(): Promise<string[]> {
+    return ask(this.#redis.smembers(keys.collections));
+  }
+
+  messageIds(chatId: string): Promise<string[]> {
+    return ask(this.#redis.hkeys(`${keys.chat(chatId)}messages`));
+  }
+
+  async journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]> {
+    const rows = await ask(
+      this.#redis.xrevrange(`${keys.chat(chatId)}journal`, "+", Math.max(0, Math.floor(since)), "COUNT", limit),
+    );
+    return rows
+      .reverse()
+      .map(entryOf)
+      .filter(({ at }) => at >= since);
+  }
+
+  /** The stream is only an index by time: an open message's whole timeline stays in the hash. */
+  async prune(chatId: string, before: number, limit: number): Promise<number> {
+    const prefix = keys.chat(chatId);
+    const rows = await ask(
+      this.#redis.xrange(`${prefix}journal`, "-", Math.max(0, Math.floor(before) - 1), "COUNT", limit),
+    );
+    if (rows.length === 0) return 0;
+    const ids = rows.map(entryOf).flatMap(({ fate, messageId }) => (fate ? [messageId] : []));
+    const batch = this.#redis.multi().xdel(`${prefix}journal`, ...rows.map(([id]) => id));
+    if (ids.length > 0)
+      for (const key of [`${prefix}messages`, `${prefix}timelines`, keys.index]) batch.hdel(key, ...ids);
+    await ask(batch.exec());
+    return rows.length;
+  }
+
+  async forget(chatId: string): Promise<void> {
+    const own = ["state", "inbox", "messages", "timelines", "journal", ...LOG_NAMES.map((log) => `log:${log}`)];
+    const lanes: NonNullable<ChatState["lane"]>["name"][] = ["main", "system", "cron", "subagent"];
+    const sets = [
+      keys.due,
+      keys.chats,
+      ...lanes.flatMap((lane) => [keys.lane(lane, "waiting"), keys.lane(lane, "running")]),
+    ];
+    const prefix = keys.chat(chatId);
+    await ask(this.#redis.forgetChat(keys.index, JSON.stringify({ chatId, prefix, own, sets })));
+  }
+
+  async risks(): Promise<Risk[]> {
+    const info = await ask(this.#redis.info());
+    const field = (name: string): string | undefined => new RegExp(`^${name}:(.*?)\\r?$`, "m").exec(info)?.[1];
+    // Hosted services often refuse CONFIG.
+    const [, fsync] = (await this.#redis.config("GET", "appendfsync").catch(() => [])) as string[];
+    const policy = field("maxmemory_policy");
+    const risks = [
+      field("aof_enabled") === "0" && {
+        problem: "Redis keeps no append-only file, so its restart loses accepted messages.",
+        fix: "Set `appendonly yes`.",
+      },
+      field("aof_enabled") === "1" &&
+        fsync &&
+        fsync !== "always" && {
+          problem: `Redis has appendfsync ${fsync}, so a power cut can lose the last accepted messages.`,
+          fix: "Set `appendfsync always`, or accept that risk.",
+        },
+      policy &&
+        policy !== "noeviction" && {
+          problem: `Redis may evict keys when it is full (${policy}).`,
+          fix: "Set `maxmemory-policy noeviction`.",
+        },
+    ];
+    return risks.filter((risk) => typeof risk === "object");
+  }
+}
+
+function entryOf([, [, entry = ""]]: [string, string[]]): JournalEntry {
+  return JSON.parse(entry);
+}

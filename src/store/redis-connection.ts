@@ -1,0 +1,51 @@
+/** How the store talks to Redis. */
+import type { RedisOptions, Result } from "ioredis";
+import { messageOf, StoreError } from "../errors.ts";
+import { COMMIT_SCRIPT, FORGET_SCRIPT, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
+import type { CommitResult } from "./store.ts";
+
+declare module "ioredis" {
+  interface RedisCommander<Context> {
+    commitChat(due: string, index: string, chats: string, input: string): Result<CommitResult, Context>;
+    swapRecord(
+      records: string,
+      collections: string,
+      collection: string,
+      key: string,
+      expected: string,
+      next: string,
+    ): Result<number, Context>;
+    forgetChat(index: string, input: string): Result<unknown, Context>;
+    loadChat(state: string, inbox: string): Result<[string | null, string | null, string[]], Context>;
+  }
+}
+
+/** Fail at once instead of queueing or resending: the caller must be able to answer 503 in time. */
+export const OPTIONS = {
+  lazyConnect: true,
+  enableOfflineQueue: false,
+  autoResendUnfulfilledCommands: false,
+  maxRetriesPerRequest: 0,
+  commandTimeout: 1500,
+  connectTimeout: 3000,
+  keepAlive: 10_000,
+  retryStrategy: (attempt: number): number => Math.min(attempt * 100, 1000),
+  scripts: {
+    forgetChat: { lua: FORGET_SCRIPT, numberOfKeys: 1 },
+    commitChat: { lua: COMMIT_SCRIPT, numberOfKeys: 3 },
+    loadChat: { lua: LOAD_SCRIPT, numberOfKeys: 2 },
+    swapRecord: { lua: SWAP_SCRIPT, numberOfKeys: 2 },
+  },
+} satisfies RedisOptions;
+
+export async function ask<T>(reply: Promise<T>): Promise<T> {
+  try {
+    return await reply;
+  } catch (error) {
+    // No `cause`: ioredis attaches the command's arguments to its errors, and those are people's messages.
+    const reason = messageOf(error);
+    throw new StoreError(
+      /enableOfflineQueue|max retries/.test(reason) ? "Redis is not connected" : `Redis failed: ${reason}`,
+    );
+  }
+}

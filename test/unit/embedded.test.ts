@@ -1,6 +1,6 @@
 import { NonRetriableError } from "inngest";
 import { pino } from "pino";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { EmbeddedEngine } from "../../src/engine/embedded/index.ts";
 import { gate, until } from "../support/util.ts";
 
@@ -67,4 +67,17 @@ test("a failing step is retried as often as its function says, unless it asks no
   await Promise.all([send("plain"), send("final")]);
   await until(() => caught.length === 2);
   expect(attempts).toEqual({ plain: 2, final: 1 });
+});
+
+test("a cron trigger fires by the clock of its own time zone, with the minute that was due as its time", async () => {
+  const nineInTokyo = Date.parse("2027-03-01T00:00:00Z");
+  const fired = [];
+  const triggers = ["Europe/Paris", "Asia/Tokyo"].map((zone) => ({ cron: `TZ=${zone} 0 9 * * *` }));
+  vi.useFakeTimers({ now: nineInTokyo - 3_600_000, toFake: ["Date", "setTimeout", "clearTimeout"] });
+  onTestFinished(() => void vi.useRealTimers());
+  await start({ triggers }, ({ event }) => fired.push([event.data.cron, event.ts]));
+  await vi.advanceTimersByTimeAsync(2 * 3_600_000);
+  vi.useRealTimers();
+  await until(() => fired.length > 0);
+  expect(fired).toEqual([["TZ=Asia/Tokyo 0 9 * * *", nineInTokyo]]);
 });

@@ -30,10 +30,13 @@ function compile(source: string): Expression {
 
 const expression = z.string().transform(compile);
 
+const eventTrigger = z.strictObject({ event: z.string().regex(/^[^*]+$/), expression: expression.optional() });
+const cronTrigger = z.strictObject({ cron: z.string().regex(/^TZ=\S+( \S+){5}$/) });
+
 const definition = z.strictObject({
   id: z.string(),
   name: z.string(),
-  triggers: z.array(z.strictObject({ event: z.string().regex(/^[^*]+$/), expression: expression.optional() })),
+  triggers: z.array(z.union([eventTrigger, cronTrigger])),
   concurrency: z
     .tuple([z.strictObject({ scope: z.literal("fn").optional(), key: expression, limit: z.literal(1) })])
     .optional(),

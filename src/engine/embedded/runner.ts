@@ -1,10 +1,12 @@
 /** Drives runs through the SDK's call protocol, in memory. The store and the sweeper make up for a restart. */
 import { randomUUID } from "node:crypto";
+import { Cron } from "croner";
 import type { Logger } from "../../telemetry/log.ts";
 import { pause } from "../../time.ts";
 import { sdkRequest } from "../engine.ts";
 import type { Definition, Event } from "./definitions.ts";
 
+const CRON_EVENT = "inngest/scheduled.timer";
 const REMEMBERED_EVENT_IDS = 10_000;
 const RETRY_AFTER_MS = 1000;
 
@@ -30,12 +32,25 @@ export class Runner {
   readonly #seen = new Set<string>();
   /** For each concurrency key, the end of its line of steps. */
   readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #timers: Cron[];
   #stopped = false;
 
   constructor(definitions: readonly Definition[], call: (request: Request) => Promise<Response>, log: Logger) {
     this.#definitions = definitions;
     this.#call = call;
     this.#log = log;
+    this.#timers = definitions.flatMap((definition) =>
+      definition.triggers.flatMap((trigger) => ("cron" in trigger ? this.#startTimer(definition, trigger.cron) : [])),
+    );
+  }
+
+  /** As on the server, the event's time is the minute that was due, so it is the same in every process. */
+  #startTimer(definition: Definition, cron: string): Cron {
+    const [timezone, ...fields] = cron.slice("TZ=".length).split(" ");
+    return new Cron(fields.join(" "), { timezone, unref: true }, () => {
+      const event = { id: randomUUID(), name: CRON_EVENT, data: { cron }, ts: new Date().setSeconds(0, 0) };
+      void this.#execute({ id: randomUUID(), definition, event, cancelled: false });
+    });
   }
 
   receive(event: Event): void {
@@ -51,7 +66,8 @@ export class Runner {
     }
     for (const definition of this.#definitions) {
       const triggered = definition.triggers.some(
-        (trigger) => trigger.event === event.name && (trigger.expression?.({ event }) ?? true) === true,
+        (trigger) =>
+          "event" in trigger && trigger.event === event.name && (trigger.expression?.({ event }) ?? true) === true,
       );
       if (triggered) void this.#execute({ id: randomUUID(), definition, event, cancelled: false });
     }
@@ -59,6 +75,7 @@ export class Runner {
 
   stop(): void {
     this.#stopped = true;
+    for (const timer of this.#timers) timer.stop();
   }
 
   async #execute(run: Run): Promise<void> {

@@ -1,2 +1,4 @@
 export { defineTool, type Tool, type ToolContext } from "./agent/tool.ts";
+export type { Verdict } from "./checks/alerts.ts";
+export { type CheckContext, defineCheck } from "./checks/settings.ts";
 export { defineConfig, type UsherConfig } from "./config/schema.ts";

@@ -1,2 +1,121 @@
 /** The config file's keys for background work. */
-export const watchSettings = {};
+import { z } from "zod";
+import { cronSchema } from "../schedules/cron.ts";
+import { chatIdSchema, textSchema, timeZoneSchema } from "../schemas.ts";
+import type { Verdict } from "./alerts.ts";
+
+const SECOND = 1000;
+const MINUTE = 60 * SECOND;
+const HOUR = 60 * MINUTE;
+
+export interface CheckContext {
+  /** Aborts when the check is out of time. Pass it to whatever you wait for. */
+  signal: AbortSignal;
+}
+
+/** To throw is to fail, with the error's message as the summary. */
+export type CheckFunction = (context: CheckContext) => boolean | Verdict | Promise<boolean | Verdict>;
+
+const id = z.string().regex(/^[\w-]{1,64}$/, "expected up to 64 letters, digits, _ and -");
+const severity = z.enum(["critical", "warning"]);
+const timeoutMs = z.int().min(1).max(HOUR);
+const name = z.string().min(1);
+const port = z.int().min(1).max(65_535);
+
+const common = z.strictObject({
+  id,
+  severity: severity.default("warning"),
+  cron: cronSchema.optional(),
+  timeoutMs: timeoutMs.default(30 * SECOND),
+  alertAfter: z.int().min(1).default(2),
+  chatId: chatIdSchema.optional(),
+  deliver: z.enum(["agent", "direct"]).default("agent"),
+});
+
+// What `fetch` refuses it quotes in its error, which would put a credential into an alert.
+const webUrl = z
+  .url({ protocol: /^https?$/, error: "expected a URL that starts with http:// or https://" })
+  .refine((url) => !/^[^/]*\/\/[^/?#]*@/.test(url), "put the user and password in an authorization header");
+const headerValue = z.string().regex(/^[\t -~]*$/, "expected one line of ASCII text");
+
+const functionCheck = common.extend({
+  kind: z.literal("function"),
+  run: z.custom<CheckFunction>((value) => typeof value === "function", "expected a function"),
+});
+
+const check = z.discriminatedUnion("kind", [
+  common.extend({
+    kind: z.literal("http"),
+    url: webUrl,
+    headers: z.record(z.string().regex(/^[\w-]+$/), headerValue).default({}),
+    status: z.int().min(200).max(599).optional(),
+    text: name.optional(),
+    maxLatencyMs: z.int().min(1).optional(),
+  }),
+  common.extend({ kind: z.literal("tcp"), host: name, port }),
+  common.extend({
+    kind: z.literal("tls"),
+    host: name,
+    port: port.default(443),
+    minDays: z.number().min(0).default(14),
+  }),
+  common.extend({ kind: z.literal("disk"), path: name, minFreePercent: z.number().min(0).max(100).default(10) }),
+  common.extend({
+    kind: z.literal("redis"),
+    url: z.url({ protocol: /^rediss?$/, error: "expected a URL that starts with redis:// or rediss://" }),
+  }),
+  common.extend({
+    kind: z.literal("command"),
+    severity: severity.default("critical"),
+    command: z.tuple([name], z.string(), 'expected a list of a program and its arguments, such as ["df", "-h"]'),
+    env: z.record(z.string(), z.string()).default({}),
+  }),
+  common.extend({ kind: z.literal("deadman"), withinMs: z.int().min(1) }),
+  common.extend({
+    kind: z.literal("agent"),
+    timeoutMs: timeoutMs.default(5 * MINUTE),
+    file: name.default("HEARTBEAT.md"),
+  }),
+  functionCheck,
+]);
+
+const schedule = z.strictObject({
+  id,
+  cron: cronSchema,
+  prompt: textSchema,
+  chatId: chatIdSchema.optional(),
+  timeZone: timeZoneSchema.optional(),
+});
+
+function distinctIds(list: { id: string }[], context: z.RefinementCtx): void {
+  const index = list.findIndex(({ id }, at) => list.findIndex((other) => other.id === id) < at);
+  if (index >= 0) context.addIssue({ code: "custom", path: [index, "id"], message: "an earlier entry has that id" });
+}
+
+export const watchSettings = {
+  heartbeat: z
+    .strictObject({
+      cron: cronSchema.default("*/15 * * * *"),
+      checks: z.array(check).superRefine(distinctIds).default([]),
+      builtIn: z.boolean().default(true),
+      maxBacklog: z.int().min(0).default(100),
+      graceMs: z
+        .int()
+        .min(SECOND)
+        .default(5 * MINUTE),
+      tripwire: name.optional(),
+    })
+    .prefault({}),
+  digest: z.strictObject({ cron: cronSchema.optional() }).prefault({}),
+  schedules: z.array(schedule).superRefine(distinctIds).default([]),
+};
+
+export type Check = z.output<typeof check>;
+export type CheckOf<Kind extends Check["kind"]> = Extract<Check, { kind: Kind }>;
+
+type FunctionCheck = z.input<typeof functionCheck>;
+
+/** A check of your own, for `heartbeat.checks`. */
+export function defineCheck(check: Omit<FunctionCheck, "kind">): FunctionCheck {
+  return { ...check, kind: "function" };
+}

@@ -1,0 +1,46 @@
+import type { Inngest, InngestFunction } from "inngest";
+import type { Watch } from "../src/checks/watch.ts";
+import { guarded } from "../src/engine/guarded.ts";
+import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
+import { cronTrigger } from "../src/schedules/cron.ts";
+import { parseInput } from "../src/wire.ts";
+
+/** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */
+export function heartbeat(inngest: Inngest, { config, checks, pulse }: Watch): InngestFunction.Like {
+  return inngest.createFunction(
+    {
+      id: "heartbeat",
+      name: "Heartbeat",
+      triggers: [cronTrigger(config.heartbeat.cron, config.timeZone), { event: HEARTBEAT_REQUESTED }],
+      retries: 2,
+    },
+    async ({ event, step }) => {
+      const beat = async (): Promise<string[]> => {
+        const named = parseInput(heartbeatData, event.data ?? {}).checks?.map((id) => checks.named(id));
+        await pulse.note("heartbeat", event.ts);
+        const due = named ?? checks.all.filter(({ cron }) => !cron || event.name === HEARTBEAT_REQUESTED);
+        return due.map(({ id }) => id);
+      };
+      const due = await step.run("note the beat", guarded(beat));
+      const requests = due.map((id) => checkRequest(id, event.ts));
+      if (requests.length > 0) await step.sendEvent("request the checks", requests);
+      return { checks: due };
+    },
+  );
+}
+
+/** A function for each check that has a cron of its own, since Inngest allows one function only ten triggers. */
+export function ownHeartbeats(inngest: Inngest, { config, checks }: Watch): InngestFunction.Like[] {
+  return checks.all.flatMap(({ id, cron }) => {
+    if (!cron) return [];
+    return inngest.createFunction(
+      {
+        id: `heartbeat-${id}`,
+        name: `Heartbeat for ${id}`,
+        triggers: [cronTrigger(cron, config.timeZone)],
+        retries: 2,
+      },
+      ({ event, step }) => step.sendEvent("request the check", checkRequest(id, event.ts)),
+    );
+  });
+}

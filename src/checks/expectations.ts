@@ -1,0 +1,56 @@
+/** What the engine owes, and how long to wait for it. Pure: no I/O and no clock. */
+import type { Config } from "../config/schema.ts";
+import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
+import { isQuiet } from "../gateway/quiet-hours.ts";
+import { nextRun } from "../schedules/cron.ts";
+import type { AlertState } from "./alerts.ts";
+import { digestCron, type Pulse } from "./pulse.ts";
+import type { Check } from "./settings.ts";
+
+export interface Expectation {
+  name: string;
+  dueAt: number;
+  /** It is asked for again each time this long goes by. When it has gone by twice, the work has stalled. */
+  patienceMs: number;
+  request: WatchEvent;
+}
+
+export interface Observed {
+  pulse: Awaited<ReturnType<Pulse["read"]>>;
+  states: { check: Check; state: AlertState }[];
+  /** What has never run is owed from its first time after this. */
+  startedAt: number;
+  now: number;
+}
+
+export function overdue(config: Config, { pulse, states, startedAt, now }: Observed): Expectation[] {
+  const { heartbeat, timeZone } = config;
+  const after = (last: number | undefined, cron: string): number => nextRun(cron, timeZone, last ?? startedAt);
+  const patienceMs = heartbeat.graceMs / 2;
+  const { "heartbeat-requested": requestedAt = 0 } = pulse;
+  const unanswered = requestedAt > (pulse.heartbeat ?? 0);
+
+  const beat: Expectation = {
+    name: "heartbeat",
+    dueAt: unanswered ? requestedAt : after(pulse.heartbeat, heartbeat.cron),
+    patienceMs,
+    // Checks that missed their time are asked for one by one, below.
+    request: { name: HEARTBEAT_REQUESTED, data: unanswered ? {} : { checks: [] } },
+  };
+  const digest: Expectation = {
+    name: "digest",
+    dueAt: after(pulse.digest, digestCron(config)),
+    patienceMs,
+    request: { name: DIGEST_REQUESTED, data: {} },
+  };
+  const results = states.map(({ check, state }): Expectation => {
+    const dueAt = after(state.last?.asOf, check.cron ?? heartbeat.cron);
+    return {
+      name: `check ${check.id}`,
+      dueAt,
+      patienceMs: patienceMs + check.timeoutMs,
+      request: checkRequest(check.id),
+    };
+  });
+  return [beat, ...results, ...(isQuiet(config, now) ? [] : [digest])].filter(({ dueAt }) => dueAt <= now);
+}

@@ -1,0 +1,29 @@
+import type { Config } from "../config/schema.ts";
+import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
+
+type Beat = "heartbeat" | "heartbeat-requested" | "digest";
+
+/** When the cron functions last ran. It is how the watchdog, in any process, can tell that the engine works. */
+export class Pulse {
+  readonly #times: Collection<number>;
+
+  constructor(store: Store) {
+    this.#times = new Collection(store, "pulse");
+  }
+
+  /** `dueAt` is by the engine's clock. If that is ahead of ours, the beat must still not look as if it were owed. */
+  async note(beat: Beat, dueAt = 0): Promise<void> {
+    await this.#times.set(beat, Math.max(Date.now(), dueAt));
+  }
+
+  async read(): Promise<Partial<Record<Beat, number>>> {
+    return Object.fromEntries(await this.#times.entries());
+  }
+}
+
+/** Unless it is set, the digest comes as the quiet hours end. */
+export function digestCron({ digest, quietHours }: Pick<Config, "digest" | "quietHours">): string {
+  const [hour, minute] = (quietHours?.to ?? "08:00").split(":").map(Number);
+  return digest.cron ?? `${minute} ${hour} * * *`;
+}

@@ -1,0 +1,82 @@
+import { createHmac } from "node:crypto";
+import { z } from "zod";
+import { sameSecret } from "../config/secrets.ts";
+import type { Gateway } from "../gateway/gateway.ts";
+import type { Webhook } from "../http/routes.ts";
+import { preview } from "../queue/text.ts";
+import { type EventInput, labelSchema } from "../schemas.ts";
+import { decodeText, errorResponse, parseInput, parseJson } from "../wire.ts";
+
+/** GitHub's own limit on a payload. */
+const MAX_BODY_MIB = 25;
+const FAILED_RUNS = ["failure", "timed_out", "startup_failure"];
+const FAILED_DEPLOYMENTS = ["failure", "error"];
+
+const headers = z.object({ "x-github-event": z.string().regex(/^\w{1,64}$/), "x-github-delivery": labelSchema });
+
+// The same name has different shapes in different events, so a field that does not fit counts as absent.
+const text = z.string().optional().catch(undefined);
+const part = <Shape extends z.ZodRawShape>(shape: Shape) => z.object(shape).optional().catch(undefined);
+const run = { name: text, conclusion: text, html_url: text };
+
+const payload = z.object({
+  action: text,
+  ref: text,
+  repository: part({ full_name: text }),
+  sender: part({ login: text }),
+  workflow_run: part({ ...run, head_branch: text }),
+  check_run: part({ ...run, app: part({ slug: text }), check_suite: part({ head_branch: text }) }),
+  deployment: part({ environment: text, ref: text }),
+  deployment_status: part({ state: text, description: text, log_url: text, target_url: text }),
+  pull_request: part({ title: text }),
+  issue: part({ title: text }),
+});
+
+export function githubWebhook({ intake }: Gateway, secret: string | undefined): Webhook {
+  async function webhook(request: Request): Promise<Response> {
+    if (!secret) return errorResponse(404, "not_found", "Set GITHUB_WEBHOOK_SECRET to take GitHub's webhooks.");
+    const bytes = new Uint8Array(await request.arrayBuffer());
+    const signature = `sha256=${createHmac("sha256", secret).update(bytes).digest("hex")}`;
+    if (!sameSecret(request.headers.get("x-hub-signature-256"), signature)) {
+      return errorResponse(401, "unauthorized", "X-Hub-Signature-256 does not match the body.");
+    }
+    const { "x-github-event": name, "x-github-delivery": id } = parseInput(
+      headers,
+      Object.fromEntries(request.headers),
+    );
+    const body = decodeText(bytes, "The body");
+    // A form is what GitHub sends unless the hook is set to JSON.
+    const json = body.startsWith("payload=") ? (new URLSearchParams(body).get("payload") ?? "") : body;
+    const event = classifyDelivery(name, parseJson(json));
+    return Response.json({ id: await intake.event({ ...event, source: "github", id }) }, { status: 202 });
+  }
+  return { name: "github", maxBodyMib: MAX_BODY_MIB, webhook };
+}
+
+export function classifyDelivery(name: string, body: unknown): Pick<EventInput, "type" | "priority" | "text"> {
+  const { action, repository, sender, workflow_run, check_run, deployment, ...rest } = parseInput(payload, body);
+  const where = repository?.full_name ?? "GitHub";
+  const lines = (...parts: (string | undefined)[]): string => parts.filter(Boolean).join("\n");
+
+  // One failure in Actions is also reported as a job, a check run and a check suite. Only its workflow run counts.
+  const outside = check_run && check_run.app?.slug !== "github-actions" ? check_run : undefined;
+  const finished = action === "completed" ? { workflow_run, check_run: outside }[name] : undefined;
+  if (finished && FAILED_RUNS.includes(finished.conclusion ?? "")) {
+    const branch = workflow_run?.head_branch ?? outside?.check_suite?.head_branch;
+    const what = `${where}: ${preview(finished.name || "a run")} failed${branch ? ` on ${branch}` : ""}`;
+    return { type: "ci.failed", priority: "P1", text: lines(`${what} (${finished.conclusion}).`, finished.html_url) };
+  }
+
+  const { state = "", description, log_url, target_url } = rest.deployment_status ?? {};
+  if (name === "deployment_status" && (state === "success" || FAILED_DEPLOYMENTS.includes(state))) {
+    const [outcome, priority] = state === "success" ? (["succeeded", "P2"] as const) : (["failed", "P1"] as const);
+    const what = `the deployment of ${deployment?.ref ?? "a commit"} to ${deployment?.environment ?? "its environment"}`;
+    const text = lines(`${where}: ${what} ${outcome}.`, description, log_url || target_url);
+    return { type: `deploy.${outcome}`, priority, text };
+  }
+
+  const kind = action ? `${name}.${preview(action)}` : name;
+  const subject = rest.pull_request?.title ?? rest.issue?.title ?? rest.ref;
+  const line = `${where}: ${kind}${sender?.login ? ` by ${sender.login}` : ""}${subject ? `: ${preview(subject)}` : ""}`;
+  return { type: `github.${kind}`, priority: "P3", text: line };
+}

@@ -22,11 +22,8 @@ import { openEngine } from "./engine/open.ts";
 import { messageOf, SetupError } from "./errors.ts";
 import { channelHost } from "./gateway/channel-host.ts";
 import { Gateway } from "./gateway/gateway.ts";
-import { operatorApi } from "./http/operator.ts";
-import { pairingApi } from "./http/pairing.ts";
 import { routes } from "./http/routes.ts";
 import { listen } from "./http/server.ts";
-import { watchApi } from "./http/watch.ts";
 import { keepPruning } from "./operator/erasure.ts";
 import { channelOf } from "./queue/rules.ts";
 import { openStore } from "./store/open.ts";
@@ -107,10 +104,7 @@ export async function startApp(cwd: string): Promise<App> {
   );
   await engine.start([...functions, ...watchFunctions(engine.client, watch)], listener.origin);
   await gateway.start();
-  const moreStatus = async (): Promise<object> => ({ mcp: mcp?.status() ?? [], ...(await watch.status()) });
-  const patient = { gateway, engine, mcp: () => mcp?.status() ?? [], heartbeat: async () => [] };
-  const apis = [operatorApi(patient, async () => {}), watchApi(watch), pairingApi(host)];
-  listener.serve(routes({ gateway, engine, token, apis, webhooks: watch.webhooks, moreStatus }).fetch);
+  listener.serve(routes({ gateway, engine, watch, mcp }, host, token).fetch);
   const background = [keepPruning(gateway.context), ...[watch, ...loaded].map((part) => part.run?.(closing))];
 
   return {

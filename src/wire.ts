@@ -14,19 +14,40 @@ export function errorResponse(
 }
 
 /** A byte-order mark outranks a declared charset. Bytes that fit neither are refused, not guessed at. */
-export function decodeText(bytes: Uint8Array, what: string, charset = "utf-8"): string {
-  const mark = Buffer.from(bytes.subarray(0, 3)).toString("hex");
+function decoderFor(
+  start: Uint8Array,
+  what: string,
+  charset = "utf-8",
+): (bytes?: Uint8Array, more?: boolean) => string {
+  const mark = Buffer.from(start.subarray(0, 3)).toString("hex");
   const marked = mark.startsWith("fffe")
     ? "utf-16le"
     : mark.startsWith("feff")
       ? "utf-16be"
       : mark === "efbbbf" && "utf-8";
   const encoding = marked || charset;
-  try {
-    const text = new TextDecoder(encoding, { fatal: true }).decode(bytes);
-    if (!text.includes("\0")) return text;
-  } catch {}
-  throw new InputError(`${what} is not valid ${encoding} text; save or send it as UTF-8.`);
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  return (bytes, more) => {
+    try {
+      decoder ??= new TextDecoder(encoding, { fatal: true });
+      const text = decoder.decode(bytes, { stream: more });
+      if (!text.includes("\0")) return text;
+    } catch {}
+    throw new InputError(`${what} is not valid ${encoding} text; save or send it as UTF-8.`);
+  };
+}
+
+export function decodeText(bytes: Uint8Array, what: string, charset?: string): string {
+  return decoderFor(bytes, what, charset)(bytes);
+}
+
+export async function* decodeStream(chunks: AsyncIterable<Uint8Array>, what: string): AsyncGenerator<string> {
+  let decode: ReturnType<typeof decoderFor> | undefined;
+  for await (const chunk of chunks) {
+    decode ??= decoderFor(chunk, what);
+    yield decode(chunk, true);
+  }
+  yield decode?.() ?? "";
 }
 
 export function parseJson(text: string): unknown {

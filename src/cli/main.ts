@@ -1,17 +1,104 @@
 #!/usr/bin/env node
-import { Command } from "commander";
-import { SetupError } from "../errors.ts";
+/** Each command's code loads only when it runs. */
+import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
+import { InputError, SetupError, StoreError } from "../errors.ts";
+import { CliError, EXIT } from "./exit.ts";
 
-const program = new Command("usher").description("A gateway between chat apps and an LLM agent.");
+const program = new Command("usher")
+  .description("A gateway between chat apps and an LLM agent.")
+  .option("--json", "print JSON, for scripts")
+  .configureHelp({ showGlobalOptions: true })
+  .addHelpText(
+    "after",
+    "\nExit codes: 0 done, 1 failed or found a fault, 2 wrong usage, 3 the gateway is not reachable.",
+  )
+  .exitOverride();
 
-program
-  .command("start")
-  .description("run the gateway")
-  .action(async () => (await import("./start.ts")).start());
+const json = (): boolean => program.opts().json === true;
+
+function positive(text: string): number {
+  if (Number(text) > 0) return Number(text);
+  throw new InvalidArgumentError("Expected a number above 0.");
+}
+
+function command(usage: string, description: string, parent = program): Command {
+  return parent.command(usage).description(description);
+}
+
+command("init", "write a config, a .env and a workspace here; overwrites nothing").action(async () =>
+  (await import("./init.ts")).init(json()),
+);
+command("start", "run the gateway").action(async () => (await import("./start.ts")).start());
+command("console", "print a fresh link to the web console").action(async () =>
+  (await import("./inspect.ts")).link(json()),
+);
+
+command("chat [chatId]", "talk to the agent here; typing again interrupts it").action(async (chatId) =>
+  (await import("./chat.ts")).chat(chatId),
+);
+command("send [text...]", "send a message, from the arguments or standard input")
+  .option("--chat <chatId>", "a web chat", "web:cli")
+  .option("--id <id>", "makes sending it again harmless")
+  .option("--wait", "wait for its fate, and print the reply")
+  .action(async (words, options) => (await import("./send.ts")).send(words, options, json()));
+command("event <type> [text...]", "send an event, from the arguments or standard input")
+  .option("--chat <chatId>", "instead of the `notify` chat")
+  .option("--id <id>", "makes sending it again harmless")
+  .option("--source <name>", "where it comes from", "cli")
+  .addOption(new Option("--priority <tier>", "instead of its type's").choices(["P1", "P2", "P3"]))
+  .option("--direct", "deliver it as it is, with no model call")
+  .action(async (type, words, options) => (await import("./send.ts")).event(type, words, options, json()));
+command("replay <messageId>", "answer a message again, as a new turn").action(async (id) =>
+  (await import("./send.ts")).replay(id, json()),
+);
+
+command("status", "health, queue, lanes, live turns, checks and outbox").action(async () =>
+  (await import("./status.ts")).status(json()),
+);
+command("diagnose", "test each layer, and say what to do about faults").action(async () =>
+  (await import("./diagnose.ts")).diagnose(json()),
+);
+command("why <messageId>", "a message's timeline and fate").action(async (id) =>
+  (await import("./inspect.ts")).why(id, json()),
+);
+command("log [word]", "search the journal")
+  .option("--hours <n>", "how far back", positive, 24)
+  .option("--chat <chatId>", "only this chat")
+  .option("--limit <n>", "the newest so many entries", positive, 200)
+  .option("-f, --follow", "keep printing new entries")
+  .action(async (word, options) => (await import("./inspect.ts")).log(word, options, json()));
+
+const pair = command("pair", "list, approve and revoke senders");
+pair
+  .command("list", { isDefault: true })
+  .description("codes that wait, and approved senders")
+  .action(async () => (await import("./pair.ts")).list(json()));
+command("approve <code>", "let in the sender who was given this code", pair).action(async (code) =>
+  (await import("./pair.ts")).approve(code, json()),
+);
+command("revoke <channel> <sender>", "shut an approved sender out", pair).action(async (channel, sender) =>
+  (await import("./pair.ts")).revoke(channel, sender, json()),
+);
+
+command("export [file]", "write the whole store as JSON Lines, to a new file or standard output").action(async (file) =>
+  (await import("./data.ts")).exportTo(file, json()),
+);
+command("import <file>", "read an export into an empty store, with the gateway stopped").action(async (file) =>
+  (await import("./data.ts")).importFrom(file, json()),
+);
+command("forget <chatId>", "erase a chat for good").action(async (chatId) =>
+  (await import("./data.ts")).forget(chatId, json()),
+);
 
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(error instanceof SetupError ? error.message : error);
-  process.exit(1);
+  if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : EXIT.usage);
+  const expected =
+    error instanceof CliError ||
+    error instanceof SetupError ||
+    error instanceof StoreError ||
+    error instanceof InputError;
+  console.error(expected ? error.message : error);
+  process.exit(error instanceof CliError ? error.exitCode : EXIT.failed);
 }

@@ -79,6 +79,10 @@ export class Chats {
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const before = await this.#store.load(chatId);
       const { input, mark } = await job.prepare();
+      // Only a message opens a chat. A straggler's report must not bring back one that was erased.
+      if (before.version === 0 && input.type !== "message" && input.type !== "event") {
+        return { chatId, input, before: before.state, state: before.state, effects: [] };
+      }
       const { state, effects } = decide(before.state, input, { chatId, now: Date.now(), rules: this.#rules, fullLane });
       const outcome = { chatId, input, before: before.state, state, effects };
       // A tick is always written, since its due time may have been worked out under other settings.

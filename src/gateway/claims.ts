@@ -17,7 +17,12 @@ export interface RunStart {
 
 /** A run that the gateway did not ask for only admits a message, which then gets a run of its own. */
 export type Claim =
-  Instruction | { do: "leave"; because: "admitted" | "replayed" | "commands-are-not-replayed"; messageId: string };
+  | Instruction
+  | {
+      do: "leave";
+      because: "admitted" | "replayed" | "commands-are-not-replayed" | "message-was-erased";
+      messageId?: string;
+    };
 
 /** Made afresh in each request, never taken from a step's output, which a rerun would inherit. */
 export function ticketFor({ runId, data }: RunStart): Ticket {
@@ -32,6 +37,7 @@ export async function claimChat(context: Context, intake: Intake, start: RunStar
   const found = data.messageId ? await store.lookup(data.messageId) : undefined;
   const edited = data.text !== undefined && data.text !== eventText(found?.message.text ?? "", redact);
   const ours = data.eventId === eventId;
+  if (!found && ours) return { do: "leave", because: "message-was-erased" };
   if (!found || found.message.chatId !== data.chatId || (edited && !ours))
     return admitTyped(context, intake, data, start);
 

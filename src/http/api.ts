@@ -1,11 +1,10 @@
-/** The routes under /v1. */
+/** The routes under /v1 that programs talk to the agent through. */
 import { randomUUID } from "node:crypto";
 import { Hono } from "hono";
 import { z } from "zod";
-import { TASK_CHANNEL } from "../queue/rules.ts";
+import type { Gateway } from "../gateway/gateway.ts";
 import { chatIdSchema, eventSchema, idSchema, textSchema } from "../schemas.ts";
 import { parseInput, readJson } from "../wire.ts";
-import type { HttpDependencies } from "./routes.ts";
 import { streamChat } from "./stream.ts";
 
 export const messageBody = z.strictObject({
@@ -20,8 +19,8 @@ export const chatPath = z.object({ chatId: chatIdSchema });
 const cursor = z.coerce.number().int().min(0).optional();
 export const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
 
-export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
-  const { store, channels, agent, usage } = gateway.context;
+export function api(gateway: Gateway): Hono {
+  const { store } = gateway.context;
   const app = new Hono();
 
   app.post("/messages", async (c) => {
@@ -50,19 +49,5 @@ export function api({ gateway, engine, moreStatus }: HttpDependencies): Hono {
     return streamChat(c, gateway.context, chatId, after);
   });
 
-  app.get("/status", async (c) =>
-    c.json({
-      store: { kind: store.kind, location: store.location },
-      engine: engine.status(),
-      model: agent.modelNames[0],
-      models: agent.chain.status(),
-      usage: await usage.today(),
-      channels: Object.fromEntries(
-        [...channels.values()].filter(({ name }) => name !== TASK_CHANNEL).map(({ name, summary }) => [name, summary]),
-      ),
-      ...(await gateway.status()),
-      ...(await moreStatus()),
-    }),
-  );
   return app;
 }

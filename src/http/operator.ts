@@ -2,17 +2,18 @@
 import { randomUUID } from "node:crypto";
 import { Hono } from "hono";
 import { InputError } from "../errors.ts";
-import { diagnose, type Patient } from "../operator/diagnose.ts";
+import { diagnose } from "../operator/diagnose.ts";
 import { forgetChat } from "../operator/erasure.ts";
 import { journalQuery, reportOn, searchJournal } from "../operator/journal.ts";
+import { type Parts, statusOf } from "../operator/status.ts";
 import { errorResponse, parseInput } from "../wire.ts";
 import { chatPath } from "./api.ts";
 
 const noSuchMessage = (): Response =>
   errorResponse(404, "not_found", "There is no message with that id; it may be past retention.");
 
-export function operatorApi(patient: Patient, forgetElsewhere: (chatId: string) => Promise<void>): Hono {
-  const { context, intake } = patient.gateway;
+export function operatorApi(parts: Parts): Hono {
+  const { context, intake } = parts.gateway;
   const { store } = context;
   const app = new Hono();
 
@@ -35,14 +36,15 @@ export function operatorApi(patient: Patient, forgetElsewhere: (chatId: string) 
 
   app.delete("/chats/:chatId", async (c) => {
     const { chatId } = parseInput(chatPath, c.req.param());
-    await forgetElsewhere(chatId);
     return (await forgetChat(context, chatId))
       ? c.json({ forgotten: chatId })
       : errorResponse(404, "not_found", "There is no chat with that id.");
   });
 
+  app.get("/status", async (c) => c.json(await statusOf(parts)));
+
   app.get("/diagnose", async (c) => {
-    const findings = await diagnose(patient);
+    const findings = await diagnose(parts);
     return c.json({ ok: findings.every(({ status }) => status !== "fail"), findings });
   });
   return app;

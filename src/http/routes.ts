@@ -1,14 +1,17 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
-import type { Channel } from "../channels/channel.ts";
+import type { Channel, ChannelHost } from "../channels/channel.ts";
 import { redeem } from "../config/login.ts";
 import { sameSecret } from "../config/secrets.ts";
-import { type Engine, SERVE_PATH } from "../engine/engine.ts";
+import { SERVE_PATH } from "../engine/engine.ts";
 import { InputError, StoreError } from "../errors.ts";
-import type { Gateway } from "../gateway/gateway.ts";
+import type { Parts } from "../operator/status.ts";
 import { errorResponse, parseInput, readJson } from "../wire.ts";
 import { api, loginBody } from "./api.ts";
 import { consolePages } from "./console.ts";
+import { operatorApi } from "./operator.ts";
+import { pairingApi } from "./pairing.ts";
+import { watchApi } from "./watch.ts";
 
 const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */
@@ -18,17 +21,6 @@ const RETRY_SOON = { "retry-after": "1" };
 
 /** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
 export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib">;
-
-export interface HttpDependencies {
-  gateway: Gateway;
-  engine: Engine;
-  token: string;
-  /** Those of sources, beside the channels' own. */
-  webhooks: Webhook[];
-  /** More routes under /v1, and more fields for its status. */
-  apis: Hono[];
-  moreStatus(): Promise<object>;
-}
 
 function limitBody(mib: number): MiddlewareHandler {
   const limit = bodyLimit({
@@ -40,8 +32,8 @@ function limitBody(mib: number): MiddlewareHandler {
     c.req.method === "GET" || Number(c.req.header("content-length")) <= mib * MIB ? next() : limit(c, next);
 }
 
-export function routes(deps: HttpDependencies): Hono {
-  const { gateway, engine, token } = deps;
+export function routes(parts: Parts, host: ChannelHost, token: string): Hono {
+  const { gateway, engine, watch } = parts;
   const { store, channels, metrics, closing, log } = gateway.context;
   const app = new Hono();
 
@@ -86,12 +78,12 @@ export function routes(deps: HttpDependencies): Hono {
     );
   });
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
-  for (const { name, webhook, maxBodyMib = 1 } of [...channels.values(), ...deps.webhooks]) {
+  for (const { name, webhook, maxBodyMib = 1 } of [...channels.values(), ...watch.webhooks]) {
     if (webhook)
       app.on(["GET", "POST"], `/webhooks/${name}`, whileOpen, limitBody(maxBodyMib), (c) => webhook(c.req.raw));
   }
   app.use("/v1/*", withToken, whileOpen, limitBody(1));
-  for (const group of [api(deps), ...deps.apis]) app.route("/v1", group);
+  for (const group of [api(gateway), operatorApi(parts), watchApi(watch), pairingApi(host)]) app.route("/v1", group);
 
   app.route("/", consolePages());
 

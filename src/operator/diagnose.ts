@@ -1,27 +1,20 @@
 /** Looks at each layer in turn, and says what to do about whatever is wrong. */
 import { complete, ModelFailure } from "../agent/completion.ts";
-import type { McpStatus } from "../agent/mcp.ts";
 import type { Model } from "../agent/models.ts";
 import type { Channel } from "../channels/channel.ts";
-import type { Engine } from "../engine/engine.ts";
+import type { Watch } from "../checks/watch.ts";
 import { messageOf } from "../errors.ts";
 import type { Gateway } from "../gateway/gateway.ts";
 import { formatDuration, plural } from "../queue/text.ts";
 import { untilAborted } from "../time.ts";
 import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
 import { probeInterruption } from "./probe.ts";
+import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;
 const RECENT_MS = 86_400_000;
 
-export interface Patient {
-  gateway: Gateway;
-  engine: Engine;
-  mcp(): McpStatus[];
-  heartbeat(): Promise<Finding[]>;
-}
-
-export async function diagnose({ gateway, engine, mcp, heartbeat }: Patient): Promise<Finding[]> {
+export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<Finding[]> {
   const { store, agent, channels, config, redact } = gateway.context;
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const stored = await diagnoseStore(store);
@@ -43,7 +36,7 @@ export async function diagnose({ gateway, engine, mcp, heartbeat }: Patient): Pr
     config.agent.respond
       ? ok("model", "Your own agent answers.")
       : Promise.all(agent.chain.models.map((model) => diagnoseModel(model, signal))),
-    mcp().map(({ name, tools, problem }) =>
+    (mcp?.status() ?? []).map(({ name, tools, problem }) =>
       problem
         ? warn("tools", `The MCP server ${name} is not available: ${problem}.`, `Check agent.mcp.${name}.`)
         : ok("tools", `The MCP server ${name} has ${plural(tools, "tool")}.`),
@@ -53,7 +46,7 @@ export async function diagnose({ gateway, engine, mcp, heartbeat }: Patient): Pr
     storeUp && connected
       ? diagnoseInterruption(gateway, signal)
       : skipped("interruptibility", storeUp ? "engine" : "store"),
-    storeUp ? heartbeat() : skipped("heartbeat", "store"),
+    storeUp ? diagnoseHeartbeat(watch) : skipped("heartbeat", "store"),
   ]);
   return findings.flat().map((finding) => ({ ...finding, message: redact(finding.message) }));
 }
@@ -131,4 +124,25 @@ function diagnoseInterruption(gateway: Gateway, signal: AbortSignal): Promise<Fi
         "Check that Inngest can reach this gateway (INNGEST_SERVE_ORIGIN), and that the main lane has a free slot.",
       ),
   );
+}
+
+async function diagnoseHeartbeat(watch: Watch): Promise<Finding[]> {
+  const { heartbeat, health, checks } = await watch.status();
+  const last =
+    heartbeat.lastAt === null
+      ? "None has run yet"
+      : `The last was ${formatDuration(Date.now() - heartbeat.lastAt)} ago`;
+  const failing = checks.filter(({ state }) => state === "failing" || state === "flapping");
+  return [
+    heartbeat.stale
+      ? fail(
+          "heartbeat",
+          `The heartbeat is stale. ${last}. Overdue: ${health.stalled.join(", ")}.`,
+          "Check that Inngest is running and can reach this gateway.",
+        )
+      : ok("heartbeat", `${last}; it runs at "${heartbeat.cron}".`),
+    ...failing.map(({ id, state, summary }) =>
+      warn("heartbeat", `The check ${id} is ${state}: ${summary}`, `Mend it, or say /mute ${id} 2h in the chat.`),
+    ),
+  ];
 }

@@ -13,7 +13,7 @@ const FIRST_PRUNE_AFTER_MS = 60_000;
 const PRUNE_BATCH = 100;
 
 /** The collections that have a chat's id as their key. */
-const KEYED_BY_CHAT = ["memory", "delegations", "previews"];
+const KEYED_BY_CHAT = ["memory", "delegations", "schedules", "previews", "albums", "whatsapp-recent", "slack-working"];
 
 /** Deletes messages and their timelines `retentionDays` after their fate. Conversations stay. */
 export function keepPruning(context: Context): Promise<void> {

@@ -2,6 +2,7 @@
 import { append, type Draft, settle } from "./draft.ts";
 import { supersede } from "./interruption.ts";
 import type { Input, SendFailure } from "./protocol.ts";
+import { replyId } from "./records.ts";
 import { abandon, isOnItsWay, remove } from "./replies.ts";
 import type { ChatState, Reply } from "./state.ts";
 
@@ -32,10 +33,10 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
   remove(draft, reply);
   // A task's reply has gone to the chat that it worked for, and is kept there.
   const isTask = reply.items.some((item) => item.kind === "event" && item.lane);
-  if (!isTask) append(draft, "history", { id: `r_${seq}`, role: reply.role, text, at: now });
+  if (!isTask) append(draft, "history", { id: replyId(seq), role: reply.role, text, at: now });
   if (!isTask && reply.background)
     append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice" });
-  settle(draft, reply.items, reply.fate, reply.reason ? { reason: reply.reason } : {});
+  settle(draft, reply.items, reply.fate, { reason: reply.reason, reply: replyId(seq) });
 }
 
 export function recordUnsent(draft: Draft, courier: string, failure: SendFailure): void {

@@ -4,7 +4,7 @@ import { parseDirective } from "./directive.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
 import { preempt, supersede } from "./interruption.ts";
 import type { Input } from "./protocol.ts";
-import type { PersonMessage } from "./records.ts";
+import { type PersonMessage, replyId } from "./records.ts";
 import { tell } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
 import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
@@ -25,8 +25,7 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
   const reply = input.reply ?? (message.via === "replay" ? undefined : obey(draft, message, directive));
   if (reply !== undefined) {
-    settle(draft, [message], "handled");
-    tell(draft, reply);
+    settle(draft, [message], "handled", { reply: replyId(tell(draft, reply)) });
     return;
   }
 

@@ -110,6 +110,8 @@ export interface JournalDetail extends Partial<Usage> {
   runId?: string;
   eventId?: string;
   model?: string;
+  /** The reply's id in the chat's history. */
+  reply?: string;
 }
 
 /** One line of a message's timeline. The line that has a `fate` is the outcome; a message gets one such line. */
@@ -150,6 +152,11 @@ export type TranscriptEntry =
   | { kind: "report"; text: string; at: number; verbatim: boolean }
   /** A word from the gateway to the model, such as that a request was stopped. */
   | { kind: "remark"; text: string };
+
+/** A reply's id in the history, from its entry in the outbox. */
+export function replyId(seq: number): string {
+  return `r_${seq}`;
+}
 
 export interface HistoryEntry {
   id: string;

@@ -96,21 +96,24 @@ eachStack(
       expect(chat.calls.map(({ aborted }) => aborted)).toEqual([false]);
     });
 
-    test("cancelOn ends a run whose generation is older, and the lease repairs what that leaves", async () => {
-      const chat = world.chat({
-        model: (call) =>
-          chat.calls.length === 1 ? cancelled.then(() => ({ tools: [["work", { job: "1" }]] })) : echo(call),
-      });
-      const status = async (runId) => (await graphql(`{ run(runID: "${runId}") { status } }`))?.run.status;
-      const cancelled = chat.untilCall().then(async () => {
-        const { runId, name, data } = await original(chat);
-        await send({ id: "newer", name, data: { ...data, generation: data.generation + 1, parked: "newer" } });
-        await until(async () => (await status(runId)) === "CANCELLED");
-      });
-      await chat.say("A");
-      await cancelled;
-      expect(await chat.settled()).toEqual(["re: A"]);
-    });
+    const cancellations = {
+      "by cancelOn": ({ id, name, data }) =>
+        send({ id: `${id}+`, name, data: { ...data, generation: data.generation + 1, parked: `${id}+` } }),
+      "in the dashboard": ({ runId }) => graphql(`mutation { cancelRun(runID: "${runId}") { id } }`),
+    };
+
+    test.for(Object.keys(cancellations))(
+      "a run that is cancelled %s has its turn stopped, and the chat goes on",
+      async (how) => {
+        const chat = world.chat({ model: (call) => (chat.calls.length === 1 ? never : echo(call)) });
+        await chat.say("A");
+        const call = await chat.untilCall();
+        await cancellations[how](await original(chat));
+        await call.closed;
+        await chat.say("B");
+        expect(await chat.fates()).toEqual(["stopped", "answered"]);
+      },
+    );
 
     test("gateway/event.received admits an event from another app", async () => {
       const chat = world.chat();

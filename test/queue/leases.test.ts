@@ -41,6 +41,19 @@ describe("leases", () => {
     expect(chat.fate(chat.first)).toBe("failed");
   });
 
+  test("a run that Inngest reports as failed is replaced at once, and one that it cancels stops what it was there for", () => {
+    const chat = busy();
+    const failed = chat.ticket.runId;
+    chat.apply({ type: "run-failed", runId: failed });
+    chat.dispatch().apply({ type: "cancel", runId: failed });
+    expect(chat.next.do).toBe("think");
+
+    const batching = new Simulation();
+    const id = batching.say("A");
+    batching.dispatch().apply({ type: "cancel", runId: batching.ticket.runId });
+    expect([batching.fate(id), batching.called]).toEqual(["stopped", []]);
+  });
+
   test("a turn may outlast its lease, but not its deadline", () => {
     const chat = busy(queue({ mode: "followup" }));
     chat.say("B");

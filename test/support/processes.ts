@@ -52,6 +52,11 @@ export function usher(cwd, env) {
   return program(process.execPath, [CLI, "start"], { cwd, env }, (output) => output.includes("Usher is ready"));
 }
 
+/** Starts a command other than `start`. */
+export function cli(args, options) {
+  return program(process.execPath, [CLI, ...args], options).spawn();
+}
+
 export async function startRedis(cwd) {
   const port = await freePort();
   const args = ["--port", String(port), "--bind", "127.0.0.1", "--appendonly", "yes", "--save", ""];

@@ -3,7 +3,7 @@ import { resolve } from "node:path";
 import { afterAll, beforeAll, describe, expect, inject } from "vitest";
 import { Chat, describeCall, echo, TAG } from "./chat.ts";
 import { startModel } from "./model.ts";
-import { startInngest, startRedis, usher } from "./processes.ts";
+import { cli, startInngest, startRedis, usher } from "./processes.ts";
 import { BOT_TOKEN, startTelegram, WEBHOOK_SECRET } from "./telegram.ts";
 import { freePort, scratchDir, until } from "./util.ts";
 
@@ -53,6 +53,7 @@ export class World {
   chats = new Map();
   /** Model calls that belong to no chat of a test's. */
   strayCalls = [];
+  strayModel = echo;
   gateways = [];
 
   /** `launch` has the gateway launch Inngest itself, instead of joining one that the test controls. */
@@ -117,7 +118,7 @@ export class World {
   #respond(call) {
     const chat = this.chats.get(Number(TAG.exec(JSON.stringify(call.body.messages))?.[1]));
     (chat?.calls ?? this.strayCalls).push(call);
-    return chat ? chat.model(call) : echo(call);
+    return chat ? chat.model(call) : this.strayModel(call);
   }
 
   #useTool(call) {
@@ -143,6 +144,16 @@ export class World {
       headers: { authorization: `Bearer ${TOKEN}`, "content-type": "application/json", ...init.headers },
     });
     return { status: response.status, headers: response.headers, body: await response.json() };
+  }
+
+  spawnCli(args, env = {}) {
+    return cli(args, { cwd: this.dir.path, env: { ...this.env, PORT: new URL(this.gateway.url).port, ...env } });
+  }
+
+  async cli(args, input = "", env = {}) {
+    const command = this.spawnCli(args, env);
+    command.child.stdin.on("error", () => {}).end(input);
+    return { code: await command.exited, output: command.output };
   }
 
   /** Opens a chat's event stream, whose `text` grows. */

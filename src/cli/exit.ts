@@ -1,0 +1,10 @@
+export const EXIT = { failed: 1, usage: 2, unreachable: 3 } as const;
+
+export class CliError extends Error {
+  readonly exitCode: number;
+
+  constructor(message: string, exitCode: number = EXIT.failed) {
+    super(message);
+    this.exitCode = exitCode;
+  }
+}

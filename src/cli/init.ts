@@ -1,0 +1,29 @@
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { print, table } from "./output.ts";
+
+const AGENTS = `You are the assistant of the person who runs this gateway. You answer in chat, and you watch their systems.
+When something needs their attention, say what happened and what you would do about it, in that order.
+`;
+
+/** The package ships the very files that a clone runs with. */
+function shipped(name: string): string {
+  return readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
+}
+
+export function init(json: boolean): void {
+  const files = {
+    "inngest.config.ts": shipped("inngest.config.ts"),
+    ".env": shipped(".env.example"),
+    "workspace/AGENTS.md": AGENTS,
+    ".gitignore": ".env\n.usher\nnode_modules\n",
+  };
+  const results = Object.entries(files).map(([path, content]) => {
+    if (existsSync(path)) return { path, written: false };
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content, { flag: "wx", mode: path === ".env" ? 0o600 : undefined });
+    return { path, written: true };
+  });
+  const rows = results.map(({ path, written }) => [written ? "wrote" : "kept", path]);
+  print(json, { files: results }, () => `${table(rows)}\n\nPut a model's key in .env, then run \`usher start\`.`);
+}

@@ -1,0 +1,44 @@
+import { styleText } from "node:util";
+
+type Style = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
+
+export function paint(style: Style, text: string): string {
+  return process.stdout.isTTY && !process.env.NO_COLOR ? styleText(style, text) : text;
+}
+
+/** People's text must not be able to move the cursor, recolour the screen or pass for another line. */
+export function harmless(text: string): string {
+  return text.replaceAll("\r\n", "\n").replace(/[^\P{Cc}\n\t]/gu, "\ufffd");
+}
+
+export function oneLine(text: string): string {
+  return harmless(text).replace(/\s+/g, " ");
+}
+
+export function clock(at: number): string {
+  return new Date(at).toLocaleString("sv");
+}
+
+/** Rows with their columns lined up. */
+export function table(rows: string[][], indent = ""): string {
+  const cells = rows.map((row) => row.map(oneLine));
+  const width = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
+  const widths = cells
+    .reduce((longest, row) => (row.length > longest.length ? row : longest), [])
+    .map((_, column) => width(column));
+  return cells
+    .map(
+      (row) =>
+        indent +
+        row
+          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
+          .join("  ")
+          .trimEnd(),
+    )
+    .join("\n");
+}
+
+/** Prints `data` as JSON, or what `forPeople` makes of it. */
+export function print<T>(json: boolean, data: T, forPeople: (data: T) => string): void {
+  console.log(json ? JSON.stringify(data) : forPeople(data));
+}

@@ -1,0 +1,91 @@
+import type { Status } from "../operator/status.ts";
+import { formatDuration, plural } from "../queue/text.ts";
+import { Client } from "./client.ts";
+import { EXIT } from "./exit.ts";
+import { paint, print, table } from "./output.ts";
+
+export async function status(json: boolean): Promise<void> {
+  const state = await new Client().call<Status>("GET", "/v1/status");
+  const faults = [
+    !state.engine.connected && "the engine is not reachable",
+    state.heartbeat.stale && "background work has stopped",
+    ...state.checks.filter((check) => check.alertingSince !== null).map(({ id }) => `${id} is failing`),
+  ].filter((fault) => fault !== false);
+  if (faults.length > 0) process.exitCode = EXIT.failed;
+  print(json, state, () =>
+    [
+      faults.length > 0 ? paint("red", `Not healthy: ${faults.join("; ")}.`) : paint("green", "Healthy."),
+      overview(state),
+      section("Chats with open work", state.chats.map(chatRow)),
+      section("Checks", state.checks.map(checkRow)),
+      section(
+        "Replies not delivered",
+        state.failedDeliveries.map(({ chatId, reason, at }) => [chatId, ago(at), reason]),
+      ),
+    ]
+      .filter(Boolean)
+      .join("\n\n"),
+  );
+}
+
+function ago(at: number | null): string {
+  return at === null ? "never" : `${formatDuration(Date.now() - at)} ago`;
+}
+
+function each<T>(record: Record<string, T>, describe: (value: T) => string | number): string {
+  return (
+    Object.entries(record)
+      .map(([key, value]) => `${key} ${describe(value)}`)
+      .join(", ") || "none"
+  );
+}
+
+function section(title: string, rows: string[][]): string {
+  return rows.length > 0 ? `${paint("bold", title)}\n${table(rows, "  ")}` : "";
+}
+
+function overview({ store, engine, models, channels, depth, lanes, outbox, usage, heartbeat }: Status): string {
+  return table([
+    ["Store", `${store.kind}, ${store.location}`],
+    ["Engine", [engine.summary, engine.dashboard].filter(Boolean).join(", ")],
+    ["Models", models.map(({ name, coolingUntil }) => `${name}${coolingUntil ? " (cooling down)" : ""}`).join(", ")],
+    ["Channels", each(channels, (summary) => `(${summary})`)],
+    ["Waiting", each(depth, (count) => count)],
+    [
+      "Lanes",
+      each(lanes, ({ running, limit, waiting }) => `${running}/${limit}${waiting ? ` (${waiting} waiting)` : ""}`),
+    ],
+    ["Outbox", `${outbox}`],
+    ["Heartbeat", ago(heartbeat.lastAt)],
+    ["Tokens today", each(usage, ({ inputTokens, outputTokens }) => inputTokens + outputTokens)],
+  ]);
+}
+
+function chatRow({
+  chatId,
+  mode,
+  turn,
+  batching,
+  lane,
+  depth,
+  supersessions,
+  suspended,
+  outbox,
+}: Status["chats"][number]): string[] {
+  const waiting = Object.values(depth).reduce((sum, count) => sum + count);
+  const facts = [
+    turn &&
+      `${turn.kind} turn for ${formatDuration(Date.now() - turn.startedAt)}, ${turn.tool ? `at ${turn.tool}` : "thinking"}`,
+    batching && `batching for ${formatDuration(Math.max(0, batching.until - Date.now()))} more`,
+    lane?.status === "waiting" && `needs a slot in ${lane.name}`,
+    supersessions > 0 && `superseded ${plural(supersessions, "time")}`,
+    suspended && "a system turn is suspended",
+    waiting > 0 && `${waiting} waiting`,
+    outbox > 0 && `${outbox} in the outbox`,
+  ];
+  return [chatId, mode, facts.filter(Boolean).join("; ")];
+}
+
+function checkRow({ id, state, mutedUntil, checkedAt, summary }: Status["checks"][number]): string[] {
+  return [id, `${state}${mutedUntil ? " (muted)" : ""}`, ago(checkedAt), summary ?? ""];
+}

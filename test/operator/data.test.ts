@@ -1,0 +1,107 @@
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, test } from "vitest";
+import { echo } from "../support/chat.ts";
+import { startRedis } from "../support/processes.ts";
+import { never, until } from "../support/util.ts";
+import { eachStack, found, STACKS, withWorld } from "../support/world.ts";
+
+const routing = { queue: { batchMs: 0, debounceMs: 0 } };
+const keepsThings = (call) =>
+  call.said[0] === "set up" && call.results.length === 0
+    ? {
+        tools: [
+          ["remember", { note: "likes oolong" }],
+          ["schedule", { action: "create", cron: "0 4 29 2 *", prompt: "leap day" }],
+        ],
+      }
+    : echo(call);
+
+test.skipIf(!found.redis)(
+  "export from SQLite and import into Redis keeps history, settings, notes, schedules and waiting messages",
+  () =>
+    withWorld({ config: { routing, leaseMs: 4000 } }, async (world) => {
+      let moved = false;
+      const chat = world.chat({ model: (call) => (call.said[0] === "A" && !moved ? never : keepsThings(call)) });
+      await chat.command("/queue followup");
+      await chat.say("set up");
+      await chat.settled();
+      await chat.say("A");
+      await chat.say("B");
+      await chat.untilCall(3);
+      const look = async () => ({
+        history: await chat.history(),
+        schedules: (await world.api("/v1/status")).body.schedules,
+      });
+      const before = await look();
+      expect(before.schedules).toHaveLength(1);
+
+      expect((await world.cli(["export", "backup.jsonl"])).code).toBe(0);
+      await world.gateway.kill();
+      moved = true;
+      world.redis = await startRedis(world.dir.path);
+      const redis = { REDIS_URL: world.redis.url };
+      const backup = readFileSync(join(world.dir.path, "backup.jsonl"), "utf8");
+      const importing = (content) => {
+        writeFileSync(join(world.dir.path, "in.jsonl"), content);
+        return world.cli(["import", "in.jsonl"], "", redis);
+      };
+      expect(await importing(backup.slice(0, backup.lastIndexOf("{")))).toMatchObject({
+        code: 1,
+        output: expect.stringContaining("cut short"),
+      });
+      // As PowerShell's redirection writes it.
+      const windows = Buffer.from(`\ufeff${backup.replaceAll("\n", "\r\n")}`, "utf16le");
+      expect(await importing(windows)).toMatchObject({
+        code: 0,
+        output: expect.stringContaining("1 chat, 4 messages"),
+      });
+      expect(await importing(backup)).toMatchObject({
+        code: 1,
+        output: expect.stringContaining("has chats in it already"),
+      });
+
+      await world.gateway.start(redis);
+      expect((await chat.settled()).slice(2)).toEqual(["re: A", "re: B"]);
+      const after = await look();
+      expect({ ...after, history: after.history.slice(0, -2) }).toEqual(before);
+      expect(chat.calls.at(-1).prompt).toMatch(/likes oolong.*set up/s);
+      expect(await chat.command("/queue")).toContain("followup");
+    }),
+);
+
+eachStack(
+  "erasure",
+  (stack) => {
+    test("forget erases one chat whole, and retention takes settled messages but no open one", () =>
+      withWorld({ ...stack, config: { routing, retentionDays: 4 / 86_400 } }, async (world) => {
+        const [doomed, settled, open] = [
+          world.chat({ model: (call) => (call.said[0] === "hang" ? never : keepsThings(call)) }),
+          world.chat(),
+          world.chat({ model: () => never }),
+        ];
+        await Promise.all([doomed.say("set up"), open.say("open")]);
+        await doomed.settled();
+        await doomed.say("hang");
+        const hanging = await doomed.untilCall(3);
+        expect((await world.api(`/v1/chats/${doomed.id}`, undefined, { method: "DELETE" })).status).toBe(200);
+        await hanging.closed;
+
+        await settled.say("old");
+        await settled.untilReplies(1);
+        const [[old], [waiting]] = await Promise.all([settled.history(), open.history()]);
+        await until(async () => (await world.api(`/v1/messages/${old.id}`)).status === 404);
+        expect(await settled.history()).toHaveLength(2);
+        expect((await world.timeline(waiting.id))[0].type).toBe("message.queued");
+
+        const { output } = await world.cli(["export"]);
+        expect(output).toContain(open.id);
+        expect(output).not.toMatch(new RegExp(`${doomed.id}|oolong|leap day|set up`));
+        if (stack.store === "sqlite") {
+          for (const file of ["usher.db", "usher.db-wal"])
+            expect(readFileSync(join(world.dir.path, ".usher", file), "latin1")).not.toContain("oolong");
+        }
+      }));
+  },
+  STACKS.filter(({ engine }) => engine === "embedded"),
+);

@@ -31,6 +31,7 @@ const queue = z.strictObject({
   drop: z.enum(DROPS).default("summarize"),
   duplicateMs: ms(30 * SECOND),
   maxSupersessions: count(5, 100),
+  speculate: z.boolean().default(false),
   bySurface: z
     .partialRecord(z.enum(SURFACES), mode)
     .transform(({ webchat, ...rest }) => ({ ...(webchat && { web: webchat }), ...rest }))
@@ -89,7 +90,9 @@ export function defineConfig(config: UsherConfig): UsherConfig {
 }
 
 export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
-  const { queue, events, background, waitNoticeMs } = routing;
+  const { events, background, waitNoticeMs } = routing;
+  // What an agent of the user's own does cannot be held back, so it is never started early.
+  const queue = { ...routing.queue, speculate: routing.queue.speculate && !agent.respond };
   const { turnTimeoutMs, taskTimeoutMs, maxSteps, approvalMs } = agent;
   return {
     queue,

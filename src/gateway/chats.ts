@@ -22,12 +22,10 @@ export interface Outcome extends Decision {
  * An input that depends on a further look at the store. It is prepared after the chat is loaded,
  * so the chat's version guards what it saw.
  */
-export interface Deferred {
-  background: boolean;
-  prepare(): Promise<{ input: Input; mark?: Commit["mark"] }>;
-}
+export type Deferred = () => Promise<{ input: Input; mark?: Commit["mark"] }>;
 
-interface Job extends Deferred {
+interface Job {
+  prepare: Deferred;
   resolve(outcome: Outcome): void;
   reject(error: unknown): void;
 }
@@ -49,13 +47,12 @@ export class Chats {
 
   /** Resolves once the decision is durable. */
   apply(chatId: string, input: Input | Deferred): Promise<Outcome> {
-    const deferred = "prepare" in input ? input : { background: false, prepare: async () => ({ input }) };
+    const prepare = typeof input === "function" ? input : async () => ({ input });
     return new Promise((resolve, reject) => {
-      const job = { ...deferred, resolve, reject };
+      const job = { prepare, resolve, reject };
       const queue = this.#queues.get(chatId);
-      if (!queue) return void this.#work(chatId, [job]);
-      const firstToYield = job.background ? -1 : queue.findIndex((other) => other.background);
-      queue.splice(firstToYield < 0 ? queue.length : firstToYield, 0, job);
+      if (queue) queue.push(job);
+      else void this.#work(chatId, [job]);
     });
   }
 
@@ -63,7 +60,7 @@ export class Chats {
     this.#queues.set(chatId, queue);
     for (let job = queue.shift(); job; job = queue.shift()) {
       try {
-        const outcome = await this.#decide(chatId, job);
+        const outcome = await this.#decide(chatId, job.prepare);
         this.#onDecided(outcome);
         job.resolve(outcome);
       } catch (error) {
@@ -74,11 +71,11 @@ export class Chats {
     this.#queues.delete(chatId);
   }
 
-  async #decide(chatId: string, job: Deferred): Promise<Outcome> {
+  async #decide(chatId: string, prepare: Deferred): Promise<Outcome> {
     let fullLane: ChatLane | undefined;
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const before = await this.#store.load(chatId);
-      const { input, mark } = await job.prepare();
+      const { input, mark } = await prepare();
       // Only a message opens a chat. A straggler's report must not bring back one that was erased.
       if (before.version === 0 && input.type !== "message" && input.type !== "event") {
         return { chatId, input, before: before.state, state: before.state, effects: [] };

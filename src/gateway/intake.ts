@@ -11,6 +11,7 @@ import type { EventInput } from "../schemas.ts";
 import { inSpan, startSpan, traceparentOf } from "../telemetry/tracing.ts";
 import type { Deferred } from "./chats.ts";
 import type { Context } from "./context.ts";
+import { ChatRates, Turnstile } from "./floods.ts";
 import { isQuiet } from "./quiet-hours.ts";
 
 export function hash(...parts: string[]): string {
@@ -24,6 +25,8 @@ export function messageId(chatId: string, key: string): string {
 
 export class Intake {
   readonly #context: Context;
+  readonly #turnstile = new Turnstile();
+  readonly #rates = new ChatRates();
 
   constructor(context: Context) {
     this.#context = context;
@@ -37,6 +40,7 @@ export class Intake {
     const { store, commands } = this.#context;
     const { chatId } = inbound;
     this.#checkChannel(chatId);
+    this.#rates.take(chatId, Date.now());
     const message: PersonMessage = {
       ...inbound,
       kind: "person",
@@ -55,7 +59,9 @@ export class Intake {
     this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() });
+    return this.#turnstile.pass(priority, () =>
+      this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() }),
+    );
   }
 
   /** Admits a copy of a stored message, once per `key`. The copy waits its turn and cancels nothing. */
@@ -88,18 +94,18 @@ export class Intake {
   }
 
   async #commit(message: Message, reply: string | undefined): Promise<string> {
-    const prepare = async (): ReturnType<Deferred["prepare"]> => {
+    const prepare = async (): ReturnType<Deferred> => {
       const [original] = await this.#context.store.messages(message.chatId, [message.id]);
       if (original) return { input: { type: "redelivery", message: original } };
       if (message.kind === "event") return this.#prepareEvent(message);
       const fingerprint = hash(message.text, message.quote ?? "", ...(message.attachments ?? []).map(({ ref }) => ref));
       return { input: { type: "message", message, fingerprint, reply } };
     };
-    await this.#context.chats.apply(message.chatId, { background: message.kind === "event", prepare });
+    await this.#context.chats.apply(message.chatId, prepare);
     return message.id;
   }
 
-  async #prepareEvent(message: EventMessage): ReturnType<Deferred["prepare"]> {
+  async #prepareEvent(message: EventMessage): ReturnType<Deferred> {
     const { store, rules, config } = this.#context;
     const mark = { key: hash(message.source, message.type, message.text), ms: rules.events.duplicateMs };
     // What someone asked for by name is neither a repeat nor held back.

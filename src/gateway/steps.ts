@@ -78,6 +78,8 @@ export class Steps {
             span.setAttributes(usageAttributes(attempt.spent));
             return result;
           });
+        if (turn.kind === "person" && turn.windowEnd > Date.now()) await pause(turn.windowEnd - Date.now(), signal);
+        signal.throwIfAborted();
       } catch (error) {
         if (attempt.spent.length > 0) detach("count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
         throw error;
@@ -134,7 +136,12 @@ export class Steps {
   #progress(chatId: string, turn: Turn, signal: AbortSignal): (text: string) => void {
     let shownAt = 0;
     return (text) => {
-      if (turn.kind !== "person" || signal.aborted || Date.now() - shownAt < PROGRESS_EVERY_MS) return;
+      if (
+        turn.kind !== "person" ||
+        signal.aborted ||
+        Date.now() < Math.max(turn.windowEnd, shownAt + PROGRESS_EVERY_MS)
+      )
+        return;
       shownAt = Date.now();
       this.#previews.update(chatId, { type: "progress", turn: turn.id, text });
     };

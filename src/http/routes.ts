@@ -4,7 +4,7 @@ import type { Channel, ChannelHost } from "../channels/channel.ts";
 import { redeem } from "../config/login.ts";
 import { sameSecret } from "../config/secrets.ts";
 import { SERVE_PATH } from "../engine/engine.ts";
-import { InputError, StoreError } from "../errors.ts";
+import { FloodError, InputError, StoreError } from "../errors.ts";
 import type { Parts } from "../operator/status.ts";
 import { errorResponse, parseInput, readJson } from "../wire.ts";
 import { api, loginBody } from "./api.ts";
@@ -90,6 +90,7 @@ export function routes(parts: Parts, host: ChannelHost, token: string): Hono {
   app.notFound((c) => errorResponse(404, "not_found", `There is no ${c.req.method} ${c.req.path}.`));
   app.onError((error, c) => {
     if (error instanceof InputError) return errorResponse(400, "invalid_request", error.message);
+    if (error instanceof FloodError) return errorResponse(429, "too_many_requests", error.message, RETRY_SOON);
     if (error instanceof StoreError)
       return errorResponse(503, "store_unavailable", "The store is not available.", RETRY_SOON);
     log.error({ err: error, path: c.req.path }, "A request failed");

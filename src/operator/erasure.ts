@@ -12,9 +12,6 @@ const FIRST_PRUNE_AFTER_MS = 60_000;
 /** Small enough that nobody waits behind it. */
 const PRUNE_BATCH = 100;
 
-/** The collections that have a chat's id as their key. */
-const KEYED_BY_CHAT = ["memory", "delegations", "schedules", "previews", "albums", "whatsapp-recent", "slack-working"];
-
 /** Deletes messages and their timelines `retentionDays` after their fate. Conversations stay. */
 export function keepPruning(context: Context): Promise<void> {
   const { store, config, rules, closing, log } = context;
@@ -51,7 +48,8 @@ export async function forgetChat(context: Context, chatId: string): Promise<bool
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(context, other);
   }
-  for (const name of KEYED_BY_CHAT) await new Collection(store, name).set(chatId, undefined);
+  // Whatever a collection holds about a chat, it holds under that chat's id.
+  for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   await erase(context, chatId);
   return existed;
 }

@@ -46,6 +46,18 @@ export function supersede(draft: Draft, sender: string, by: string): boolean {
   return true;
 }
 
+/** Undoes a speculative turn whose window is still open, so that the message joins its batch as if it had not started. */
+export function reopenWindow(draft: Draft, { id: by, sender, via }: PersonMessage): void {
+  const { state, now } = draft;
+  const { turn } = state;
+  if (turn?.kind !== "person" || turn.windowEnd <= now || turn.steps > 0 || via || turn.items[0]?.sender !== sender)
+    return;
+  state.turn = null;
+  bump(draft, "superseded");
+  note(draft, turn.items, "superseded", { by, reason: "it had started early" });
+  putBack(draft, turn.items);
+}
+
 /** Suspends a system turn. Its events wait again, and the next system turn starts from its notes. */
 export function preempt(draft: Draft, by: string): void {
   const { state } = draft;

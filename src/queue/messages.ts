@@ -2,7 +2,7 @@
 import { obey } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
-import { preempt, supersede } from "./interruption.ts";
+import { preempt, reopenWindow, supersede } from "./interruption.ts";
 import type { Input } from "./protocol.ts";
 import { type PersonMessage, replyId } from "./records.ts";
 import { tell } from "./replies.ts";
@@ -35,6 +35,7 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     return;
   }
 
+  reopenWindow(draft, message);
   const options = queueOptions(rules, chatId, inline?.reset ? {} : state.options, inline?.options ?? {});
   const mode = modeFor(draft, message, options.mode);
   const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);

@@ -29,6 +29,7 @@ export interface Rules {
     maxBatchMs: number;
     duplicateMs: number;
     maxSupersessions: number;
+    speculate: boolean;
     bySurface: Partial<Record<string, Mode>>;
   };
   events: { agingMs: number; autoAckMs: number; duplicateMs: number; cap: number; fairnessTurns: number };

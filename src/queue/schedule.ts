@@ -55,9 +55,10 @@ function continueTurn(draft: Draft, turn: Turn): void {
 }
 
 function prepareTurn(draft: Draft, batch: Batch | undefined): void {
-  const { state, now } = draft;
+  const { state, rules, now } = draft;
   if (state.lane?.name !== batch?.lane) state.lane = null;
-  const ready = batch !== undefined && batch.readyAt <= now;
+  const early = rules.queue.speculate && batch?.lane === "main" && !batch.items[0]?.late;
+  const ready = batch !== undefined && (early || batch.readyAt <= now);
   if (batch && (ready || state.lane)) seekSlot(draft, batch.lane, batch.rank);
   // No run waits for a slot: it would tie up one of Inngest's workers, which the running turns need.
   if (!batch || state.lane?.status === "waiting") {

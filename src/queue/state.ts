@@ -80,6 +80,8 @@ interface TurnBase extends Progress {
 export interface PersonTurn extends TurnBase {
   kind: "person";
   items: PersonItem[];
+  /** When its batching window closes. A speculative turn starts before that, and holds its output until then. */
+  windowEnd: number;
 }
 
 export interface SystemTurn extends TurnBase {

@@ -14,7 +14,14 @@ export function startTurn(draft: Draft, batch: Batch): void {
   const { state, rules, now } = draft;
   const base = { id: nextSeq(draft), startedAt: now, deadline: now + timeAllowed(rules, batch.items), crashes: 0 };
   if (batch.lane === "main") {
-    state.turn = { ...base, kind: "person", items: take(draft, batch.items), steps: 0, pending: [] };
+    state.turn = {
+      ...base,
+      kind: "person",
+      items: take(draft, batch.items),
+      steps: 0,
+      pending: [],
+      windowEnd: batch.readyAt,
+    };
     transcribe(draft, batch.items);
     note(draft, batch.items, "started", { turn: base.id });
     return;

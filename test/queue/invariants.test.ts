@@ -44,6 +44,7 @@ const scenario = fc.record({
   mode: pick(...MODES),
   drop: pick("old", "new", "summarize"),
   batchMs: pick(0, 1500),
+  speculate: fc.boolean(),
   background: pick("preempt", "preempt", "wait"),
   actions: fc.array(action, { minLength: 20, maxLength: 150, size: "max" }),
 });
@@ -54,9 +55,9 @@ class Chaos extends Simulation {
   hanging = [];
   count = 0;
 
-  constructor({ mode, drop, batchMs, background }, watch) {
+  constructor({ mode, drop, batchMs, speculate, background }, watch) {
     super({
-      routing: { background, queue: { mode, drop, batchMs, cap: CAP }, events: { cap: EVENT_CAP } },
+      routing: { background, queue: { mode, drop, batchMs, speculate, cap: CAP }, events: { cap: EVENT_CAP } },
       agent: { maxSteps: 12 },
     });
     this.watch = watch;

@@ -36,6 +36,26 @@ describe("batching", () => {
   );
 });
 
+describe("speculation", () => {
+  test.each(["interrupt", "followup"])(
+    "in %s mode the turn starts at once, and a message within the window joins its batch",
+    (mode) => {
+      const chat = new Simulation(queue({ mode, speculate: true }));
+      const start = chat.now;
+      for (let count = 1; count <= 7; count++) {
+        chat.say(`${count}`);
+        expect(chat.dispatch().state.turn).toMatchObject({
+          items: { length: count },
+          windowEnd: Math.min(chat.now + 1500, start + 6000),
+        });
+        chat.pass(900);
+      }
+      chat.say("after the window");
+      expect(chat.answerAll().map((texts) => texts.length)).toEqual(mode === "interrupt" ? [8] : [7, 1]);
+    },
+  );
+});
+
 describe("duplicates", () => {
   test("the same text three times is one turn, and cancels nothing", () => {
     const chat = busy();

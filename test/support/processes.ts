@@ -48,8 +48,8 @@ export function program(command, args, { cwd, env = {} }, isReady = (_output) =>
   return self;
 }
 
-export function usher(cwd, env) {
-  return program(process.execPath, [CLI, "start"], { cwd, env }, (output) => output.includes("Usher is ready"));
+export function usher(cwd, env, entry = CLI) {
+  return program(process.execPath, [entry, "start"], { cwd, env }, (output) => output.includes("Usher is ready"));
 }
 
 /** Starts a command other than `start`. */

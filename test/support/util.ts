@@ -9,8 +9,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 export { sleep };
 
 /** Polls until `check` returns something truthy, and returns that. */
-export async function until(check, what = String(check), timeoutMs = 45_000) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(25)) {
+export async function until(check, what = String(check), timeoutMs = 45_000, everyMs = 25) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(everyMs)) {
     const value = await check();
     if (value) return value;
   }

@@ -1,0 +1,196 @@
+/** One visit to the console, in real Chromium. The tests run in order, each from where the last one left the page. */
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { describeCall, echo } from "../support/chat.ts";
+import { startModel } from "../support/model.ts";
+import { usher } from "../support/processes.ts";
+import { freePort, gate, never, scratchDir, until } from "../support/util.ts";
+import { executablePath, openBrowser } from "./browser.ts";
+
+const TOKEN = "stand-in-api-token";
+const MARKUP = `<img src="/x" onerror="alert(1)"><script>alert(2)</script> &amp; <b>bold</b>`;
+
+describe.skipIf(!executablePath)("the console", () => {
+  let dir, model, gateway, origin, link, browser, page, seen;
+  let respond = echo;
+
+  beforeAll(async () => {
+    dir = scratchDir();
+    model = await startModel({ respond: (call) => respond(describeCall(call)) });
+    const check = `{ id: "backups", kind: "function", run: () => ({ ok: false, summary: ${JSON.stringify(MARKUP)} }) }`;
+    // The cron is for a leap day, so that no check runs unless it is asked to.
+    const config = `{ routing: { queue: { batchMs: 0 } }, heartbeat: { cron: "0 0 29 2 *", builtIn: false, checks: [${check}] } }`;
+    writeFileSync(join(dir.path, "inngest.config.ts"), `export default ${config};`);
+    const port = await freePort();
+    origin = `http://127.0.0.1:${port}`;
+    gateway = usher(dir.path, {
+      PORT: String(port),
+      USHER_TOKEN: TOKEN,
+      USHER_ENGINE: "embedded",
+      USHER_MODEL: "compatible/stand-in",
+      USHER_MODEL_URL: `${model.url}/v1`,
+    });
+    [{ browser, page, seen }] = await Promise.all([openBrowser(), gateway.start()]);
+    link = /\S+#login=\S+/.exec(gateway.output)[0];
+  });
+
+  afterAll(async () => {
+    await Promise.all([browser?.close(), gateway?.kill()]);
+    model?.close();
+    dir?.remove();
+  });
+
+  const shows = (selector, text) => page.locator(selector, { hasText: text }).first().waitFor();
+  const bubbles = () => page.locator("#messages .bubble").allTextContents();
+  const row = (name) => page.locator("#rows").getByRole("button", { name });
+  const hasFocus = (locator) => locator.evaluate((element) => element === document.activeElement);
+
+  async function say(text) {
+    await page.getByLabel("Message", { exact: true }).fill(text);
+    await page.keyboard.press("Enter");
+  }
+
+  async function tabTo(locator) {
+    for (let presses = 0; presses < 30 && !(await hasFocus(locator)); presses++) await page.keyboard.press("Tab");
+    expect(await hasFocus(locator)).toBe(true);
+  }
+
+  test("is opened by the printed link, whose code leaves the address bar", async () => {
+    await page.goto(link);
+    await shows("#connection", "Live");
+    expect(page.url()).toBe(`${origin}/`);
+  });
+
+  test("streams an answer, lets a correction interrupt it, and draws that", async () => {
+    const finish = gate();
+    respond = async (call) => {
+      await shows("#messages", call.said.at(-1));
+      call.stream(call.said.length === 1 ? "Paris is" : "Rome is");
+      return call.said.length === 1 ? never : finish.opened;
+    };
+    await say("Tell me about Paris");
+    await shows("#preview", "Paris is");
+    await row(/Paris \(.*turn.*open\)/).waitFor();
+    await shows("#lanes li", "main1/4");
+    expect(await page.locator("#rows .superseded").count()).toBe(0);
+
+    await say("No, Rome");
+    await shows("#preview", "Rome is");
+    finish.open(" old.");
+    await row(/Paris \(.*turn.*superseded.*turn.*answered\)/).waitFor();
+    await row(/Rome \(.*turn.*answered\)/).waitFor();
+    await shows("#messages", "Rome is old.");
+    expect(await bubbles()).toEqual(["Tell me about Paris", "No, Rome", "Rome is old."]);
+
+    const cut = await row(/Paris/).locator(".superseded").boundingBox();
+    const arrival = await row(/Paris/).locator(".arrival").boundingBox();
+    expect(cut.x).toBeGreaterThan(arrival.x);
+    expect((await row(/Rome/).locator(".batch").boundingBox()).height).toBeGreaterThan(0);
+  });
+
+  test("tells a message's fate, and changes the mode, by keyboard alone", async () => {
+    await tabTo(row(/Paris/));
+    await page.keyboard.press("Enter");
+    await shows("dialog .verdict", "answered");
+    await tabTo(page.getByRole("button", { name: "by this message" }));
+    await page.keyboard.press("Enter");
+    await shows("dialog blockquote", "No, Rome");
+    await page.keyboard.press("Escape");
+
+    await page.waitForResponse(/journal/);
+    await page.waitForResponse(/status/);
+    expect(await hasFocus(row(/Paris/))).toBe(true);
+    await tabTo(page.getByLabel("Mode"));
+    await page.keyboard.press("c");
+    await shows("#messages", "The queue is now: collect");
+    await page.reload();
+    await until(async () => (await page.getByLabel("Mode").inputValue()) === "collect");
+    await page.getByLabel("Mode").selectOption("interrupt");
+    await shows("#messages", "The queue is now: interrupt");
+  });
+
+  test("shows noise waiting, then a tour that coalesces, pre-empts and supersedes", async () => {
+    let corrected = false;
+    respond = (call) => {
+      corrected ||= call.said.some((text) => text.includes("dog"));
+      return corrected ? echo(call) : never;
+    };
+    await page.getByRole("button", { name: "Send noise" }).click();
+    await shows("#tiers .P3", "8");
+    await page.getByRole("button", { name: "Play the tour" }).click();
+    await row(/P3 16 × test.passed.*coalesced\)/).waitFor();
+    await row(/P1 deploy.failed.*turn.*pre-empted.*wait.*turn.*notified\)/).waitFor();
+    await row(/cat.*superseded.*answered\)/).waitFor();
+  });
+
+  test("shows markup as text, in a message, an answer, the timeline, a fate and a check", async () => {
+    await say(MARKUP);
+    await shows("#messages .user", MARKUP);
+    await shows("#messages .assistant", MARKUP);
+    await shows("#rows .text", "<img src=");
+    await page.locator("#messages .user").last().getByRole("button").click();
+    await shows("dialog blockquote", MARKUP);
+    await page.getByRole("button", { name: "Close" }).click();
+    await shows("#checks .state", "not run");
+    await page.getByRole("button", { name: "Run now" }).click();
+    await shows("#checks .state", "failing");
+    await shows("#checks .summary", MARKUP);
+    expect(await page.locator("main, dialog").locator("img, script, b:text-is('bold')").count()).toBe(0);
+  });
+
+  test("fits a phone, and follows the colour scheme", async () => {
+    const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
+    const light = await background();
+    await page.emulateMedia({ colorScheme: "dark" });
+    await page.setViewportSize({ width: 360, height: 740 });
+    expect(await background()).not.toBe(light);
+    const overflowing = (elements) => elements.filter((each) => each.scrollWidth > each.clientWidth).length;
+    expect(await page.locator("html, #transcript, #panels, #controls").evaluateAll(overflowing)).toBe(0);
+  });
+
+  test("keeps a draft while the gateway is down, and reconnects with no message lost or repeated", async () => {
+    const before = await bubbles();
+    await gateway.kill();
+    await shows("#connection", "Reconnecting");
+    await say("Are you back?");
+    await shows("#chat-problem", "cannot be reached");
+
+    await gateway.start();
+    await shows("#connection", "Live");
+    await page.keyboard.press("Enter");
+    await shows("#messages", "re: Are you back?");
+    expect(await bubbles()).toEqual([...before, "Are you back?", "re: Are you back?"]);
+  });
+
+  test("refuses a used link and a wrong token, and takes the right one", async () => {
+    await page.getByRole("button", { name: "Sign out" }).click();
+    await page.getByLabel("Token").waitFor();
+    await page.goto(link);
+    await shows("#login-problem", "used up");
+    await page.keyboard.type("not-the-token\n");
+    await shows("#login-problem", "not this gateway's token");
+    expect(await page.locator("#app").isVisible()).toBe(false);
+    await page.getByLabel("Token").fill(TOKEN);
+    await page.keyboard.press("Enter");
+    await shows("#messages", "re: Are you back?");
+  });
+
+  test("asks for the token again once the gateway no longer takes it", async () => {
+    await page.evaluate(() => sessionStorage.setItem("usher.token", "an-old-token"));
+    await page.reload({ waitUntil: "commit" });
+    await page.getByLabel("Token").waitFor();
+  });
+
+  test("has asked no other origin for anything, and broken no rule of a policy that is enforced", async () => {
+    expect(seen.requests.filter((url) => !url.startsWith(`${origin}/`) || url.includes(TOKEN))).toEqual([]);
+    expect(seen).toMatchObject({ violations: [], errors: [] });
+    await expect(page.evaluate(() => document.body.insertAdjacentHTML("beforeend", "<b></b>"))).rejects.toThrow();
+    await until(() => seen.violations.includes("require-trusted-types-for"));
+  });
+
+  test("is served with no file from outside its folder", async () => {
+    const statusOf = async (path) => (await fetch(`${origin}/console/${path}`)).status;
+    expect(await Promise.all(["main.js", "..%2Fapp.js", "none.js"].map(statusOf))).toEqual([200, 404, 404]);
+  });
+});

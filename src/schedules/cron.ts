@@ -43,8 +43,7 @@ export function formatTime(at: number, timeZone: string): string {
   return `${new Date(at).toLocaleString("sv-SE", { timeZone, dateStyle: "short", timeStyle: "short" })} ${timeZone}`;
 }
 
-/** An Inngest trigger. Intl takes a zone's name in any case, but the server does not. */
+/** An Inngest trigger. The zone's name is Intl's own, since Intl takes any spelling and the server only the exact one. */
 export function cronTrigger(cron: string, timeZone: string): { cron: string } {
-  const known = new Intl.DateTimeFormat("en", { timeZone }).resolvedOptions().timeZone;
-  return { cron: `TZ=${known.toLowerCase() === timeZone.toLowerCase() ? known : timeZone} ${cron}` };
+  return { cron: `TZ=${new Intl.DateTimeFormat("en", { timeZone }).resolvedOptions().timeZone} ${cron}` };
 }

@@ -100,6 +100,7 @@ describe("time", () => {
     expect(["*/15 * * * *", " 0 7  1,15 jan-jun MON-FRI", "5-55/10 * * * */7"].every(accepted)).toBe(true);
     const refused = ["* * * * * *", "@daily", "0 0 L * *", "0 0 * * 7", "0 0 * * SAT-SUN", "60 * * * *", "0 0 30 2 *"];
     expect(refused.filter(accepted)).toEqual([]);
+    expect(cronTrigger("0 9 * * *", "asia/kathmandu").cron).toMatch(/^TZ=Asia\/Kath?mandu /);
     expect(cronTrigger("0 9 * * *", "europe/paris")).toEqual({ cron: "TZ=Europe/Paris 0 9 * * *" });
   });
 

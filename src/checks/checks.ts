@@ -59,7 +59,7 @@ export class Checks {
     if (isAnswered((await this.#states.get(id)) ?? UNCHECKED, requestedAt)) return null;
     // The request's time is by the engine's clock, which may be ahead of ours.
     const asOf = Math.max(Date.now(), requestedAt);
-    const { ok, summary, cause = "failed", severity = check.severity } = await probe(check, this.#deps);
+    const { ok, summary, cause = "failed", severity = check.severity } = await probe(check, requestedAt, this.#deps);
     const tidy = (text: string): string => clip(this.#deps.gateway.context.redact(text).toWellFormed(), SUMMARY_CHARS);
     const fallback = ok ? "it passed" : "it gave no reason";
     return { ok, summary: tidy(summary?.trim() || fallback), cause: tidy(cause), severity, asOf, at: Date.now() };

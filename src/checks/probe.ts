@@ -29,7 +29,7 @@ const verdictSchema = z.union([
 ]);
 
 /** A check that throws or runs out of time has failed. This rejects only on shutdown, which says nothing of the check. */
-export async function probe(check: Check, deps: ProbeDependencies): Promise<Verdict> {
+export async function probe(check: Check, requestedAt: number, deps: ProbeDependencies): Promise<Verdict> {
   const { closing } = deps.gateway.context;
   closing.throwIfAborted();
   const over = new AbortController();
@@ -37,7 +37,7 @@ export async function probe(check: Check, deps: ProbeDependencies): Promise<Verd
   const timer = setTimeout(end, check.timeoutMs);
   closing.addEventListener("abort", end);
   try {
-    return await untilAborted(run(check, deps, over.signal), over.signal);
+    return await untilAborted(run(check, requestedAt, deps, over.signal), over.signal);
   } catch (error) {
     closing.throwIfAborted();
     if (!over.signal.aborted) return failure(error);
@@ -50,7 +50,12 @@ export async function probe(check: Check, deps: ProbeDependencies): Promise<Verd
   }
 }
 
-async function run(check: Check, { gateway, deadman, env }: ProbeDependencies, signal: AbortSignal): Promise<Verdict> {
+async function run(
+  check: Check,
+  requestedAt: number,
+  { gateway, deadman, env }: ProbeDependencies,
+  signal: AbortSignal,
+): Promise<Verdict> {
   switch (check.kind) {
     case "http":
       return checkHttp(check, signal);
@@ -67,7 +72,7 @@ async function run(check: Check, { gateway, deadman, env }: ProbeDependencies, s
     case "deadman":
       return deadman.check(check);
     case "agent":
-      return checkWithAgent(check, gateway, signal);
+      return checkWithAgent(check, requestedAt, gateway);
     case "function":
       return (
         verdictSchema.safeParse(await check.run({ signal })).data ?? {

@@ -68,7 +68,6 @@ const check = z.discriminatedUnion("kind", [
     kind: z.literal("command"),
     severity: severity.default("critical"),
     command: z.tuple([name], z.string(), 'expected a list of a program and its arguments, such as ["df", "-h"]'),
-    env: z.record(z.string(), z.string()).default({}),
   }),
   common.extend({ kind: z.literal("deadman"), withinMs: z.int().min(1) }),
   common.extend({

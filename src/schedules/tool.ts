@@ -2,7 +2,6 @@ import { z } from "zod";
 import { defineTool, type Tool } from "../agent/tool.ts";
 import { InputError } from "../errors.ts";
 import { hash } from "../gateway/intake.ts";
-import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { parseDuration } from "../queue/text.ts";
 import { textSchema, timeZoneSchema } from "../schemas.ts";
 import { cronSchema, formatTime, instantOf, nextRun } from "./cron.ts";
@@ -37,7 +36,6 @@ export function scheduleTool(schedules: Schedules, defaultZone: string): Tool {
     async execute({ action, prompt, id, timeZone = defaultZone, ...when }, { chatId, callId }) {
       switch (action) {
         case "create": {
-          if (channelOf(chatId) === TASK_CHANNEL) throw new InputError("This task has no chat to report to.");
           if (!prompt) throw new InputError('"prompt" is missing.');
           const times = firstTime(when, timeZone, Date.now());
           const schedule = { id: hash(chatId, callId).slice(0, ID_CHARS), chatId, prompt, timeZone, ...times };

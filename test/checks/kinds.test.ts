@@ -1,14 +1,15 @@
 /** Each kind against the real thing on loopback, and the alert state against a real store. */
 import { execFile, execFileSync } from "node:child_process";
 import { once } from "node:events";
-import { readFileSync } from "node:fs";
+import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createServer as createTlsServer } from "node:tls";
 import { promisify } from "node:util";
-import { afterAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { Checks } from "../../src/checks/checks.ts";
 import { Deadman } from "../../src/checks/kinds/deadman.ts";
 import { probe } from "../../src/checks/probe.ts";
+import { loadConfig } from "../../src/config/file.ts";
 import { configSchema } from "../../src/config/schema.ts";
 import { SqliteStore } from "../../src/store/sqlite.ts";
 import { startRedis } from "../support/processes.ts";
@@ -20,6 +21,7 @@ const store = new SqliteStore(dir.path);
 const deadman = new Deadman(store, "token", "http://127.0.0.1");
 const site = await serve(async ({ url, headers }, response) => {
   if (url === "/moved") return response.writeHead(302, { location: "/" }).end();
+  if (url === "/waiting") return response.end("51");
   if (url === "/hang") return never;
   if (url === "/slow") await sleep(20);
   return response.json(url.startsWith("/down") ? 503 : 200, { hello: headers["x-name"] ?? "wörld" });
@@ -40,11 +42,11 @@ function setUp(check, closing = new AbortController().signal) {
 
 function verdictOf(check, closing = undefined) {
   const deps = setUp(check, closing);
-  return probe(deps.gateway.context.config.heartbeat.checks[0], deps);
+  return probe(deps.gateway.context.config.heartbeat.checks[0], Date.now(), deps);
 }
 
 const http = (path, more = {}) => ({ kind: "http", url: `${site.url}${path}`, ...more });
-const sh = (script, more = {}) => ({ kind: "command", command: ["sh", "-c", script], ...more });
+const sh = (script) => ({ kind: "command", command: ["sh", "-c", script] });
 const failed = (cause, more = {}) => ({ ok: false, cause, ...more });
 
 test.for([
@@ -65,10 +67,10 @@ test.for([
   ["a plugin's OK", sh("echo 'LOAD OK | load=1'; echo more"), { ok: true, summary: "LOAD OK" }],
   ["a plugin's WARNING", sh("exit 1"), failed("exit code 1", { severity: "warning" })],
   ["a plugin's CRITICAL", sh("echo broken >&2; exit 2"), failed("exit code 2", { summary: "broken" })],
-  ["a plugin's environment", sh('echo "$USHER_TOKEN/$OWN"', { env: { OWN: "own" } }), { summary: "/own" }],
+  ["a plugin's environment", sh('echo "[$USHER_TOKEN]"'), { summary: "[]" }],
   ["a plugin that leaves a child behind", sh("sleep 60 & echo done"), { ok: true, summary: "done" }],
   ["an argument with shell syntax", { kind: "command", command: ["echo", "$(id); *"] }, { summary: "$(id); *" }],
-  ["a missing program", { kind: "command", command: ["no-such-program"] }, failed("ENOENT")],
+  ["a missing program", { kind: "command", command: ["no-such-program"] }, failed("exit code 127")],
   ["a function that ignores its signal", { kind: "function", run: () => never, timeoutMs: 10 }, failed("timeout")],
 ])("the verdict on %s", async ([_, check, verdict]) => {
   expect(await verdictOf(check)).toMatchObject(verdict);
@@ -131,4 +133,16 @@ test("one request counts once, though two processes probe for it and a step runs
   for (const result of [...results, ...results]) await one.record("twice", requestedAt, result);
   expect(await other.probe("twice", requestedAt)).toBe(null);
   expect((await other.status())[0]).toMatchObject({ failures: 1, alertingSince: null });
+});
+
+test("the examples in the docs load, show every kind, and the check of one's own works", async () => {
+  const pages = ["checks", "schedules"].map((page) => readFileSync(`docs/${page}.md`, "utf8")).join("");
+  const checks = [];
+  for (const [index, [, code]] of [...pages.matchAll(/```ts\n(.*?)```/gs)].entries()) {
+    writeFileSync(join(dir.path, `${index}.ts`), code);
+    checks.push(...(await loadConfig(dir.path, `${index}.ts`)).heartbeat.checks);
+  }
+  expect(checks.map(({ kind }) => kind).join(" ")).toBe("http tcp tls disk redis command deadman agent function");
+  vi.stubEnv("SHOP_URL", site.url);
+  expect(await verdictOf(checks.at(-1))).toEqual({ ok: false, summary: "51 orders are waiting" });
 });

@@ -8,7 +8,8 @@ export const chatIdSchema = z
 
 export const timeZoneSchema = z.string().refine((timeZone) => {
   try {
-    return Boolean(new Intl.DateTimeFormat("en", { timeZone }));
+    // Newer versions of Node also take offsets such as +01:00, which Inngest does not.
+    return !/^[+-]/.test(timeZone) && Boolean(new Intl.DateTimeFormat("en", { timeZone }));
   } catch {
     return false;
   }

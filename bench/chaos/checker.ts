@@ -15,7 +15,7 @@ const RECORDING_MS = 2000;
 
 export async function check(stage, seenByChat, faults, leaseMs) {
   const found = Object.fromEntries(Object.keys(RULES).map((rule) => [rule, []]));
-  const tally = { accepted: 0, replies: 0, duplicatesInWindow: 0, fates: {} };
+  const tally = { accepted: 0, replies: 0, duplicates: {}, fates: {} };
   for (const seen of seenByChat) {
     const report = (rule, what) => found[rule].push(`${seen.chat.id} (${seen.mode}): ${what}`);
     const answers = firstCopies(seen, faults, report, tally);
@@ -39,8 +39,9 @@ function firstCopies({ chunks, calls }, faults, report, tally) {
     latest.set(key, chunk);
     const duringFault = ({ name, from, to }) =>
       !name.startsWith("Inngest") && from - RECORDING_MS <= earlier.at && earlier.at <= to + RECORDING_MS;
+    const excuse = earlier && (earlier.timesOut ? "send timeout" : faults.find(duringFault)?.name);
     if (!earlier) answers.push({ ...chunk, call: calls.find(({ id }) => id === chunk.call) });
-    else if (earlier.timesOut || faults.some(duringFault)) tally.duplicatesInWindow += 1;
+    else if (excuse) tally.duplicates[excuse] = (tally.duplicates[excuse] ?? 0) + 1;
     else report("duplicated", key);
   }
   tally.replies += answers.filter(({ part }) => part === 1).length;

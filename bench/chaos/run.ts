@@ -21,7 +21,7 @@ const { values: flags } = parseArgs({
 });
 
 const size = flags.short
-  ? { count: 600, chats: 30, leaseMs: 4000, messageGapMs: 1000, faultGapMs: 1000, calmMs: 45_000 }
+  ? { count: 600, chats: 30, leaseMs: 4000, messageGapMs: 1000, faultGapMs: 1500, calmMs: 45_000 }
   : { count: 10_000, chats: 200, leaseMs: 10_000, messageGapMs: 2500, faultGapMs: 6000, calmMs: 300_000 };
 
 /** Each switches a safeguard off, in a copy of the build. The run passes only if the checker notices. */
@@ -98,7 +98,7 @@ async function run({ store, engine, processes }, inngestBin) {
     const sending = traffic.send(size.count, size.messageGapMs).finally(() => Object.assign(traffic, { rough: false }));
     const dice = random(seed, "faults", store);
     const [faults] = await Promise.all([
-      inflict(faultsFor(stage, dice, size.leaseMs), dice, size.faultGapMs, () => !traffic.rough),
+      inflict(faultsFor(stage, dice, size.leaseMs), dice, (size.faultGapMs * 3) / processes, () => !traffic.rough),
       sending,
     ]);
     const isIdle = async () => (await stage.api("/v1/status")).body.openChats === 0;
@@ -118,7 +118,7 @@ async function run({ store, engine, processes }, inngestBin) {
     console.log(
       `  ${tally.accepted} accepted, ${tally.replies} replies. Fates: ${counts(Object.entries(tally.fates))}`,
     );
-    console.log(`  ${tally.duplicatesInWindow} duplicate chunks in the documented window`);
+    console.log(`  Duplicate chunks in the documented window: ${counts(Object.entries(tally.duplicates)) || "none"}`);
     for (const [rule, cases] of Object.entries(found))
       console.log([`  ${cases.length} ${RULES[rule]}`, ...cases.slice(0, 3)].join("\n      "));
     return sabotage ? found[SABOTAGE[sabotage].rule].length > 0 : Object.values(found).flat().length === 0;

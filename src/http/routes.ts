@@ -1,6 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
-import type { Channel, ChannelHost } from "../channels/channel.ts";
+import type { ChannelHost } from "../channels/channel.ts";
 import { redeem } from "../config/login.ts";
 import { sameSecret } from "../config/secrets.ts";
 import { SERVE_PATH } from "../engine/engine.ts";
@@ -18,9 +18,6 @@ const MIB = 1024 * 1024;
 const INNGEST_BODY_MIB = 32;
 const SCRAPE_REUSE_MS = 250;
 const RETRY_SOON = { "retry-after": "1" };
-
-/** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
-export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib">;
 
 function limitBody(mib: number): MiddlewareHandler {
   const limit = bodyLimit({

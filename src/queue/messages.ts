@@ -47,7 +47,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     state.turn?.kind === "person" &&
     state.turn.items.some(({ album }) => album === item.album);
   if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
-  if (item.steer && state.turn && awaitedApproval(state)) reachBoundary(draft, state.turn);
+  if (item.steer !== undefined && item.steer !== "missed" && state.turn && awaitedApproval(state))
+    reachBoundary(draft, state.turn);
   enforceCap(draft, options);
 }
 
@@ -101,9 +102,12 @@ function enqueue(
     quietMs: late ? debounceMs : via ? 0 : rules.queue.batchMs,
   };
   if (message.album) Object.assign(item, { album: message.album, quietMs: Math.max(item.quietMs, ALBUM_QUIET_MS) });
-  if (running?.items.some((other) => other.sender === sender)) {
-    if (mode === "steer") item.steer = "instead";
-    if (mode === "steer-backlog") item.steer = "also";
+  const canSteer = running?.items.some((other) => other.sender === sender);
+  if (mode === "steer-backlog" && canSteer) item.steer = "also";
+  if (mode === "steer" && late) item.steer = canSteer ? "instead" : "missed";
+  // It takes along those that missed the last turn, or the model would read them after it, as if they were newer.
+  for (const other of waitingPeople(state)) {
+    if (item.steer === "instead" && other.steer === "missed" && other.sender === sender) other.steer = "instead";
   }
   state.inbox.push(item);
   note(draft, [item], "queued", late ? { reason: `behind a turn, in ${mode} mode` } : {});

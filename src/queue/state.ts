@@ -23,8 +23,8 @@ export interface PersonItem extends OpenItem {
   quietMs: number;
   /** It arrived during a person's turn, or behind one that did. */
   late: boolean;
-  /** It wants to join the running turn: `instead` of a turn of its own, or `also`. */
-  steer?: "instead" | "also";
+  /** It wants to join the running turn: `instead` of a turn of its own, or `also`. Or it came too late, and `missed` it. */
+  steer?: "instead" | "also" | "missed";
   /** It superseded a turn, or was part of that turn: it goes next, with no window. */
   rush?: boolean;
   /** How many of its turns were superseded. */

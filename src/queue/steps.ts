@@ -47,7 +47,7 @@ export function recordResult(draft: Draft, turn: Turn, result: ToolResult): void
 /** Between two steps is where a steering message joins. */
 export function reachBoundary(draft: Draft, turn: Turn): void {
   turn.steps += 1;
-  const joining = waitingPeople(draft.state).filter((item) => item.steer);
+  const joining = waitingPeople(draft.state).filter(({ steer }) => steer === "instead" || steer === "also");
   if (turn.kind !== "person" || joining.length === 0) return;
 
   skipPending(draft, turn, "a new message arrived first");

@@ -80,7 +80,7 @@ export function closeTurn(draft: Draft): void {
   const { state, now } = draft;
   state.turn = null;
   state.lastTurnEndedAt = now;
-  for (const item of waitingPeople(state)) delete item.steer;
+  for (const item of waitingPeople(state)) item.steer = item.steer && item.steer !== "also" ? "missed" : undefined;
 }
 
 /** Closes a turn that is over for good, and gives up its slot to whichever chat is most urgent. */

@@ -2,10 +2,10 @@ import { createHmac } from "node:crypto";
 import { z } from "zod";
 import { sameSecret } from "../config/secrets.ts";
 import type { Gateway } from "../gateway/gateway.ts";
-import type { Webhook } from "../http/routes.ts";
 import { preview } from "../queue/text.ts";
 import { type EventInput, labelSchema } from "../schemas.ts";
 import { decodeText, errorResponse, parseInput, parseJson } from "../wire.ts";
+import type { Webhook } from "./webhook.ts";
 
 /** GitHub's own limit on a payload. */
 const MAX_BODY_MIB = 25;

@@ -176,6 +176,16 @@ describe("the other modes", () => {
     expect(chat.answerAll()).toEqual([["A"], ["B"], ["C"]]);
   });
 
+  test("a steering message does not overtake one that missed the last turn", () => {
+    const chat = busy(queue({ mode: "steer" }));
+    chat.say("B");
+    chat.say("C");
+    chat.answer("ok").flush();
+    chat.turn();
+    chat.say("D");
+    expect(chat.callTools("one").answerAll()).toEqual([["B", "C", "D"]]);
+  });
+
   test("a following turn waits for debounceMs of quiet", () => {
     const chat = busy(queue({ mode: "collect" })).pass(20_000);
     chat.say("B");

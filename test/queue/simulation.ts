@@ -1,4 +1,5 @@
 /** One chat under the pure policy, with a pretend clock, engine and channel that the test drives by hand. */
+import { hash } from "node:crypto";
 import { configSchema, rulesOf } from "../../src/config/schema.ts";
 import { decide } from "../../src/queue/decide.ts";
 import { instructionFor } from "../../src/queue/leases.ts";
@@ -64,7 +65,7 @@ export class Simulation {
       text,
       ...more,
     };
-    this.apply({ type: "message", message, fingerprint: text });
+    this.apply({ type: "message", message, fingerprint: hash("md5", text) });
     return message.id;
   }
 

@@ -73,7 +73,7 @@ export interface Channel {
   };
   /** The answer so far, as plain text of any length. The real reply is sent apart from it, and it is then removed. */
   preview?: {
-    everyMs: number;
+    everyMs(chatId: string): number;
     /** Returns a handle, which comes back with the next update. */
     show(chatId: string, text: string, handle: string | undefined, signal: AbortSignal): Promise<string | undefined>;
     remove(chatId: string, handle: string, signal: AbortSignal): Promise<void>;

@@ -1,17 +1,27 @@
+import type { z } from "zod";
 import type { Env } from "../config/env.ts";
 import type { Channel, ChannelHost } from "./channel.ts";
 import { web } from "./web.ts";
 
-type ChannelModule = { createChannel(env: Env, host: ChannelHost): Channel };
+interface ChannelModule {
+  /** A channel is configured once any of these is set, so that a half-configured one can say what it lacks. */
+  variables: z.ZodObject;
+  createChannel(env: Env, host: ChannelHost): Channel;
+}
 
-/** A channel is loaded when any variable with its prefix is set, so that a half-configured one can say so. */
+/** By the prefix of their variables. */
 const PLATFORMS: Record<string, () => Promise<ChannelModule>> = {
   TELEGRAM_: () => import("./telegram/index.ts"),
+  SLACK_: () => import("./slack/index.ts"),
+  DISCORD_: () => import("./discord/index.ts"),
+  WHATSAPP_: () => import("./whatsapp/index.ts"),
+  IMESSAGE_: () => import("./imessage/index.ts"),
 };
 
 export async function loadChannels(env: Env, host: ChannelHost): Promise<Channel[]> {
-  const configured = Object.entries(PLATFORMS).filter(([prefix]) =>
-    Object.keys(env).some((name) => name.startsWith(prefix)),
-  );
-  return [web, ...(await Promise.all(configured.map(async ([, load]) => (await load()).createChannel(env, host))))];
+  const names = Object.keys(env);
+  const likely = Object.entries(PLATFORMS).filter(([prefix]) => names.some((name) => name.startsWith(prefix)));
+  const modules = await Promise.all(likely.map(([, load]) => load()));
+  const configured = modules.filter(({ variables }) => names.some((name) => name in variables.shape));
+  return [web, ...configured.map(({ createChannel }) => createChannel(env, host))];
 }

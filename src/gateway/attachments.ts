@@ -8,8 +8,8 @@ import { decodeText, readAtMost } from "../wire.ts";
 import type { Context } from "./context.ts";
 
 const MIB = 1024 * 1024;
-/** The most that model providers take for an image, once it is encoded. */
-const MAX_FILE_MIB = 5;
+/** In base64 this makes 5 MiB, the most that some model providers take for an image. */
+const MAX_FILE_MIB = 3.75;
 const MAX_FILES = 20;
 const CACHE_MIB = 32;
 const DOWNLOAD_TIMEOUT_MS = 30_000;
@@ -61,7 +61,10 @@ export class Attachments {
     if ((attachment.size ?? 0) > MAX_FILE_MIB * MIB) throw tooLarge;
     const channel = this.#context.channels.get(channelOf(chatId));
     const response = await channel?.download?.(attachment, AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS));
-    if (!response?.ok || !response.body) throw new Error(`the platform answered with HTTP ${response?.status}`);
+    if (!response?.ok || !response.body) {
+      await response?.body?.cancel();
+      throw new Error(`the platform answered with HTTP ${response?.status}`);
+    }
     const { bytes, cut } = await readAtMost(response.body, MAX_FILE_MIB * MIB);
     if (cut) throw tooLarge;
     return bytes;

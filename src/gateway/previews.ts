@@ -1,5 +1,5 @@
 /** Shows a turn's answer as it grows, on channels that can. It runs beside the outbox, so it never delays a reply. */
-import type { Channel } from "../channels/channel.ts";
+import { type Channel, SendError } from "../channels/channel.ts";
 import { channelOf } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
 import { pause } from "../time.ts";
@@ -9,6 +9,8 @@ import type { Signal } from "./signals.ts";
 /** A turn that is over sooner than this gets no preview. */
 const FIRST_AFTER_MS = 1000;
 const REQUEST_TIMEOUT_MS = 5000;
+const REMOVAL_ATTEMPTS = 4;
+const REMOVAL_RETRY_MS = 2000;
 
 type Progress = Extract<Signal, { type: "progress" }>;
 type Surface = NonNullable<Channel["preview"]>;
@@ -25,10 +27,10 @@ export class Previews {
   }
 
   update(chatId: string, progress: Progress): void {
-    const { signals, detach } = this.#context;
+    const { signals, closing, detach } = this.#context;
     signals.emit(chatId, progress);
     const surface = this.#surface(chatId);
-    if (!surface) return;
+    if (!surface || closing.aborted) return;
     const key = `${chatId} ${progress.turn}`;
     const isNew = !this.#live.has(key);
     this.#live.set(key, progress);
@@ -51,25 +53,31 @@ export class Previews {
   }
 
   async #follow(chatId: string, turn: number, surface: Surface): Promise<void> {
-    const { signals, store, redact, log } = this.#context;
+    const { signals, store, closing, redact, log } = this.#context;
     const over = new AbortController();
+    const end = (): void => over.abort();
     const stopListening = signals.on(chatId, (signal) => {
-      if (signal.type === "changed" && (signal.turn !== turn || !signal.typing)) over.abort();
+      if (signal.type === "changed" && (signal.turn !== turn || !signal.typing)) end();
     });
+    // At the start of a shutdown there is still time to remove it.
+    closing.addEventListener("abort", end);
     let handle: string | undefined;
     let shown = "";
     try {
       await pause(FIRST_AFTER_MS, over.signal);
-      while (!over.signal.aborted && (await store.load(chatId)).state.turn?.id === turn) {
+      while (!over.signal.aborted) {
+        const { state } = await store.load(chatId);
+        if (state.turn?.id !== turn) break;
         const { text = "", tool } = this.#live.get(`${chatId} ${turn}`) ?? {};
-        const next = tool ? `Running ${tool}…` : redact(text);
-        if (next.trim() && next !== shown) {
+        const next = tool ? `Running ${tool}…` : redact(text).trim();
+        // While a reply waits in the outbox, the chat's allowance is for that.
+        if (next && next !== shown && state.outbox.length === 0) {
           const previous = handle;
           handle = await surface.show(chatId, next, previous, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
           shown = next;
           if (handle !== previous) await this.#handles.set(chatId, handle);
         }
-        await pause(surface.everyMs, over.signal);
+        await pause(surface.everyMs(chatId), over.signal);
       }
     } catch (error) {
       // Most likely a rate limit, whose allowance the reply needs more: this turn gets no further updates.
@@ -77,12 +85,24 @@ export class Previews {
       await pause(this.#context.rules.turnTimeoutMs, over.signal);
     } finally {
       stopListening();
+      closing.removeEventListener("abort", end);
       if (handle) await this.#remove(chatId, handle, surface);
     }
   }
 
   async #remove(chatId: string, handle: string, surface: Surface): Promise<void> {
-    await surface.remove(chatId, handle, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await surface.remove(chatId, handle, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+        break;
+      } catch (error) {
+        const failure = error instanceof SendError ? error.failure : undefined;
+        // Most likely someone has deleted it already.
+        if (failure?.kind === "permanent") break;
+        if (attempt === REMOVAL_ATTEMPTS) throw error;
+        await pause(failure?.afterMs ?? REMOVAL_RETRY_MS);
+      }
+    }
     await this.#handles.update(chatId, (current) => (current === handle ? undefined : current));
   }
 }

@@ -1,12 +1,16 @@
 /** A stand-in for the Telegram Bot API, with its limits. */
+import { attempt, readPlain, readTelegram } from "./markup.ts";
+import { Screen } from "./screen.ts";
 import { serve, sleep } from "./util.ts";
 
 export const BOT_TOKEN = "4242:stand-in-bot-token";
 export const WEBHOOK_SECRET = "stand-in-webhook-secret";
+export const BOT = { id: 4242, is_bot: true, first_name: "Usher", username: "stand_in_bot" };
 
 let lastId = 1000;
 
-export function update(chat, text, { from = chat, ...more } = {}) {
+/** In a group, the text mentions the bot unless `addressed` is false. */
+export function update(chat, text, { from = chat, addressed = true, ...more } = {}) {
   const id = ++lastId;
   return {
     update_id: id,
@@ -15,33 +19,80 @@ export function update(chat, text, { from = chat, ...more } = {}) {
       date: Math.floor(Date.now() / 1000),
       from: { id: from, is_bot: false, first_name: `User ${from}` },
       chat: { id: chat, type: chat < 0 ? "supergroup" : "private" },
-      text,
+      text: text && chat < 0 && addressed ? `@${BOT.username} ${text}` : text,
       ...more,
     },
   };
 }
 
+export const throttled = (seconds) => ({
+  error_code: 429,
+  description: "Too Many Requests",
+  parameters: { retry_after: seconds },
+});
+
+export const badRequest = (problem) => ({ error_code: 400, description: `Bad Request: ${problem}` });
+
+const FAULTS = {
+  throttled: throttled(1),
+  gone: { error_code: 403, description: "Forbidden: bot was blocked by the user" },
+};
+
+const chatIdOf = ({ chat_id, message_thread_id }) => ["telegram", chat_id, message_thread_id].filter(Boolean).join(":");
+const read = ({ text, parse_mode }) => (parse_mode ? attempt(readTelegram, text) : attempt(readPlain, text, 4096));
+
 export async function startTelegram() {
+  const screen = new Screen();
   const telegram = {
+    screen,
     /** Every call that was accepted: `{ method, ...parameters }`. */
     calls: [],
     /** For long polling: the updates that are not confirmed yet. */
     pending: [],
     webhook: undefined,
-    /** By chat: runs before a send, and may delay it or return an error for it. */
+    /** By chat: runs before a reply is accepted, and may delay it or return an error for it. */
     beforeSend: new Map(),
-    sentTo: (chat) =>
-      telegram.calls.filter((call) => call.method === "sendMessage" && call.chat_id === chat).map((call) => call.text),
+    /** The replies as a person reads them, without previews. */
+    sentTo: (chat) => screen.repliesIn(`telegram:${chat}`).map(({ text }) => text),
   };
+  let polls = 0;
+
   const methods = {
+    getMe: () => ({ result: BOT }),
     async sendMessage(body) {
-      if (!body.text?.trim()) return { error_code: 400, description: "Bad Request: message text is empty" };
-      if (body.text.length > 4096) return { error_code: 400, description: "Bad Request: message is too long" };
-      if (!body.text.isWellFormed())
-        return { error_code: 400, description: "Bad Request: text must be encoded in UTF-8" };
-      return (await telegram.beforeSend.get(body.chat_id)?.(body)) ?? { result: { message_id: ++lastId } };
+      const { text, problem } = read(body);
+      if (problem) return badRequest(problem);
+      const row = body.reply_markup?.inline_keyboard[0];
+      if (row?.some(({ callback_data }) => Buffer.byteLength(callback_data) > 64))
+        return badRequest("BUTTON_DATA_INVALID");
+      const preview = body.disable_notification;
+      const refusal = !preview && (await telegram.beforeSend.get(body.chat_id)?.({ ...body, text }));
+      if (refusal) return refusal;
+      const buttons = row?.map((button) => ({ label: button.text, command: button.callback_data }));
+      const message = { chatId: chatIdOf(body), raw: body.text, text, buttons, preview };
+      return FAULTS[await screen.offer(message)] ?? { result: { message_id: message.id } };
     },
-    sendChatAction: () => ({ result: true }),
+    editMessageText(body) {
+      const message = screen.find(body.message_id);
+      const { text, problem } = read(body);
+      if (!message || problem) return badRequest(problem ?? "message to edit not found");
+      if (message.text === text) return badRequest("message is not modified");
+      return { result: { message_id: Object.assign(message, { text }).id } };
+    },
+    deleteMessage({ message_id }) {
+      const message = screen.find(message_id);
+      if (!message) return badRequest("message to delete not found");
+      message.removed = true;
+      return { result: true };
+    },
+    sendChatAction: (body) => ({ result: screen.typing.push(chatIdOf(body)) > 0 }),
+    answerCallbackQuery: () => ({ result: true }),
+    getFile: ({ file_id }) =>
+      screen.files.has(file_id) ? { result: { file_path: `files/${file_id}` } } : badRequest("invalid file_id"),
+    setMyCommands: ({ commands }) =>
+      commands.every(({ command, description }) => /^[a-z\d_]{1,32}$/.test(command) && /^.{1,256}$/.test(description))
+        ? { result: true }
+        : badRequest("BOT_COMMAND_INVALID"),
     setWebhook(body) {
       telegram.webhook = body;
       return { result: true };
@@ -53,12 +104,15 @@ export async function startTelegram() {
     async getUpdates({ offset = 0 }, response) {
       if (telegram.webhook)
         return { error_code: 409, description: "Conflict: can't use getUpdates method while webhook is active" };
+      const poll = ++polls;
       telegram.pending = telegram.pending.filter(({ update_id }) => update_id >= offset);
-      while (telegram.pending.length === 0 && !response.destroyed) await sleep(20);
+      while (telegram.pending.length === 0 && !response.destroyed && poll === polls) await sleep(20);
+      if (poll !== polls) return { error_code: 409, description: "Conflict: terminated by other getUpdates request" };
       return { result: telegram.pending };
     },
   };
   const server = await serve(async ({ url, body }, response) => {
+    if (url.startsWith(`/file/bot${BOT_TOKEN}/files/`)) return screen.hand(url.split("/").at(-1), response);
     const [, token, method] = /^\/bot([^/]+)\/(\w+)$/.exec(url) ?? [];
     let answer = { error_code: 404, description: "Not Found" };
     if (token !== BOT_TOKEN) answer = { error_code: 401, description: "Unauthorized" };
@@ -68,9 +122,3 @@ export async function startTelegram() {
   });
   return Object.assign(telegram, server);
 }
-
-export const throttled = (seconds) => ({
-  error_code: 429,
-  description: "Too Many Requests",
-  parameters: { retry_after: seconds },
-});

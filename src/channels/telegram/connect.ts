@@ -1,52 +1,58 @@
-/** The two ways of getting updates. Telegram allows one at a time. */
-import type { Api } from "grammy";
-import { messageOf } from "../../errors.ts";
-import type { Logger } from "../../telemetry/log.ts";
+/** What is told to Telegram at start, and the two ways of getting updates. It allows one at a time. */
+import { z } from "zod";
+import { clip } from "../../queue/text.ts";
 import { pause } from "../../time.ts";
 import type { ChannelHost } from "../channel.ts";
+import { bounded, persist, repeat } from "../shared/persist.ts";
+import type { Call } from "./api.ts";
 import type { Receive } from "./inbound.ts";
-import { asSignal } from "./outbound.ts";
 
 const POLL_SECONDS = 30;
 const SHORTEST_POLL_MS = 200;
-const LONGEST_RETRY_MS = 30_000;
-const ALLOWED_UPDATES = ["message"] as const;
+const DESCRIPTION_CHARS = 256;
+const ALLOWED_UPDATES = ["message", "callback_query"];
 
-export async function registerWebhook(api: Api, secret: string, host: ChannelHost, signal: AbortSignal): Promise<void> {
+const updateList = z.array(z.looseObject({ update_id: z.int() }));
+
+export async function registerMenu(call: Call, host: ChannelHost, signal: AbortSignal): Promise<void> {
+  const commands = host
+    .commands()
+    .map(({ name, description }) => ({ command: name, description: clip(description, DESCRIPTION_CHARS) }));
+  await persist({ what: "register its Telegram commands", log: host.log, signal }, () =>
+    bounded(signal, (limit) => call("setMyCommands", { commands }, limit)),
+  );
+}
+
+export async function registerWebhook(
+  call: Call,
+  secret: string,
+  host: ChannelHost,
+  signal: AbortSignal,
+): Promise<void> {
   if (!host.publicUrl) return;
   const url = `${host.publicUrl}/webhooks/telegram`;
-  await persist("register its webhook", host.log, signal, async () => {
-    await api.setWebhook(url, { secret_token: secret, allowed_updates: ALLOWED_UPDATES }, asSignal(signal));
+  const webhook = { url, secret_token: secret, allowed_updates: ALLOWED_UPDATES };
+  await persist({ what: "register its Telegram webhook", log: host.log, signal }, async () => {
+    await bounded(signal, (limit) => call("setWebhook", webhook, limit));
     host.log.info(`Telegram will deliver to ${url}`);
   });
 }
 
-export async function poll(api: Api, receive: Receive, log: Logger, signal: AbortSignal): Promise<void> {
-  await persist("switch to polling", log, signal, async () => void (await api.deleteWebhook({}, asSignal(signal))));
+export async function poll(call: Call, receive: Receive, { log }: ChannelHost, signal: AbortSignal): Promise<void> {
+  await persist({ what: "switch Telegram to polling", log, signal }, () =>
+    bounded(signal, (limit) => call("deleteWebhook", {}, limit)),
+  );
   // Asking for an offset is what confirms the updates before it, so it moves only after their commit.
   let offset: number | undefined;
-  while (!signal.aborted) {
-    await persist("fetch updates", log, signal, async () => {
-      const query = { offset, timeout: POLL_SECONDS, allowed_updates: ALLOWED_UPDATES };
-      const updates = await api.getUpdates(query, asSignal(signal));
-      // That call confirmed the offset. Keeping it could skip updates, since ids restart after a quiet week.
-      offset = undefined;
-      for (const update of updates) {
-        await receive(update);
-        offset = update.update_id + 1;
-      }
-      if (updates.length === 0) await pause(SHORTEST_POLL_MS, signal);
-    });
-  }
-}
-
-async function persist(what: string, log: Logger, signal: AbortSignal, attempt: () => Promise<void>): Promise<void> {
-  for (let waitMs = 500; !signal.aborted; waitMs = Math.min(waitMs * 2, LONGEST_RETRY_MS)) {
-    try {
-      return await attempt();
-    } catch (error) {
-      if (!signal.aborted) log.warn(`The Telegram channel could not ${what}, and will try again: ${messageOf(error)}`);
-      await pause(waitMs, signal);
+  await repeat({ what: "fetch updates from Telegram", log, signal }, 0, async () => {
+    const query = { offset, timeout: POLL_SECONDS, allowed_updates: ALLOWED_UPDATES };
+    const updates = updateList.parse(await bounded(signal, (limit) => call("getUpdates", query, limit)));
+    // That call confirmed the offset. Keeping it could skip updates, since ids restart after a quiet week.
+    offset = undefined;
+    for (const update of updates) {
+      await receive(update);
+      offset = update.update_id + 1;
     }
-  }
+    if (updates.length === 0) await pause(SHORTEST_POLL_MS, signal);
+  });
 }

@@ -1,37 +1,123 @@
 import { z } from "zod";
-import type { ChannelHost } from "../channel.ts";
+import type { Arrival, Door } from "../shared/door.ts";
+import type { SharedFile } from "../shared/files.ts";
+import type { Call } from "./api.ts";
+import type { Groups } from "./groups.ts";
 
-const update = z.object({
-  message: z.object({
-    message_id: z.number().int(),
-    from: z.object({ id: z.number().int(), is_bot: z.boolean().optional(), first_name: z.string().optional() }),
-    chat: z.object({ id: z.number().int(), type: z.string().default("private") }),
-    text: z.string().min(1),
-  }),
+const ANSWER_TIMEOUT_MS = 5000;
+
+const UNSUPPORTED = {
+  voice: "voice messages",
+  audio: "audio",
+  video: "videos",
+  video_note: "videos",
+  animation: "animations",
+  sticker: "stickers",
+  location: "locations",
+  contact: "contacts",
+  poll: "polls",
+  dice: "dice",
+  story: "stories",
+};
+
+const user = z.object({ id: z.int(), is_bot: z.boolean().optional(), first_name: z.string().optional() });
+const file = z.object({ file_id: z.string(), file_size: z.number().optional() });
+const words = { text: z.string().optional(), caption: z.string().optional() };
+
+const place = z.looseObject({
+  chat: z.object({ id: z.int(), type: z.string().default("private") }),
+  message_thread_id: z.int().optional(),
+  is_topic_message: z.boolean().optional(),
 });
+
+const message = place.extend({
+  ...words,
+  message_id: z.int(),
+  from: user,
+  media_group_id: z.string().optional(),
+  photo: z.array(file).optional(),
+  document: file.extend({ file_name: z.string().optional(), mime_type: z.string().optional() }).optional(),
+  quote: z.object({ text: z.string() }).optional(),
+  reply_to_message: z
+    .object({ ...words, from: user.optional(), forum_topic_created: z.unknown().optional() })
+    .optional(),
+  migrate_to_chat_id: z.int().optional(),
+  migrate_from_chat_id: z.int().optional(),
+});
+
+const press = z.object({ id: z.string(), from: user, message: place, data: z.string() });
+const update = z.object({ message: message.optional(), callback_query: press.optional() });
+
+type Message = z.output<typeof message>;
+
+export interface Bot {
+  id: number;
+  /** Known once Telegram has answered `getMe`. */
+  username?: string;
+}
 
 /** Resolves once the update is committed or known to be of no use; either way it may then be acknowledged. */
 export type Receive = (update: unknown) => Promise<void>;
 
-export function receiver(botId: string, allowed: ReadonlySet<string>, host: ChannelHost): Receive {
+export function receiver(bot: Bot, call: Call, groups: Groups, door: Door): Receive {
+  async function origin(
+    { chat, is_topic_message, message_thread_id }: z.output<typeof place>,
+    from: z.output<typeof user>,
+  ): Promise<Pick<Arrival, "chatId" | "sender" | "name" | "fromBot">> {
+    const id = chat.type === "private" ? from.id : await groups.firstId(chat.id);
+    // Outside forums a chain of replies has a thread id too, but it is not a place of its own.
+    const chatId = is_topic_message ? `telegram:${id}:${message_thread_id}` : `telegram:${id}`;
+    return { chatId, sender: String(from.id), name: from.first_name, fromBot: from.is_bot };
+  }
+
+  async function onMessage(message: Message): Promise<void> {
+    const { chat, migrate_to_chat_id, migrate_from_chat_id } = message;
+    if (migrate_to_chat_id) return groups.moved(chat.id, migrate_to_chat_id);
+    if (migrate_from_chat_id) return groups.moved(migrate_from_chat_id, chat.id);
+
+    // Every message in a topic counts as a reply to the notice that opened it.
+    const repliedTo = message.reply_to_message?.forum_topic_created ? undefined : message.reply_to_message;
+    const { text, mentioned } = readMention(message.text ?? message.caption ?? "", bot);
+    const addressed = mentioned || repliedTo?.from?.id === bot.id;
+    await door({
+      ...(await origin(message, message.from)),
+      key: `${bot.id}:${chat.id}:${message.message_id}`,
+      audience: chat.type === "private" ? "direct" : addressed ? "addressed" : "overheard",
+      text,
+      quote: message.quote?.text ?? repliedTo?.text ?? repliedTo?.caption,
+      album: message.media_group_id,
+      files: filesOf(message),
+      unsupported: Object.entries(UNSUPPORTED).find(([field]) => field in message)?.[1],
+    });
+  }
+
+  async function onPress({ id, from, message, data }: z.output<typeof press>): Promise<void> {
+    const audience = message.chat.type === "private" ? "direct" : "addressed";
+    await door({ ...(await origin(message, from)), key: `press:${id}`, audience, text: data, via: "button" });
+    // This only stops the button's spinner.
+    call("answerCallbackQuery", { callback_query_id: id }, AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch(() => {});
+  }
+
   return async (raw) => {
     // Edits and the like are acknowledged too: Telegram would hold up later updates to retry a refused one.
-    const message = update.safeParse(raw).data?.message;
-    if (!message || message.from.is_bot) return;
-    const sender = String(message.from.id);
-    if (!allowed.has(sender)) {
-      host.log.warn(
-        { sender },
-        `Ignored a Telegram message from ${sender}. To allow them, add ${sender} to TELEGRAM_ALLOW_FROM.`,
-      );
-      return;
-    }
-    await host.admit({
-      chatId: `telegram:${message.chat.id}`,
-      key: `${botId}:${message.message_id}`,
-      sender,
-      text: message.text.replace(/^(\/\w+)@\w+/, "$1"),
-      speaker: message.chat.type === "private" ? undefined : (message.from.first_name ?? sender),
-    });
+    const { message, callback_query } = update.safeParse(raw).data ?? {};
+    if (message) await onMessage(message);
+    if (callback_query) await onPress(callback_query);
   };
+}
+
+/** Takes the bot's name off the front of a text, or off its command. */
+function readMention(text: string, { username }: Bot): { text: string; mentioned: boolean } {
+  // Until Telegram has told us our name, any bot's will do.
+  const name = `@${username ?? "\\w{2,29}bot"}\\b`;
+  const rest = text.replace(new RegExp(`^(/\\w+)${name}|^${name}[\\s,:]*`, "i"), "$1");
+  return { text: rest || text, mentioned: rest !== text || new RegExp(`\\B${name}`, "i").test(text) };
+}
+
+function filesOf({ photo, document }: Message): SharedFile[] {
+  const largest = photo?.at(-1);
+  if (largest) return [{ name: "photo.jpg", mediaType: "image/jpeg", ref: largest.file_id, size: largest.file_size }];
+  if (!document) return [];
+  const { file_name = "that file", mime_type, file_id, file_size } = document;
+  return [{ name: file_name, mediaType: mime_type, ref: file_id, size: file_size }];
 }

@@ -1,31 +1,65 @@
-import { type Api, GrammyError } from "grammy";
-import { SendError } from "../channel.ts";
+import { z } from "zod";
+import type { Channel } from "../channel.ts";
+import { Refusal } from "../shared/api.ts";
+import { previewOf } from "../shared/split.ts";
+import { answer, type Call } from "./api.ts";
+import { format } from "./format.ts";
+import type { Groups } from "./groups.ts";
 
-/** grammY types its signals with a polyfill's class, and accepts the built-in one. */
-export function asSignal(signal: AbortSignal): Parameters<Api["getMe"]>[0] {
-  return signal as Parameters<Api["getMe"]>[0];
-}
+/** Telegram shows typing for 5 s. */
+const TYPING_EVERY_MS = 4000;
+/** Below the limits of one message a second in a chat and 20 a minute in a group, which the reply needs too. */
+const PREVIEW_EVERY_MS = { direct: 1500, group: 4000 };
+/** To build a preview, Telegram would fetch any address that the model writes. */
+const NO_LINK_PREVIEW = { link_preview_options: { is_disabled: true } };
 
-function platformId(chatId: string): number {
-  return Number(chatId.split(":")[1]);
-}
+const sentMessage = z.object({ message_id: z.number() });
 
-export async function sendText(api: Api, chatId: string, text: string, signal: AbortSignal): Promise<void> {
-  try {
-    await api.sendMessage(platformId(chatId), text, {}, asSignal(signal));
-  } catch (error) {
-    if (!(error instanceof GrammyError)) throw error;
-    const { error_code: code, description: reason, parameters } = error;
-    // A wrong token (401, 404) is the operator's to mend, and the reply should still be there when they have.
-    if (code === 400 || code === 403) throw new SendError({ kind: "permanent", reason });
-    throw new SendError({
-      kind: "temporary",
-      reason,
-      afterMs: parameters.retry_after && parameters.retry_after * 1000,
-    });
+export function outbound(call: Call, groups: Groups): Required<Pick<Channel, "send" | "typing" | "preview">> {
+  async function inChat(chatId: string, method: string, parameters: object, signal: AbortSignal): Promise<unknown> {
+    const [, id, topic] = chatId.split(":");
+    const attempt = (chat: number): Promise<unknown> =>
+      call(method, { chat_id: chat, message_thread_id: topic && Number(topic), ...parameters }, signal);
+    try {
+      return await attempt(await groups.currentId(Number(id)));
+    } catch (error) {
+      const movedTo = error instanceof Refusal && answer.safeParse(error.body).data?.parameters?.migrate_to_chat_id;
+      if (!movedTo) throw error;
+      await groups.moved(Number(id), movedTo);
+      return attempt(movedTo);
+    }
   }
-}
 
-export async function showTyping(api: Api, chatId: string, signal: AbortSignal): Promise<void> {
-  await api.sendChatAction(platformId(chatId), "typing", {}, asSignal(signal));
+  return {
+    async send({ chatId, chunk, buttons }, signal) {
+      const row = buttons?.map(({ label, command }) => ({ text: label, callback_data: command }));
+      const common = { ...NO_LINK_PREVIEW, reply_markup: row && { inline_keyboard: [row] } };
+      try {
+        await inChat(chatId, "sendMessage", { ...common, text: chunk.text, parse_mode: "HTML" }, signal);
+      } catch (error) {
+        if (!(error instanceof Refusal && /entit/i.test(error.message))) throw error;
+        await inChat(chatId, "sendMessage", { ...common, text: chunk.plain }, signal);
+      }
+    },
+    typing: {
+      everyMs: TYPING_EVERY_MS,
+      show: async (chatId, signal) => void (await inChat(chatId, "sendChatAction", { action: "typing" }, signal)),
+    },
+    // A message that is edited, since a draft (`sendMessageDraft`) is for private chats only and cannot be withdrawn.
+    preview: {
+      everyMs: (chatId) => PREVIEW_EVERY_MS[chatId.startsWith("telegram:-") ? "group" : "direct"],
+      async show(chatId, text, handle, signal) {
+        const content = { ...NO_LINK_PREVIEW, text: previewOf(text, format).plain };
+        if (handle) {
+          await inChat(chatId, "editMessageText", { ...content, message_id: Number(handle) }, signal);
+          return handle;
+        }
+        const sent = await inChat(chatId, "sendMessage", { ...content, disable_notification: true }, signal);
+        return String(sentMessage.parse(sent).message_id);
+      },
+      async remove(chatId, handle, signal) {
+        await inChat(chatId, "deleteMessage", { message_id: Number(handle) }, signal);
+      },
+    },
+  };
 }

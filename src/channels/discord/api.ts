@@ -1,0 +1,23 @@
+import { z } from "zod";
+import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
+
+const refusal = z.object({ message: z.string().optional(), retry_after: z.number().optional() });
+
+export const snowflake = z.string().regex(/^\d+$/);
+
+export function restApi(apiUrl: string, token: string): Api {
+  return apiOf({
+    title: "Discord",
+    urlVariable: "DISCORD_API_URL",
+    url: (path) => `${apiUrl}${path}`,
+    // Discord blocks clients that do not introduce themselves in this form.
+    headers: { authorization: `Bot ${token}`, "user-agent": "DiscordBot (usher-gateway, 1)" },
+    judge(status, body) {
+      if (status < 300) return undefined;
+      const { message = `HTTP ${status}`, retry_after } = refusal.safeParse(body).data ?? {};
+      const reason = `Discord said "${message}"`;
+      if (status === 401) return wrongCredential(reason, "DISCORD_BOT_TOKEN");
+      return [400, 403, 404].includes(status) ? permanent(reason) : temporary(reason, retry_after);
+    },
+  });
+}

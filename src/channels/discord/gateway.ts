@@ -1,0 +1,154 @@
+/**
+ * Discord's Gateway, the WebSocket that carries messages. The session is in the store, and its sequence number moves
+ * only after an event is committed, so whichever process resumes it is sent exactly what was not.
+ */
+import { z } from "zod";
+import type { Collection } from "../../store/collection.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { pause } from "../../time.ts";
+import { SendError } from "../channel.ts";
+import { type Api, temporary } from "../shared/api.ts";
+import { bounded, repeat } from "../shared/persist.ts";
+import { converse, type Socket } from "../shared/socket.ts";
+import { snowflake } from "./api.ts";
+
+const OP = { dispatch: 0, heartbeat: 1, identify: 2, resume: 6, reconnect: 7, invalidSession: 9, hello: 10, ack: 11 };
+/** Guild messages and direct messages. Without the privileged content intent, text comes in DMs and mentions. */
+const INTENTS = (1 << 9) | (1 << 12);
+const SESSION_OVER = [4003, 4007, 4009];
+const WRONG_TOKEN = 4004;
+const HOPELESS = [WRONG_TOKEN, 4010, 4011, 4012, 4013, 4014];
+/** Discord resets the token of a bot that uses up its 1,000 new sessions a day. */
+const SPARE_SESSIONS = 20;
+const RECONNECT_MS = 1000;
+
+const frame = z.object({ op: z.int(), d: z.unknown().optional(), s: z.int().nullish(), t: z.string().nullish() });
+const hello = z.object({ heartbeat_interval: z.number().positive() });
+const ready = z.object({ session_id: z.string(), resume_gateway_url: z.url(), user: z.object({ id: snowflake }) });
+const entrance = z.object({
+  url: z.url(),
+  session_start_limit: z.object({ remaining: z.number(), reset_after: z.number() }),
+});
+
+export interface Session {
+  id: string;
+  /** Left out once it has failed, since a session can also be resumed at the main address. */
+  url?: string;
+  seq: number;
+  /** The bot's own user id. */
+  self: string;
+}
+
+export interface GatewayOptions {
+  api: Api;
+  token: string;
+  sessions: Collection<Session>;
+  log: Logger;
+  /** Resolves once the event is committed, or known to be of no use. */
+  onEvent(type: string, event: unknown, self: string): Promise<void>;
+}
+
+export function holdGateway(options: GatewayOptions, signal: AbortSignal): Promise<void> {
+  const task = { what: "keep its connection to Discord", log: options.log, signal };
+  return repeat(task, RECONNECT_MS, () => new Connection(options).run(signal));
+}
+
+class Connection {
+  readonly #options: GatewayOptions;
+  #session: Session | undefined;
+  #heartbeat: NodeJS.Timeout | undefined;
+  #acknowledged = true;
+  #established = false;
+
+  constructor(options: GatewayOptions) {
+    this.#options = options;
+  }
+
+  async run(signal: AbortSignal): Promise<void> {
+    const { sessions, log } = this.#options;
+    this.#session = await sessions.get("current");
+    const url = `${this.#session?.url ?? (await this.#mainUrl(signal))}?v=10&encoding=json`;
+    let code: number;
+    try {
+      code = await converse(url, signal, (raw, socket) => this.#onFrame(frame.parse(raw), socket));
+    } catch (error) {
+      if (!this.#heartbeat && this.#session && !signal.aborted) await this.#save({ ...this.#session, url: undefined });
+      throw error;
+    } finally {
+      clearTimeout(this.#heartbeat);
+    }
+
+    if (SESSION_OVER.includes(code)) await this.#save(undefined);
+    if (HOPELESS.includes(code)) {
+      const remedy = code === WRONG_TOKEN ? "check DISCORD_BOT_TOKEN" : "check the app's settings";
+      log.error(`Discord closed the connection for good, with code ${code}; ${remedy} and restart.`);
+      await this.#save(undefined);
+      while (!signal.aborted) await pause(2 ** 30, signal);
+    } else if (!this.#established) {
+      throw new Error(`Discord did not open a session (code ${code})`);
+    }
+  }
+
+  async #mainUrl(signal: AbortSignal): Promise<string> {
+    const answer = await bounded(signal, (limit) => this.#options.api("GET", "/gateway/bot", undefined, limit));
+    const { url, session_start_limit: limit } = entrance.parse(answer);
+    if (this.#session || limit.remaining > SPARE_SESSIONS) return url;
+    throw new SendError(temporary("today's allowance of sessions is nearly used up", limit.reset_after / 1000));
+  }
+
+  async #onFrame({ op, d, s, t }: z.output<typeof frame>, socket: Socket): Promise<void> {
+    switch (op) {
+      case OP.hello:
+        return this.#greet(hello.parse(d).heartbeat_interval, socket);
+      case OP.dispatch:
+        return this.#onDispatch(t ?? "", d, s);
+      case OP.heartbeat:
+        return socket.send({ op: OP.heartbeat, d: this.#session?.seq ?? null });
+      case OP.ack:
+        this.#acknowledged = true;
+        return;
+      case OP.invalidSession:
+        // `d` says whether it can still be resumed.
+        if (d !== true) await this.#save(undefined);
+        return socket.hangUp();
+      case OP.reconnect:
+        return socket.hangUp();
+    }
+  }
+
+  #greet(intervalMs: number, socket: Socket): void {
+    const { token } = this.#options;
+    const beat = (): void => {
+      if (this.#acknowledged) socket.send({ op: OP.heartbeat, d: this.#session?.seq ?? null });
+      else socket.hangUp();
+      this.#acknowledged = false;
+      this.#heartbeat = setTimeout(beat, intervalMs);
+    };
+    this.#heartbeat = setTimeout(beat, intervalMs * Math.random());
+    const properties = { os: process.platform, browser: "usher", device: "usher" };
+    socket.send(
+      this.#session
+        ? { op: OP.resume, d: { token, session_id: this.#session.id, seq: this.#session.seq } }
+        : { op: OP.identify, d: { token, intents: INTENTS, properties } },
+    );
+  }
+
+  async #onDispatch(type: string, event: unknown, seq: number | null | undefined): Promise<void> {
+    const { onEvent, log } = this.#options;
+    if (type === "READY") {
+      const { session_id, resume_gateway_url, user } = ready.parse(event);
+      this.#session = { id: session_id, url: resume_gateway_url, seq: 0, self: user.id };
+    }
+    if (!this.#session) return;
+    await onEvent(type, event, this.#session.self);
+    if (seq) await this.#save({ ...this.#session, seq });
+    if (type !== "READY" && type !== "RESUMED") return;
+    this.#established = true;
+    log.info(type === "READY" ? "Connected to Discord" : "Resumed the session with Discord");
+  }
+
+  async #save(session: Session | undefined): Promise<void> {
+    await this.#options.sessions.set("current", session);
+    this.#session = session;
+  }
+}

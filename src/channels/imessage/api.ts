@@ -1,0 +1,29 @@
+import { z } from "zod";
+import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
+
+const refusal = z.object({
+  message: z.string().optional(),
+  error: z.object({ message: z.string() }).optional(),
+  /** The message, when Messages took it and then marked it as not delivered. */
+  data: z.object({ error: z.number() }).nullish(),
+});
+
+/** The password has to travel in the query, so these addresses are never logged. */
+export function addressOf(apiUrl: string, password: string): (path: string) => string {
+  return (path) => `${apiUrl}/api/v1/${path}?password=${encodeURIComponent(password)}`;
+}
+
+export function serverApi(url: (path: string) => string): Api {
+  return apiOf({
+    title: "BlueBubbles",
+    urlVariable: "IMESSAGE_API_URL",
+    url,
+    judge(status, body) {
+      if (status < 300) return undefined;
+      const { message = `HTTP ${status}`, error, data } = refusal.safeParse(body).data ?? {};
+      const reason = `BlueBubbles said "${error?.message ?? message}"`;
+      if (status === 401) return wrongCredential(reason, "IMESSAGE_PASSWORD");
+      return status === 400 || status === 404 || data?.error ? permanent(reason) : temporary(reason);
+    },
+  });
+}

@@ -1,0 +1,76 @@
+/** Calls to a platform's HTTP API. Nothing here waits or retries: the outbox does that, chat by chat. */
+import { messageOf } from "../../errors.ts";
+import type { SendFailure } from "../../queue/protocol.ts";
+import { SendError } from "../channel.ts";
+
+export interface Platform {
+  title: string;
+  /** The variable that holds the API's address. */
+  urlVariable: string;
+  url(path: string): string;
+  headers?: Record<string, string>;
+  /** Reads an answer that came as JSON, and says what is wrong with it, if anything. */
+  judge(status: number, body: unknown): SendFailure | undefined;
+}
+
+export type Api = (
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE",
+  path: string,
+  body: object | URLSearchParams | undefined,
+  signal: AbortSignal,
+) => Promise<unknown>;
+
+/** The platform answered, and said no. */
+export class Refusal extends SendError {
+  readonly body: unknown;
+
+  constructor(failure: SendFailure, body: unknown) {
+    super(failure);
+    this.body = body;
+  }
+}
+
+/** Its errors name the variable to mend, and never quote the URL, which may hold a secret. */
+export function apiOf({ title, urlVariable, url, headers, judge }: Platform): Api {
+  return async (method, path, content, signal) => {
+    const isJson = content !== undefined && !(content instanceof URLSearchParams);
+    const response = await fetch(url(path), {
+      method,
+      headers: { ...headers, ...(isJson && { "content-type": "application/json" }) },
+      body: isJson ? JSON.stringify(content) : content,
+      redirect: "manual",
+      signal,
+    }).catch((error: Error) => {
+      const cause = messageOf(error.cause ?? error) || "no connection";
+      throw new Error(`${title} cannot be reached (${cause}); check the network and ${urlVariable}`);
+    });
+    const { status } = response;
+    if (status === 204) return undefined;
+
+    const body: unknown = await response.json().catch(() => undefined);
+    // What is not JSON comes from a proxy or a tunnel, whose 404 says nothing about the chat.
+    const stray = temporary(`${title} answered HTTP ${status} with no JSON; if that goes on, check ${urlVariable}`);
+    const failure = body === undefined ? stray : judge(status, body);
+    if (!failure) return body;
+    if (failure.kind === "permanent") throw new Refusal(failure, body);
+    const afterMs = failure.afterMs ?? millis(Number(response.headers.get("retry-after")));
+    throw new Refusal({ ...failure, afterMs }, body);
+  };
+}
+
+function millis(seconds: number | undefined): number | undefined {
+  return seconds && seconds > 0 && Number.isFinite(seconds) ? Math.ceil(seconds * 1000) : undefined;
+}
+
+export function temporary(reason: string, afterSeconds?: number): SendFailure {
+  return { kind: "temporary", reason, afterMs: millis(afterSeconds) };
+}
+
+export function permanent(reason: string): SendFailure {
+  return { kind: "permanent", reason };
+}
+
+/** Temporary, since the operator can mend it, and the reply should still be there when they have. */
+export function wrongCredential(reason: string, variable: string): SendFailure {
+  return temporary(`${reason}; check ${variable}`);
+}

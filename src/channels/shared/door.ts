@@ -1,0 +1,107 @@
+/** Who is heard, and what of their message is taken in: the same rules for every platform. */
+import { randomBytes } from "node:crypto";
+import { z } from "zod";
+import { messageOf } from "../../errors.ts";
+import { clip } from "../../queue/text.ts";
+import type { Channel, ChannelHost, Inbound } from "../channel.ts";
+import { asAttachment, type SharedFile } from "./files.ts";
+import { CODE_MINUTES, Pairings } from "./pairings.ts";
+
+const NAME_CHARS = 80;
+const OFFER_TIMEOUT_MS = 10_000;
+
+/** A verified message, from anyone. */
+export interface Arrival extends Pick<Inbound, "chatId" | "key" | "sender" | "text" | "via" | "quote" | "album"> {
+  name?: string;
+  /** Another bot's, or the echo of our own. */
+  fromBot?: boolean;
+  /** In a group, a message is `addressed` if it mentions the bot, replies to it or presses its button. */
+  audience: "direct" | "addressed" | "overheard";
+  files?: SharedFile[];
+  /** Content that is neither text nor a file, in the plural: "stickers". */
+  unsupported?: string;
+}
+
+/** Resolves once the message is committed, or known to be of no use, and says which. It may then be acknowledged. */
+export type Door = (arrival: Arrival) => Promise<boolean>;
+
+export interface DoorOptions {
+  channel: Pick<Channel, "name" | "split" | "send">;
+  allowed: ReadonlySet<string>;
+  /** Runs just before admission, for work that strangers must not be able to cause. */
+  prepare?(arrival: Arrival): Promise<Arrival>;
+}
+
+/** The schema of an `_ALLOW_FROM` variable. */
+export function allowList(id: RegExp, expected: string): z.ZodType<string[], string | undefined> {
+  return z
+    .string()
+    .default("")
+    .transform((list) => list.split(/[\s,]+/).filter(Boolean))
+    .refine((ids) => ids.every((each) => id.test(each)), `expected ${expected}, separated by commas`);
+}
+
+/** For platforms whose own commands get in the way: "stop" becomes "/stop", and other words stay as they are. */
+export function asCommand(words: string, host: ChannelHost): string {
+  return isCommand(`/${words}`, host) ? `/${words}` : words;
+}
+
+function isCommand(text: string, host: ChannelHost): boolean {
+  const word = /^\/(\w+)(?:\s|$)/.exec(text)?.[1]?.toLowerCase();
+  return word !== undefined && host.commands().some(({ name }) => name === word);
+}
+
+export function doorOf(host: ChannelHost, { channel, allowed, prepare }: DoorOptions): Door {
+  const pairings = new Pairings(host);
+  /** By group: the last album that was meant for the bot. Only one of its parts carries the caption that says so. */
+  const albums = host.collection<string>("albums");
+
+  async function isForUs({ audience, text, chatId, album }: Arrival): Promise<boolean> {
+    if (audience !== "overheard" || isCommand(text, host)) return true;
+    return album !== undefined && album === (await albums.get(chatId));
+  }
+
+  async function turnAway({ sender, name = sender, audience, chatId }: Arrival): Promise<void> {
+    const variable = `${channel.name.toUpperCase()}_ALLOW_FROM`;
+    host.log.warn({ sender }, `Ignored a message from ${sender}. To allow them, add ${sender} to ${variable}.`);
+    if (audience !== "direct") return;
+    const code = await pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS) });
+    if (!code) return;
+    const offer = `I do not know you yet. Ask whoever runs me to approve the code ${code} within ${CODE_MINUTES} minutes.`;
+    // It goes round the outbox, so that a stranger gets no chat in the store.
+    for (const chunk of channel.split(offer, "plain")) {
+      channel
+        .send({ chatId, chunk, key: randomBytes(12).toString("hex") }, AbortSignal.timeout(OFFER_TIMEOUT_MS))
+        .catch((error) => host.log.warn({ sender }, `A pairing code could not be sent: ${messageOf(error)}`));
+    }
+  }
+
+  return async (arrival) => {
+    const { fromBot, text, files = [], unsupported, sender, audience, album, chatId } = arrival;
+    const isEmpty = !text.trim() && files.length === 0 && !unsupported;
+    if (fromBot || isEmpty || !(await isForUs(arrival))) return false;
+    if (!allowed.has(sender) && !(await pairings.isApproved(channel.name, sender))) {
+      await turnAway(arrival);
+      return false;
+    }
+    if (album && audience === "addressed") await albums.set(chatId, album);
+    for (const message of messagesOf((await prepare?.(arrival)) ?? arrival)) await host.admit(message);
+    return true;
+  };
+}
+
+/** What can be read becomes a message, and what cannot becomes one notice. */
+function messagesOf({ audience, name, files = [], unsupported, fromBot: _, ...message }: Arrival): Inbound[] {
+  const { chatId, key, sender, text, album } = message;
+  const speaker = audience === "direct" ? undefined : clip(name ?? sender, NAME_CHARS);
+  const attachments = files.flatMap((file) => asAttachment(file) ?? []);
+  const readable = { ...message, speaker, ...(attachments.length > 0 && { attachments }) };
+
+  const unreadable = unsupported ?? files.find((file) => !asAttachment(file))?.name;
+  if (unreadable === undefined) return [readable];
+  const what = clip(unreadable, NAME_CHARS);
+  const refusal = `I cannot read ${what}. I can read text, images and text files.`;
+  const notice = { chatId, sender, speaker, refusal, key: `${album ?? key} refused` };
+  if (attachments.length > 0) return [{ ...notice, text: `[${what}]` }, readable];
+  return [{ ...notice, text: `[${what}] ${text}`.trimEnd() }];
+}

@@ -1,0 +1,85 @@
+/** Markdown to tokens, in time proportional to its size, and with nothing left out. */
+import { Lexer, type MarkedToken, type Token, Tokenizer, type Tokens } from "marked";
+import { pieces } from "./cut.ts";
+
+/** Some of marked's rules are quadratic, so it never sees more than this at once. */
+const SECTION_CHARS = 16_384;
+/** Its rules for emphasis are the costliest, so a longer paragraph is read in parts. */
+const INLINE_CHARS = 2048;
+/** Each level of nesting reads its text once more. A section that needs more passes than this stays as it was written. */
+const MAX_PASSES = 16;
+const MAX_COLUMNS = 20;
+
+class LosslessTokenizer extends Tokenizer {
+  // A chat has no HTML and no footnotes: both stay as text.
+  override html(): undefined {}
+  override tag(): undefined {}
+  override def(): undefined {}
+
+  /** GFM drops the cells that overhang a table's header, and pads every short row. */
+  override table(source: string): Tokens.Table | undefined {
+    const rows = this.rules.block.table.exec(source)?.[0].trim().split("\n") ?? [];
+    const [columns = 0, ...others] = rows.map(cellsIn);
+    return columns <= MAX_COLUMNS && others.every((cells) => cells <= columns) ? super.table(source) : undefined;
+  }
+}
+
+function cellsIn(row: string): number {
+  const unescaped = row.trim().replace(/\\./g, "-");
+  return unescaped.split(/(?<!^)\|(?!$)/).length;
+}
+
+class BudgetedLexer extends Lexer {
+  #charsLeft: number;
+
+  constructor(budgetChars: number) {
+    super({ gfm: true, tokenizer: new LosslessTokenizer() });
+    this.#charsLeft = budgetChars;
+  }
+
+  override blockTokens<List extends Token[]>(source: string, tokens?: List, clipped?: boolean): List {
+    this.#spend(source);
+    return super.blockTokens(source, tokens, clipped) as List;
+  }
+
+  override inlineTokens(source: string, tokens: Token[] = []): Token[] {
+    this.#spend(source);
+    for (const part of pieces(source, INLINE_CHARS)) super.inlineTokens(part, tokens);
+    return tokens;
+  }
+
+  #spend(source: string): void {
+    this.#charsLeft -= source.length;
+    if (this.#charsLeft < 0) throw new RangeError("The markup is nested too deeply.");
+  }
+}
+
+export function lex(markdown: string): Token[] {
+  const sections: Token[][] = [];
+  let fence = "";
+  for (const section of pieces(markdown, SECTION_CHARS)) {
+    const tokens = lexSection(fence + section);
+    sections.push(tokens);
+    fence = openFence(tokens);
+  }
+  return sections.flat();
+}
+
+function lexSection(section: string): Token[] {
+  try {
+    return new BudgetedLexer(section.length * MAX_PASSES).lex(section);
+  } catch {
+    return [{ type: "text", raw: section, text: section }];
+  }
+}
+
+/** The line that reopens a code block which the end of a section cut through. */
+function openFence(tokens: Token[]): string {
+  const last = tokens.findLast(({ type }) => type !== "space") as MarkedToken | undefined;
+  if (last?.type === "list") return openFence(last.items.at(-1)?.tokens ?? []);
+  if (last?.type !== "code" || last.codeBlockStyle === "indented") return "";
+  const [first = "", ...rest] = last.raw.trim().split("\n");
+  const [opening = "", fence = ""] = /^(`+|~+)[\w+#.-]{0,20}/.exec(first) ?? [];
+  const closing = rest.at(-1)?.trim() ?? "";
+  return closing.startsWith(fence) && /^[`~]+$/.test(closing) ? "" : `${opening}\n`;
+}

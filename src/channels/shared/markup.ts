@@ -1,0 +1,78 @@
+/** How spans are written for a platform. */
+import { type Span, textOf } from "./spans.ts";
+
+/** `text`, `code` and `block` get raw text, and escape it. The others wrap what is already rendered. */
+export interface Markup {
+  text(text: string): string;
+  code(text: string): string;
+  block(text: string, language?: string): string;
+  bold(inner: string): string;
+  italic(inner: string): string;
+  strike(inner: string): string;
+  quote(inner: string): string;
+  link(inner: string, href: string): string;
+}
+
+export function render(spans: readonly Span[], markup: Markup, depth = 0): string {
+  const together = (a: Span, b: Span): boolean =>
+    a.marks[depth] === b.marks[depth] && (a.marks[depth] !== undefined || (a.kind === b.kind && a.kind !== "block"));
+  const runs: [Span, ...Span[]][] = [];
+  for (const span of spans) {
+    const run = runs.at(-1);
+    if (run && together(run[0], span)) run.push(span);
+    else runs.push([span]);
+  }
+  const rendered = runs.map((run) => {
+    const [{ kind, marks, language }] = run;
+    const mark = marks[depth];
+    if (!mark) return kind === "block" ? markup.block(textOf(run), language) : markup[kind](textOf(run));
+    const inner = render(run, markup, depth + 1);
+    return mark.type === "link" ? markup.link(inner, mark.href) : markup[mark.type](inner);
+  });
+  return rendered.join("");
+}
+
+const unchanged = (text: string): string => text;
+
+export const plainText: Markup = {
+  text: unchanged,
+  code: unchanged,
+  block: unchanged,
+  bold: unchanged,
+  italic: unchanged,
+  strike: unchanged,
+  quote: (inner) => `> ${inner.replaceAll("\n", "\n> ")}`,
+  link: (inner, href) => `${inner} (${href})`,
+};
+
+export function escapeAngles(text: string): string {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+}
+
+/** Emphasis with a sign on each side, which platforms honour only within a line and with no space just inside it. */
+export function between(sign: string): (inner: string) => string {
+  const wrap = (line: string): string => {
+    const words = line.trim();
+    return words ? line.replace(words, () => `${sign}${words}${sign}`) : line;
+  };
+  return (inner) => inner.split("\n").map(wrap).join("\n");
+}
+
+/** Nothing escapes a backtick in code. A zero-width space keeps a run of them from making, or joining, a fence. */
+export function defuseFences(text: string): string {
+  return text.replace(/(?<=``)(?=`)|^(?=`)|(?<=`)$/g, "\u200b");
+}
+
+/** The markup that Slack and WhatsApp have in common. It has no way to escape its own signs. */
+export function lightMarkup(escapeText: (text: string) => string): Markup {
+  const text = (raw: string): string => defuseFences(escapeText(raw));
+  return {
+    ...plainText,
+    text,
+    code: (raw) => (raw.includes("`") ? text(raw) : `\`${text(raw)}\``),
+    block: (raw) => `\`\`\`\n${text(raw)}\n\`\`\``,
+    bold: between("*"),
+    italic: between("_"),
+    strike: between("~"),
+  };
+}

@@ -1,0 +1,75 @@
+/** Senders who were let in by the operator's approval of a code, beside those in the variables. */
+import { randomInt } from "node:crypto";
+import type { Collection } from "../../store/collection.ts";
+import type { ChannelHost } from "../channel.ts";
+
+export const CODE_MINUTES = 15;
+/** This bounds both the store and what strangers can make the bot send. */
+const MAX_PENDING_PER_CHANNEL = 10;
+/** Without 0, O, 1 and I. */
+const ALPHABET = "23456789ABCDEFGHJKLMNPQRSTUVWXYZ";
+const CODE_CHARS = 8;
+
+interface Person {
+  channel: string;
+  sender: string;
+  name: string;
+}
+
+export type Pending = Person & { code: string; expiresAt: number };
+export type Approved = Person & { at: number };
+
+export class Pairings {
+  /** One record a channel, so that its limit holds across processes. */
+  readonly #pending: Collection<Pending[]>;
+  readonly #approved: Collection<Approved>;
+
+  constructor(host: ChannelHost) {
+    this.#pending = host.collection("pairing-codes");
+    this.#approved = host.collection("pairings");
+  }
+
+  async isApproved(channel: string, sender: string): Promise<boolean> {
+    return (await this.#approved.get(`${channel}:${sender}`)) !== undefined;
+  }
+
+  /** Returns a new code, unless this sender has a live one or too many others do. */
+  async request(person: Person): Promise<string | undefined> {
+    const code = Array.from({ length: CODE_CHARS }, () => ALPHABET[randomInt(ALPHABET.length)]).join("");
+    const entry = { code, ...person, expiresAt: Date.now() + CODE_MINUTES * 60_000 };
+    const pending = await this.#pending.update(person.channel, (all = []) => {
+      const live = all.filter(isLive);
+      const refused = live.length >= MAX_PENDING_PER_CHANNEL || live.some(({ sender }) => sender === person.sender);
+      return refused ? live : [...live, entry];
+    });
+    return pending.includes(entry) ? code : undefined;
+  }
+
+  async pending(): Promise<Pending[]> {
+    return (await this.#pending.entries()).flatMap(([, entries]) => entries.filter(isLive));
+  }
+
+  async approved(): Promise<Approved[]> {
+    return (await this.#approved.entries()).map(([, entry]) => entry);
+  }
+
+  async approve(code: string): Promise<Approved | undefined> {
+    const found = (await this.pending()).find((entry) => entry.code === code.trim().toUpperCase());
+    if (!found) return undefined;
+    const { channel, sender, name } = found;
+    const approved = { channel, sender, name, at: Date.now() };
+    await this.#approved.set(`${channel}:${sender}`, approved);
+    await this.#pending.update(channel, (all) => all?.filter((entry) => entry.code !== found.code));
+    return approved;
+  }
+
+  async revoke(channel: string, sender: string): Promise<Approved | undefined> {
+    const approved = await this.#approved.get(`${channel}:${sender}`);
+    await this.#approved.set(`${channel}:${sender}`, undefined);
+    return approved;
+  }
+}
+
+function isLive({ expiresAt }: Pending): boolean {
+  return expiresAt > Date.now();
+}

@@ -1,0 +1,53 @@
+/** Background work that outlasts a platform's outage. */
+import { messageOf } from "../../errors.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { pause } from "../../time.ts";
+import { SendError } from "../channel.ts";
+
+const FIRST_RETRY_MS = 500;
+const LONGEST_RETRY_MS = 30_000;
+const REQUEST_TIMEOUT_MS = 60_000;
+
+export interface Task {
+  /** Completes "Usher could not …". */
+  what: string;
+  log: Logger;
+  signal: AbortSignal;
+}
+
+/** Tries until `attempt` succeeds or the task's signal aborts. It never rejects. */
+export async function persist({ what, log, signal }: Task, attempt: () => Promise<unknown>): Promise<void> {
+  for (let waitMs = FIRST_RETRY_MS; !signal.aborted; waitMs = Math.min(waitMs * 2, LONGEST_RETRY_MS)) {
+    try {
+      await attempt();
+      return;
+    } catch (error) {
+      if (!signal.aborted) log.warn(`Usher could not ${what}, and will try again: ${messageOf(error)}`);
+      const asked = error instanceof SendError && error.failure.kind === "temporary" && error.failure.afterMs;
+      await pause(asked || waitMs, signal);
+    }
+  }
+}
+
+/** Runs `round` again and again, `restMs` apart. */
+export async function repeat(task: Task, restMs: number, round: () => Promise<unknown>): Promise<void> {
+  while (!task.signal.aborted) {
+    await persist(task, round);
+    await pause(restMs, task.signal);
+  }
+}
+
+/** Gives one request of a long-lived task a signal of its own, so that a silent connection cannot hang the task. */
+export async function bounded<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  signal.throwIfAborted();
+  const own = new AbortController();
+  const abort = (): void => own.abort(new Error("no answer came in time"));
+  const timer = setTimeout(abort, REQUEST_TIMEOUT_MS);
+  signal.addEventListener("abort", abort);
+  try {
+    return await request(own.signal);
+  } finally {
+    clearTimeout(timer);
+    signal.removeEventListener("abort", abort);
+  }
+}

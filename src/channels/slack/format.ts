@@ -1,0 +1,20 @@
+import { escapeAngles, lightMarkup } from "../shared/markup.ts";
+import type { Format } from "../shared/split.ts";
+
+export const format: Format = {
+  // The limit of a section block, which a chunk with buttons must fit.
+  maxChars: 3000,
+  // Every ping is written in angle brackets, so escaping those prevents them all.
+  markup: { ...lightMarkup(escapeAngles), link: (inner, href) => `<${escapeAngles(href)}|${inner}>` },
+};
+
+/** What the person typed, from the way that Slack encodes it. */
+export function readable(text: string): string {
+  const unwrapped = text.replace(/<([^<>|]*)(?:\|([^<>]*))?>/g, (_, target: string, label?: string) => {
+    if (/^[@#!]/.test(target))
+      return `${target.startsWith("#") ? "#" : "@"}${label?.replace(/^@/, "") || target.slice(1)}`;
+    if (!label) return target;
+    return target.endsWith(label) ? label : `${label} (${target})`;
+  });
+  return unwrapped.replaceAll("&lt;", "<").replaceAll("&gt;", ">").replaceAll("&amp;", "&");
+}

@@ -1,0 +1,65 @@
+import { z } from "zod";
+import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
+import { SetupError } from "../../errors.ts";
+import type { Channel, ChannelHost } from "../channel.ts";
+import { type Arrival, allowList, doorOf } from "../shared/door.ts";
+import { fetchFile } from "../shared/files.ts";
+import { splitter } from "../shared/split.ts";
+import { webApi } from "./api.ts";
+import { socketMode, webhook } from "./connect.ts";
+import { format } from "./format.ts";
+import { arrivalOf, timestamp, withContext } from "./inbound.ts";
+import { outbound } from "./outbound.ts";
+import { Working } from "./working.ts";
+
+export const variables = z.object({
+  SLACK_BOT_TOKEN: z.string().regex(/^[!-~]+$/, "expected the bot token, which starts with xoxb-"),
+  SLACK_SIGNING_SECRET: z.string().optional(),
+  SLACK_APP_TOKEN: z
+    .string()
+    .regex(/^xapp-[!-~]+$/, "expected an app-level token, which starts with xapp-")
+    .optional(),
+  SLACK_ALLOW_FROM: allowList(/^[UW]\w+$/, "member ids such as U012AB3CD"),
+  SLACK_API_URL: httpUrl.default("https://slack.com/api"),
+});
+
+const identity = z.object({ user: z.string(), team: z.string() });
+
+export function createChannel(env: Env, host: ChannelHost): Channel {
+  const settings = parseEnv(variables, env);
+  const { SLACK_BOT_TOKEN: token, SLACK_SIGNING_SECRET: secret, SLACK_APP_TOKEN, SLACK_API_URL: apiUrl } = settings;
+  if (!secret && !SLACK_APP_TOKEN) {
+    throw new SetupError('The variable "SLACK_SIGNING_SECRET" is missing. Set it, or SLACK_APP_TOKEN for Socket Mode.');
+  }
+  const allowed = new Set(settings.SLACK_ALLOW_FROM);
+  const call = webApi(apiUrl, token, "SLACK_BOT_TOKEN");
+  const callAsApp = SLACK_APP_TOKEN ? webApi(apiUrl, SLACK_APP_TOKEN, "SLACK_APP_TOKEN") : undefined;
+  const channel = { name: "slack", split: splitter(format), typing: new Working(call, host), ...outbound(call) };
+  const addContext = withContext(call);
+
+  async function prepare(arrival: Arrival): Promise<Arrival> {
+    const isMessage = timestamp.safeParse(arrival.key).success;
+    if (isMessage) await channel.typing.arrived(arrival.chatId, arrival.key);
+    return addContext(arrival);
+  }
+
+  const door = doorOf(host, { channel, allowed, prepare });
+  async function receive(payload: unknown): Promise<void> {
+    const arrival = arrivalOf(payload, host);
+    if (arrival) await door(arrival);
+  }
+
+  const fileHosts = { domains: ["files.slack.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };
+  return {
+    ...channel,
+    summary: `${callAsApp ? "Socket Mode" : "Events API"}, ${allowed.size} allowed`,
+    download: ({ ref }, signal) => fetchFile(ref, fileHosts, signal),
+    webhook: secret ? webhook(secret, receive) : undefined,
+    run: callAsApp && ((signal) => socketMode(callAsApp, receive, host.log, signal)),
+    async verify(signal) {
+      const { user, team } = identity.parse(await call("auth.test", {}, signal));
+      await callAsApp?.("apps.connections.open", {}, signal);
+      return `@${user} in ${team}`;
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import type { Collection } from "../../store/collection.ts";
+import type { ChannelHost } from "../channel.ts";
+import { type Call, placeOf } from "./api.ts";
+
+const REACTION = "eyes";
+
+/** Bots cannot show typing in Slack, so the message being worked on gets a reaction until the turn is over. */
+export class Working {
+  readonly everyMs = 3000;
+  readonly #call: Call;
+  /** In the store, so that the reaction comes off whichever process ends the turn. */
+  readonly #messages: Collection<{ latest: string; marked?: string }>;
+
+  constructor(call: Call, host: ChannelHost) {
+    this.#call = call;
+    this.#messages = host.collection("slack-working");
+  }
+
+  async arrived(chatId: string, ts: string): Promise<void> {
+    await this.#messages.update(chatId, (current) => ({ ...current, latest: ts }));
+  }
+
+  async show(chatId: string, signal: AbortSignal): Promise<void> {
+    const { latest, marked } = (await this.#messages.get(chatId)) ?? {};
+    if (!latest || marked) return;
+    await this.#messages.update(chatId, (current) => current && { ...current, marked: latest });
+    await this.#react("reactions.add", chatId, latest, signal);
+  }
+
+  async hide(chatId: string, signal: AbortSignal): Promise<void> {
+    const { latest, marked } = (await this.#messages.get(chatId)) ?? {};
+    await this.#messages.update(chatId, (current) =>
+      current && current.latest !== latest ? { latest: current.latest } : undefined,
+    );
+    if (marked) await this.#react("reactions.remove", chatId, marked, signal);
+  }
+
+  async #react(method: string, chatId: string, timestamp: string, signal: AbortSignal): Promise<void> {
+    await this.#call(method, { channel: placeOf(chatId).channel, timestamp, name: REACTION }, signal);
+  }
+}

@@ -1,0 +1,28 @@
+import { z } from "zod";
+import { apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
+
+export const answer = z.object({
+  ok: z.boolean().optional(),
+  result: z.unknown().optional(),
+  description: z.string().optional(),
+  parameters: z.object({ retry_after: z.number().optional(), migrate_to_chat_id: z.number().optional() }).optional(),
+});
+
+/** Calls a method of the Bot API, and returns its result. */
+export type Call = (method: string, parameters: object, signal: AbortSignal) => Promise<unknown>;
+
+export function botApi(apiUrl: string, token: string): Call {
+  const api = apiOf({
+    title: "Telegram",
+    urlVariable: "TELEGRAM_API_URL",
+    url: (method) => `${apiUrl}/bot${token}/${method}`,
+    judge(status, body) {
+      const { ok, description = `HTTP ${status}`, parameters } = answer.safeParse(body).data ?? {};
+      if (ok) return undefined;
+      const reason = `Telegram said "${description}"`;
+      if (status === 401 || status === 404) return wrongCredential(reason, "TELEGRAM_BOT_TOKEN");
+      return status === 400 || status === 403 ? permanent(reason) : temporary(reason, parameters?.retry_after);
+    },
+  });
+  return async (method, parameters, signal) => answer.parse(await api("POST", method, parameters, signal)).result;
+}

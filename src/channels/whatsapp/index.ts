@@ -1,0 +1,65 @@
+import { z } from "zod";
+import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
+import { sameSecret } from "../../config/secrets.ts";
+import { parseJson } from "../../wire.ts";
+import type { Channel, ChannelHost } from "../channel.ts";
+import { type Arrival, allowList, doorOf } from "../shared/door.ts";
+import { fetchFile } from "../shared/files.ts";
+import { splitter } from "../shared/split.ts";
+import { hmacHex, rawBody, unauthorized } from "../shared/webhook.ts";
+import { graphApi } from "./api.ts";
+import { format } from "./format.ts";
+import { receiver } from "./inbound.ts";
+import { outbound } from "./outbound.ts";
+import { Recent } from "./recent.ts";
+
+export const variables = z.object({
+  WHATSAPP_BOT_TOKEN: z.string().regex(/^[!-~]+$/, "expected an access token"),
+  WHATSAPP_PHONE_NUMBER_ID: z.string().regex(/^\d+$/, "expected the number's id, not the number itself"),
+  WHATSAPP_APP_SECRET: z.string(),
+  WHATSAPP_VERIFY_TOKEN: z.string(),
+  WHATSAPP_ALLOW_FROM: allowList(/^(\+?\d+|[A-Z]{2}\.[\w.]+)$/, "numbers with their country code, or user ids"),
+  WHATSAPP_API_URL: httpUrl.default("https://graph.facebook.com/v25.0"),
+});
+
+const storedMedia = z.object({ url: z.url() });
+const phoneNumber = z.object({ display_phone_number: z.string() });
+
+export function createChannel(env: Env, host: ChannelHost): Channel {
+  const settings = parseEnv(variables, env);
+  const { WHATSAPP_BOT_TOKEN: token, WHATSAPP_PHONE_NUMBER_ID: numberId, WHATSAPP_API_URL: apiUrl } = settings;
+  const allowed = new Set(settings.WHATSAPP_ALLOW_FROM.map((id) => id.replace("+", "")));
+  const api = graphApi(apiUrl, token);
+  const recent = new Recent(host);
+  const channel = { name: "whatsapp", split: splitter(format), ...outbound(api, numberId, recent) };
+
+  async function prepare(arrival: Arrival): Promise<Arrival> {
+    await recent.add(arrival.chatId, { id: arrival.key, text: arrival.text, ours: false });
+    return arrival;
+  }
+
+  const receive = receiver({ numberId, recent, host, door: doorOf(host, { channel, allowed, prepare }) });
+  const fileHosts = { domains: ["fbsbx.com", "whatsapp.net"], apiUrl, headers: { authorization: `Bearer ${token}` } };
+  return {
+    ...channel,
+    summary: `Cloud API, ${allowed.size} allowed`,
+    maxBodyMib: 3,
+    async webhook(request) {
+      if (request.method !== "POST") return handshake(new URL(request.url), settings.WHATSAPP_VERIFY_TOKEN);
+      const body = await rawBody(request);
+      const expected = `sha256=${hmacHex(settings.WHATSAPP_APP_SECRET, "", body.bytes)}`;
+      if (!sameSecret(request.headers.get("x-hub-signature-256"), expected)) return unauthorized("signature");
+      await receive(parseJson(body.text()));
+      return Response.json({});
+    },
+    async download({ ref }, signal) {
+      return fetchFile(storedMedia.parse(await api("GET", ref, undefined, signal)).url, fileHosts, signal);
+    },
+    verify: async (signal) => phoneNumber.parse(await api("GET", numberId, undefined, signal)).display_phone_number,
+  };
+}
+
+function handshake({ searchParams }: URL, verifyToken: string): Response {
+  if (!sameSecret(searchParams.get("hub.verify_token"), verifyToken)) return unauthorized("verify token");
+  return new Response(searchParams.get("hub.challenge"), { headers: { "content-type": "text/plain" } });
+}

@@ -1,0 +1,144 @@
+import fc from "fast-check";
+import { describe, expect, test } from "vitest";
+import { format as discord } from "../../src/channels/discord/format.ts";
+import { format as imessage } from "../../src/channels/imessage/format.ts";
+import { previewOf, splitter } from "../../src/channels/shared/split.ts";
+import { format as slack } from "../../src/channels/slack/format.ts";
+import { format as telegram } from "../../src/channels/telegram/format.ts";
+import { format as whatsapp } from "../../src/channels/whatsapp/format.ts";
+import { readDiscord, readPlain, readSlack, readTelegram, readWhatsApp } from "../support/markup.ts";
+
+const PLATFORMS = [
+  ["telegram", telegram, readTelegram],
+  ["slack", slack, (text) => readSlack(text, 3000)],
+  ["discord", discord, readDiscord],
+  ["whatsapp", whatsapp, readWhatsApp],
+  ["imessage", imessage, (text) => readPlain(text, 4000)],
+];
+
+const texts = (format, markdown) => splitter(format)(markdown, "markdown").map(({ text }) => text);
+
+/** Markup is all ASCII, so whatever else is in a reply is its content, and must come out the same. */
+const content = (text) => text.replace(/[\0-\x7f•—☑☐\u200b]/g, "");
+
+const WORDS = ["żółć", "привет", "你好世界。", "مرحبا", "שלום", "नमस्ते", "ภาษาไทย", "👩‍👩‍👧‍👦", "🇯🇵", "e\u0301", "𝒳"];
+const SIGNS = [
+  ..."* ** *** _ __ ~ ~~ ` `` ``` [ ] ( ) ![ ]( < > & &lt; \\ | # <b> </a> <!here> <!-- @everyone".split(" "),
+  ...[" ", "\n", "\n\n", "\n> ", "\n- ", "\n  - ", "\n1. ", "\n- [x] ", "\n# ", "\n---\n", "\n    ", "\n```\n", "\t"],
+  ...["\n```js\n", "\n~~~", "\n|-|-|\n", "\n[a]: ", "](https://a.example/?a&b)", ' "', '")', "https://a.example/a_b"],
+];
+const WRAPS = [
+  "**$**",
+  "_$_",
+  "~~$~~",
+  "`$`",
+  "[$](https://a.example)",
+  "\n```\n$\n```\n",
+  "\n> $\n",
+  "\n|é|$|\n|-|-|\n|é|$|é|\n",
+];
+
+const { markdown } = fc.letrec((tie) => ({
+  markdown: fc.array(tie("part"), { maxLength: 12 }).map((parts) => parts.join("")),
+  part: fc.oneof(
+    { maxDepth: 3 },
+    { weight: 3, arbitrary: fc.constantFrom(...WORDS) },
+    { weight: 4, arbitrary: fc.constantFrom(...SIGNS) },
+    fc.string({ unit: "grapheme", maxLength: 4 }).filter((text) => !/[^\S ]/.test(text)),
+    fc.tuple(fc.constantFrom(...WRAPS), tie("markdown")).map(([wrap, inner]) => wrap.replaceAll("$", () => inner)),
+  ),
+}));
+const repeated = fc.tuple(markdown, fc.integer({ min: 1, max: 6000 }));
+const reply = fc
+  .array(
+    fc.oneof(
+      markdown,
+      repeated.map(([unit, size]) => unit.repeat(Math.ceil(size / (unit.length + 1)))),
+    ),
+    { maxLength: 4 },
+  )
+  .map((parts) => parts.join(""));
+
+test("for any Markdown in any script, every chunk fits and is valid alone, and no text is lost", () => {
+  const holds = (source, name, kind) => {
+    const [, format, read] = PLATFORMS.find(([each]) => each === name);
+    const chunks = splitter(format)(source, kind);
+    const seen = chunks.map(({ text }) => read(text)).join("");
+    expect(content(seen)).toBe(content(source));
+    expect(content(chunks.map(({ plain }) => readPlain(plain, format.maxChars)).join(""))).toBe(content(source));
+    if (source.trim()) read(previewOf(source, format).text);
+  };
+  const kind = fc.constantFrom("markdown", "markdown", "markdown", "plain");
+  fc.assert(fc.property(reply, fc.constantFrom(...PLATFORMS.map(([name]) => name)), kind, holds), {
+    seed: Number(process.env.TEST_SEED ?? 20_260_101),
+    numRuns: Number(process.env.TEST_RUNS ?? 500),
+  });
+});
+
+test("one reply, in each platform's markup", () => {
+  const source =
+    "# Plan\n\n**Do _it_** ~~now~~: `a<b`, [docs](https://a.example/?a&b)\n\n> said\n\n- [x] one\n  1. two\n\n```sh\nls *\n```";
+  const rendered = PLATFORMS.map(([name, format]) => [name, texts(format, source).join().split("\n\n")]);
+  const list = "• ☑ one\n   1. two";
+  expect(Object.fromEntries(rendered)).toEqual({
+    telegram: [
+      "<b>Plan</b>",
+      '<b>Do <i>it</i></b> <s>now</s>: <code>a&lt;b</code>, <a href="https://a.example/?a&amp;b">docs</a>',
+      "<blockquote>said</blockquote>",
+      list,
+      '<pre><code class="language-sh">ls *</code></pre>',
+    ],
+    slack: ["*Plan*", "*Do _it_* ~now~: `a&lt;b`, <https://a.example/?a&amp;b|docs>", "> said", list, "```\nls *\n```"],
+    discord: [
+      "**Plan**",
+      "**Do *it*** ~~now~~: `a<b`, [docs](<https://a.example/?a&b>)",
+      "> said",
+      "• ☑ one\n   1\\. two",
+      "```sh\nls *\n```",
+    ],
+    whatsapp: ["*Plan*", "*Do _it_* ~now~: `a<b`, docs (https://a.example/?a&b)", "> said", list, "```\nls *\n```"],
+    imessage: ["Plan", "Do it now: a<b, docs (https://a.example/?a&b)", "> said", list, "ls *"],
+  });
+});
+
+test.each([
+  ["a narrow table is aligned", "|a|bb|\n|-|-|\n|ccc|**d**|", "<pre>a    bb\nccc  d</pre>"],
+  ["a link that would notify someone is written out", "[you](tg://user?id=1)", "you (tg://user?id=1)"],
+  ["a row that overhangs its table is kept", "|a|\n|-|\n|b\\\\|c|", "|a|\n|-|\n|b\\|c|"],
+  ["a tilde means about", "~5 to 10~", "~5 to 10~"],
+  ["a list keeps its numbers", "3. a\n7. b", "3. a\n7. b"],
+  ["markup with nothing in it is shown as it is", "#", "#"],
+])("%s", (_, source, html) => expect(texts(telegram, source)).toEqual([html]));
+
+test("a cut falls between paragraphs, outside a short code block, and never inside a grapheme", () => {
+  const [a, b] = ["a ".repeat(600).trim(), "b ".repeat(600).trim()];
+  expect(texts(discord, `${a}\n\n${b}`)).toEqual([a, b]);
+  const block = `\`\`\`\n${"x\n\n".repeat(400)}x\n\`\`\``;
+  expect(texts(discord, `${a}\n\n${block}`)).toEqual([a, block]);
+  for (const chunk of texts(discord, "👩‍👩‍👧‍👦".repeat(400))) expect(chunk).toMatch(/^(👩‍👩‍👧‍👦)+$/);
+});
+
+test("a code block of any length stays code to its end, and no further", () => {
+  const chunks = texts(telegram, `\`\`\`py\n${"# é *a* _b_\n".repeat(5000)}\`\`\`\n\n**after**`);
+  expect(chunks.every((chunk) => chunk.startsWith('<pre><code class="language-py">'))).toBe(true);
+  expect(chunks.join("").match(/# é \*a\* _b_/g)).toHaveLength(5000);
+  expect(chunks.at(-1)).toMatch(/<\/pre>\n\n<b>after<\/b>$/);
+});
+
+// At these sizes a quadratic pass would outlast the test's timeout, and a recursive one would overflow the stack.
+describe("time is in proportion to size", () => {
+  test.each([
+    [
+      "1 MB of prose",
+      "Some **bold** é, a [link](https://a.example) and `code` in a line.\n\n- one\n- two\n\n".repeat(12_500),
+    ],
+    ["1 MB with no break", "é".repeat(1_000_000)],
+    ["nested quotes", `${"> ".repeat(100_000)}é`],
+    ["nested lists", `${"- ".repeat(50_000)}é`],
+    ["nested emphasis", `${"*é _é ".repeat(1300)}é${" é_ é*".repeat(1300)}\n\n`.repeat(12)],
+    ["open brackets", `${"[".repeat(200_000)}é`],
+    ["a wide and long table", `${"|é".repeat(2000)}\n${"|-".repeat(2000)}\n${"é\n".repeat(4000)}\n`.repeat(8)],
+  ])("%s", (_, source) => {
+    expect(content(texts(telegram, source).map(readTelegram).join("")) === content(source)).toBe(true);
+  });
+});

@@ -1,0 +1,102 @@
+/** What an operator is told about a channel's variables. */
+import { pino } from "pino";
+import { afterAll, beforeAll, expect, test, vi } from "vitest";
+import { loadChannels } from "../../src/channels/index.ts";
+import { CODE_MINUTES, Pairings } from "../../src/channels/shared/pairings.ts";
+import { Collection } from "../../src/store/collection.ts";
+import { openStore } from "../../src/store/open.ts";
+import { startTelegram } from "../support/telegram.ts";
+import { freePort, gate, scratchDir, until } from "../support/util.ts";
+import { PLATFORMS, startPlatforms } from "./world.ts";
+
+const dir = scratchDir();
+const log = pino({ level: "silent" });
+let store;
+let telegram;
+let platforms;
+const host = { log, collection: (name) => new Collection(store, name) };
+
+beforeAll(async () => {
+  [store, telegram] = await Promise.all([openStore({ dataDir: dir.path }, log), startTelegram()]);
+  platforms = await startPlatforms({ telegram });
+});
+
+afterAll(async () => {
+  for (const server of [telegram, ...Object.values(platforms)]) server.close();
+  await store.close();
+  dir.remove();
+});
+
+const platformOf = (variable) => variable.split("_")[0].toLowerCase();
+const load = async (name, changes = {}) => (await loadChannels({ ...platforms[name].env, ...changes }, host))[1];
+const verify = async (name, changes = {}) => (await load(name, changes)).verify(AbortSignal.timeout(30_000));
+
+test("someone else's variable with a platform's prefix sets nothing up", async () => {
+  const channels = await loadChannels({ SLACK_WEBHOOK_URL: "x", DISCORD_WEBHOOK: "x", TELEGRAM_CHAT_ID: "1" }, host);
+  expect(channels.map(({ name }) => name)).toEqual(["web"]);
+});
+
+test.each([
+  ...["TELEGRAM_BOT_TOKEN", "SLACK_BOT_TOKEN", "SLACK_SIGNING_SECRET", "DISCORD_BOT_TOKEN", "WHATSAPP_BOT_TOKEN"],
+  ...["WHATSAPP_PHONE_NUMBER_ID", "WHATSAPP_APP_SECRET", "WHATSAPP_VERIFY_TOKEN"],
+  ...["IMESSAGE_API_URL", "IMESSAGE_PASSWORD", "IMESSAGE_WEBHOOK_SECRET"],
+])("a channel without %s says so", (variable) =>
+  expect(load(platformOf(variable), { [variable]: undefined })).rejects.toThrow(`"${variable}" is missing`),
+);
+
+test.each(PLATFORMS)("%s refuses a handle where an id belongs", (name) => {
+  const variable = `${name.toUpperCase()}_ALLOW_FROM`;
+  return expect(load(name, { [variable]: "@ada" })).rejects.toThrow(`"${variable}" is not valid`);
+});
+
+test("each channel can ask its platform who it is", async () => {
+  expect(await Promise.all(PLATFORMS.map((name) => verify(name)))).toEqual([
+    "@stand_in_bot",
+    "@usher in Stand-in",
+    "@usher",
+    "+1 555-0100",
+    "BlueBubbles 1.9.9",
+  ]);
+});
+
+test.each([
+  ["TELEGRAM_BOT_TOKEN", "1:wrong"],
+  ["SLACK_BOT_TOKEN", "xoxb-wrong"],
+  ["SLACK_APP_TOKEN", "xapp-wrong"],
+  ["DISCORD_BOT_TOKEN", "wrong"],
+  ["WHATSAPP_BOT_TOKEN", "wrong"],
+  ["WHATSAPP_PHONE_NUMBER_ID", "1"],
+  ["IMESSAGE_PASSWORD", "wrong"],
+])("a wrong %s is named", (variable, value) =>
+  expect(verify(platformOf(variable), { [variable]: value })).rejects.toThrow(`check ${variable}`),
+);
+
+test.each(PLATFORMS)("when %s cannot be reached, its address is named", async (name) => {
+  const variable = `${name.toUpperCase()}_API_URL`;
+  await expect(verify(name, { [variable]: `http://127.0.0.1:${await freePort()}` })).rejects.toThrow(variable);
+});
+
+test("an iMessage send that BlueBubbles is still working on is not sent again", async () => {
+  const [channel, slow] = [await load("imessage"), gate()];
+  const { screen, sending } = platforms.imessage;
+  const outgoing = { chatId: "imessage:iMessage;-;+1", chunk: { text: "hi", plain: "hi" }, key: "a".repeat(24) };
+  screen.faults.set(outgoing.chatId, () => slow.opened);
+  const first = channel.send(outgoing, AbortSignal.timeout(30_000));
+  await until(() => sending.size > 0);
+  await channel.send(outgoing, AbortSignal.timeout(30_000));
+  slow.open();
+  await first;
+  expect(screen.repliesIn(outgoing.chatId)).toHaveLength(1);
+});
+
+test("a pairing code expires, and its sender can then have another", async ({ onTestFinished }) => {
+  const pairings = new Pairings(host);
+  const person = { channel: "telegram", sender: "1", name: "Ada" };
+  const code = await pairings.request(person);
+  expect(await pairings.request(person)).toBeUndefined();
+
+  onTestFinished(() => vi.useRealTimers());
+  vi.setSystemTime(Date.now() + CODE_MINUTES * 60_000);
+  expect([await pairings.pending(), await pairings.approve(code)]).toEqual([[], undefined]);
+  expect(await pairings.request(person)).toMatch(/^\w{8}$/);
+});

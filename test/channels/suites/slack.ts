@@ -1,0 +1,94 @@
+import { expect, test } from "vitest";
+import { echo } from "../../support/chat.ts";
+import { gate, never, serve, until } from "../../support/util.ts";
+import { signedPost } from "../stand-ins/slack.ts";
+import { nowInSeconds } from "../stand-ins/webhook.ts";
+import { imagesIn, PNG } from "./contract.ts";
+
+export function slack(world) {
+  test("the challenge is echoed, and a signature over five minutes old is refused", async () => {
+    const handshake = { type: "url_verification", challenge: "abc" };
+    expect(await (await signedPost(world, handshake)).json()).toEqual({ challenge: "abc" });
+    expect((await signedPost(world, handshake, { at: nowInSeconds() - 310 })).status).toBe(401);
+  });
+
+  test.each(["message first", "mention first", "at once"])(
+    "a message that also comes as a mention gets one reply, in a new thread: %s",
+    async (order) => {
+      const chat = world.chatOn("slack", { group: true, model: () => "once" });
+      const message = chat.update(chat.tagged("hello"), { thread_ts: undefined });
+      const mention = { ...message, event_id: "EvOther", event: { ...message.event, type: "app_mention" } };
+      chat.id = `slack:${message.event.channel}:${message.event.ts}`;
+      const copies = order === "mention first" ? [mention, message] : [message, mention];
+      if (order === "at once") await Promise.all(copies.map((copy) => chat.deliver(copy)));
+      else for (const copy of copies) await chat.deliver(copy).then(() => chat.settled());
+      expect([await chat.settled(), await chat.fates()]).toEqual([["once"], ["answered"]]);
+    },
+  );
+
+  test("an edit or a link preview starts no turn and cancels none", async () => {
+    const slow = gate();
+    const chat = world.chatOn("slack", { model: (call) => slow.opened.then(() => echo(call)) });
+    const { event } = await chat.say("<link>");
+    await chat.untilCall();
+    await chat.say("changed", { subtype: "message_changed", message: event });
+    slow.open();
+    expect([await chat.settled(), chat.calls.length]).toEqual([["re: <link>"], 1]);
+  });
+
+  test("links and mentions reach the model as they were typed", async () => {
+    const chat = world.chatOn("slack");
+    const text = chat.tagged("<http://a.example|a.example> <https://b.example?x&amp;y|b> <#C1|ops> <!here> &amp;lt;");
+    await chat.say("", { text });
+    expect((await chat.untilCall()).said).toEqual(["a.example b (https://b.example?x&y) #ops @here &lt;"]);
+  });
+
+  test("the slash command carries ours, or else a message", async () => {
+    const chat = world.chatOn("slack");
+    const answer = await signedPost(world, chat.platform.slash(chat, "stop"));
+    expect([answer.status, await answer.text()]).toEqual([200, ""]);
+    await chat.deliver(chat.platform.slash(chat, chat.tagged("what time is it?")));
+    expect(await chat.settled()).toEqual(["There is nothing to stop.", "re: what time is it?"]);
+  });
+
+  test("formatting is on only for a chunk that has some", async () => {
+    const chat = world.chatOn("slack", { model: () => (chat.calls.length === 1 ? "rm \\*a\\*" : "**a**") });
+    for (const text of ["one", "two"]) await chat.say(text).then(() => chat.settled());
+    expect(chat.shown.map(({ raw, mrkdwn }) => `${raw} ${mrkdwn}`)).toEqual(["rm *a* false", "*a* true"]);
+  });
+
+  test.each(["an answer", "an error", "a correction", "/stop"])("the reaction comes off after %s", async (end) => {
+    const marked = gate();
+    const outcome = (call) =>
+      end === "an answer" || call.said.length > 1 ? "ok" : end === "an error" ? { status: 400 } : never;
+    const chat = world.chatOn("slack", { model: (call) => marked.opened.then(() => outcome(call)) });
+    const { event } = await chat.say("hello");
+    const { reactions } = chat.platform;
+    await until(() => reactions.has(`${event.channel} ${event.ts}`));
+    marked.open();
+    if (end === "/stop") await chat.command("/stop");
+    if (end === "a correction") await chat.say("no");
+    await chat.settled();
+    await until(() => ![...reactions].some((reaction) => reaction.startsWith(`${event.channel} `)));
+  });
+
+  test("a file on another host is not fetched, and the token stays here", async () => {
+    const asked = [];
+    const elsewhere = await serve((request, response) => response.json(200, asked.push(request.url)));
+    const chat = world.chatOn("slack");
+    await chat.say("read", { files: [{ name: "a.txt", type: "text/plain", url: `${elsewhere.url}/a.txt` }] });
+    const replies = await chat.settled().finally(elsewhere.close);
+    expect([replies, asked]).toEqual([[expect.stringContaining("not stored on the platform")], []]);
+  });
+
+  test("beside a file that cannot be read, one that can is still answered", async () => {
+    const chat = world.chatOn("slack", { model: () => "seen" });
+    const files = [
+      { name: "a.zip", type: "application/zip" },
+      { name: "b.png", type: "image/png", bytes: PNG },
+    ];
+    await chat.say("look", { files });
+    expect(await chat.settled()).toEqual([expect.stringContaining("a.zip"), "seen"]);
+    expect(imagesIn(chat.calls[0])).toHaveLength(1);
+  });
+}

@@ -135,6 +135,7 @@ describe("time is in proportion to size", () => {
     ["1 MB with no break", "é".repeat(1_000_000)],
     ["nested quotes", `${"> ".repeat(100_000)}é`],
     ["nested lists", `${"- ".repeat(50_000)}é`],
+    ["nested lists that run on", `${"- ".repeat(4000)}${"é\n".repeat(4000)}\n`.repeat(60)],
     ["nested emphasis", `${"*é _é ".repeat(1300)}é${" é_ é*".repeat(1300)}\n\n`.repeat(12)],
     ["open brackets", `${"[".repeat(200_000)}é`],
     ["a wide and long table", `${"|é".repeat(2000)}\n${"|-".repeat(2000)}\n${"é\n".repeat(4000)}\n`.repeat(8)],

@@ -8,6 +8,8 @@ const SECTION_CHARS = 16_384;
 const INLINE_CHARS = 2048;
 /** Each level of nesting reads its text once more. A section that needs more passes than this stays as it was written. */
 const MAX_PASSES = 16;
+/** A line that opens this many lists or quotes would be slow even for those few passes. */
+const TOO_DEEP = /^(?:[ \t]{0,4}(?:>|(?:[*+-]|\d{1,9}[.)])[ \t])){32}/m;
 const MAX_COLUMNS = 20;
 
 class LosslessTokenizer extends Tokenizer {
@@ -66,10 +68,12 @@ export function lex(markdown: string): Token[] {
 }
 
 function lexSection(section: string): Token[] {
+  const asWritten = [{ type: "text", raw: section, text: section }];
+  if (TOO_DEEP.test(section)) return asWritten;
   try {
     return new BudgetedLexer(section.length * MAX_PASSES).lex(section);
   } catch {
-    return [{ type: "text", raw: section, text: section }];
+    return asWritten;
   }
 }
 

@@ -31,7 +31,7 @@ export function outbound(call: Call): Required<Pick<Channel, "send" | "preview">
       async show(chatId, growing, ts, signal) {
         const { text } = previewOf(growing, format);
         if (!ts) return posted.parse(await post(chatId, { text }, signal)).ts;
-        // Unlike a post, an update turns names into mentions unless it is told not to.
+        // Unlike a post, an update is parsed as if a person had typed it, unless it says otherwise.
         await call("chat.update", { channel: placeOf(chatId).channel, ts, text, parse: "none" }, signal);
         return ts;
       },

@@ -39,7 +39,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   }
 
   const receive = receiver({ numberId, recent, host, door: doorOf(host, { channel, allowed, prepare }) });
-  const fileHosts = { domains: ["fbsbx.com", "whatsapp.net"], apiUrl, headers: { authorization: `Bearer ${token}` } };
+  const fileHosts = { domains: ["lookaside.fbsbx.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };
   return {
     ...channel,
     summary: `Cloud API, ${allowed.size} allowed`,

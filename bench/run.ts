@@ -1,0 +1,36 @@
+/** npm run bench -- [speed] [window] [growth] [soak] [--store sqlite|redis] [--engine embedded|inngest] */
+import { cpus } from "node:os";
+import { parseArgs } from "node:util";
+import { growth, soak } from "./growth.ts";
+import { servers } from "./rig.ts";
+import { speed } from "./speed.ts";
+import { window } from "./window.ts";
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { store: { type: "string" }, engine: { type: "string" } },
+});
+
+const everyStack = () => true;
+const PARTS = {
+  speed: [speed, everyStack],
+  window: [window, ({ store }) => store === "sqlite"],
+  growth: [growth, ({ engine }) => engine === "embedded"],
+  soak: [soak, ({ store, engine }) => store === "sqlite" && engine === "embedded"],
+};
+
+const stacks = ["embedded", "inngest"]
+  .flatMap((engine) => ["sqlite", "redis"].map((store) => ({ store, engine })))
+  .filter(({ store, engine }) => (values.store ?? store) === store && (values.engine ?? engine) === engine);
+
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
+for (const name of positionals.length > 0 ? positionals : ["speed", "window"]) {
+  if (!PARTS[name]) throw new Error(`There is no part "${name}"; there are ${Object.keys(PARTS).join(", ")}.`);
+  const [measure, applies] = PARTS[name];
+  for (const stack of stacks.filter(applies)) {
+    const missing = [stack.store, stack.engine].find((server) => servers[server] === false);
+    if (missing) console.log(`\nSKIPPED: ${name} on ${stack.store}, ${stack.engine}, as ${missing} is not installed.`);
+    else await measure(stack);
+  }
+}
+process.exit(0);

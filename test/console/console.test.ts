@@ -139,6 +139,22 @@ describe.skipIf(!executablePath)("the console", () => {
     expect(await page.locator("main, dialog").locator("img, script, b:text-is('bold')").count()).toBe(0);
   });
 
+  test("opens other chats, of which only web chats can be written to", async () => {
+    const before = await bubbles();
+    const open = async (chatId) => {
+      await page.getByLabel("Chat id").fill(chatId);
+      await page.keyboard.press("Enter");
+    };
+    await open("no such id");
+    await shows("#chat-problem", "chatId");
+    await open("telegram:42");
+    expect(await bubbles()).toEqual([]);
+    expect(await page.getByRole("button", { name: "Send an alert" }).isDisabled()).toBe(true);
+    await open("web:me");
+    await shows("#messages .assistant", MARKUP);
+    expect(await bubbles()).toEqual(before);
+  });
+
   test("fits a phone, and follows the colour scheme", async () => {
     const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
     const light = await background();

@@ -1,8 +1,8 @@
 import type { Inngest, InngestFunction } from "inngest";
 import type { Watch } from "../src/checks/watch.ts";
+import { cronTrigger } from "../src/engine/cron.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
-import { cronTrigger } from "../src/schedules/cron.ts";
 import { parseInput } from "../src/wire.ts";
 
 /** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */

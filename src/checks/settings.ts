@@ -1,6 +1,6 @@
 /** The config file's keys for background work. */
 import { z } from "zod";
-import { cronSchema } from "../schedules/cron.ts";
+import { cronSchema } from "../engine/cron.ts";
 import { chatIdSchema, textSchema, timeZoneSchema } from "../schemas.ts";
 import type { Verdict } from "./alerts.ts";
 

@@ -8,17 +8,17 @@ import { messageOf, SetupError } from "../errors.ts";
 import type { Command } from "../gateway/commands.ts";
 import type { Context } from "../gateway/context.ts";
 import type { Gateway } from "../gateway/gateway.ts";
+import { scheduleTool } from "../gateway/schedule-tool.ts";
+import { type ScheduleStatus, Schedules } from "../gateway/schedules.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
-import { type ScheduleStatus, Schedules } from "../schedules/schedules.ts";
-import { scheduleTool } from "../schedules/tool.ts";
-import { alertmanagerWebhook } from "../sources/alertmanager.ts";
-import { githubWebhook } from "../sources/github.ts";
-import { consumeStream } from "../sources/stream.ts";
-import type { Webhook } from "../sources/webhook.ts";
 import { type CheckStatus, Checks } from "./checks.ts";
 import { checkCommands } from "./commands.ts";
 import { Deadman } from "./kinds/deadman.ts";
 import { Pulse } from "./pulse.ts";
+import { alertmanagerWebhook } from "./sources/alertmanager.ts";
+import { githubWebhook } from "./sources/github.ts";
+import { consumeStream } from "./sources/stream.ts";
+import type { Webhook } from "./sources/webhook.ts";
 import { type Health, Watchdog } from "./watchdog.ts";
 
 export interface WatchDependencies {

@@ -2,7 +2,7 @@ import { resolve } from "node:path";
 import { coreVariables, loadEnv, parseEnv } from "../config/env.ts";
 import { loadConfig } from "../config/file.ts";
 import { messageOf } from "../errors.ts";
-import { diagnoseStore, type Finding, fail, ok } from "../operator/findings.ts";
+import { diagnoseStore, type Finding, fail, ok } from "../http/operator/findings.ts";
 import { openStore } from "../store/open.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";

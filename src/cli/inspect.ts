@@ -1,6 +1,6 @@
 /** The commands that answer "why did, or didn't, the agent answer that?". */
 import { consoleLink } from "../config/login.ts";
-import type { JournalLine, MessageReport } from "../operator/journal.ts";
+import type { JournalLine, MessageReport } from "../gateway/journal.ts";
 import type { JournalDetail } from "../queue/records.ts";
 import { clip, formatDuration } from "../queue/text.ts";
 import { pause } from "../time.ts";

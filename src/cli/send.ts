@@ -1,6 +1,6 @@
 /** The commands that put something into the queue. */
 import { buffer } from "node:stream/consumers";
-import type { MessageReport } from "../operator/journal.ts";
+import type { MessageReport } from "../gateway/journal.ts";
 import { pause } from "../time.ts";
 import { decodeText } from "../wire.ts";
 import { Client } from "./client.ts";

@@ -1,4 +1,4 @@
-import type { Status } from "../operator/status.ts";
+import type { Status } from "../http/operator/status.ts";
 import { formatDuration, plural } from "../queue/text.ts";
 import { Client } from "./client.ts";
 import { EXIT } from "./exit.ts";

@@ -1,11 +1,11 @@
 /** The OpenAPI document. Requests are described by the very schemas that parse them; a test holds answers to theirs. */
 import { z } from "zod";
-import { findingSchema } from "../operator/findings.ts";
-import { journalQuery } from "../operator/journal.ts";
+import { journalQuery } from "../gateway/journal.ts";
 import { PRIORITIES } from "../queue/priority.ts";
 import { FATES } from "../queue/records.ts";
 import { eventSchema } from "../schemas.ts";
 import { loginBody, messageBody, page } from "./api.ts";
+import { findingSchema } from "./operator/findings.ts";
 
 const time = z.number().describe("Epoch milliseconds");
 const accepted = z.object({ id: z.string() });

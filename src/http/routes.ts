@@ -5,11 +5,11 @@ import { redeem } from "../config/login.ts";
 import { sameSecret } from "../config/secrets.ts";
 import { SERVE_PATH } from "../engine/engine.ts";
 import { FloodError, InputError, StoreError } from "../errors.ts";
-import type { Parts } from "../operator/status.ts";
 import { errorResponse, parseInput, readJson } from "../wire.ts";
 import { api, loginBody } from "./api.ts";
 import { consolePages } from "./console.ts";
-import { operatorApi } from "./operator.ts";
+import { operatorApi } from "./operator/routes.ts";
+import type { Parts } from "./operator/status.ts";
 import { pairingApi } from "./pairing.ts";
 import { watchApi } from "./watch.ts";
 

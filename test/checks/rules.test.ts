@@ -2,11 +2,11 @@
 import { describe, expect, test } from "vitest";
 import { applyResult, UNCHECKED } from "../../src/checks/alerts.ts";
 import { overdue } from "../../src/checks/expectations.ts";
+import { classifyAlert } from "../../src/checks/sources/alertmanager.ts";
+import { classifyDelivery } from "../../src/checks/sources/github.ts";
 import { configSchema } from "../../src/config/schema.ts";
-import { cronSchema, cronTrigger, nextRun } from "../../src/schedules/cron.ts";
-import { firstTime } from "../../src/schedules/tool.ts";
-import { classifyAlert } from "../../src/sources/alertmanager.ts";
-import { classifyDelivery } from "../../src/sources/github.ts";
+import { cronSchema, cronTrigger, nextRun } from "../../src/engine/cron.ts";
+import { firstTime } from "../../src/gateway/schedule-tool.ts";
 import { parseInput } from "../../src/wire.ts";
 
 const QUARTER_MS = 15 * 60_000;

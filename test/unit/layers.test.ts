@@ -5,11 +5,10 @@ import { expect, test } from "vitest";
 
 /** Each folder may use those in the rows below its own, and those in its row. `config` and loose files are for all. */
 const LAYERS = [
-  ["cli"],
+  ["cli", "console"],
   ["app.ts"],
   ["http", "functions"],
-  ["operator"],
-  ["checks", "schedules", "sources"],
+  ["checks"],
   ["gateway"],
   ["agent", "channels", "engine"],
   ["store", "telemetry"],
@@ -32,6 +31,11 @@ const imports = files.flatMap((file) =>
   })),
 );
 const offenders = (isWrong) => imports.filter(isWrong).map(({ file, target }) => `${file} → ${target}`);
+
+test("every folder has its place in the layers", () => {
+  const folders = readdirSync("src", { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  expect(folders.map(({ name }) => name).filter((name) => !LAYERS.flat().includes(name))).toEqual(["config"]);
+});
 
 test("no folder imports from one above it", () => {
   expect(imports.length).toBeGreaterThan(300);

@@ -1,13 +1,13 @@
 /** The routes under /v1 that the CLI and the console look into the gateway with. */
 import { randomUUID } from "node:crypto";
 import { Hono } from "hono";
-import { InputError } from "../errors.ts";
-import { diagnose } from "../operator/diagnose.ts";
-import { forgetChat } from "../operator/erasure.ts";
-import { journalQuery, reportOn, searchJournal } from "../operator/journal.ts";
-import { type Parts, statusOf } from "../operator/status.ts";
-import { errorResponse, parseInput } from "../wire.ts";
-import { chatPath } from "./api.ts";
+import { InputError } from "../../errors.ts";
+import { forgetChat } from "../../gateway/erasure.ts";
+import { journalQuery, reportOn, searchJournal } from "../../gateway/journal.ts";
+import { errorResponse, parseInput } from "../../wire.ts";
+import { chatPath } from "../api.ts";
+import { diagnose } from "./diagnose.ts";
+import { type Parts, statusOf } from "./status.ts";
 
 const noSuchMessage = (): Response =>
   errorResponse(404, "not_found", "There is no message with that id; it may be past retention.");

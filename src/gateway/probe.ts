@@ -1,10 +1,10 @@
 /** Interrupts a real turn, through the real store and engine, with a stand-in for the model call. */
 import { randomUUID } from "node:crypto";
-import type { Gateway } from "../gateway/gateway.ts";
-import { PROBE_ABORTED, PROBE_THINKING } from "../gateway/probe-turn.ts";
 import { PROBE_CHANNEL } from "../queue/rules.ts";
 import { untilAborted } from "../time.ts";
 import { erase } from "./erasure.ts";
+import type { Gateway } from "./gateway.ts";
+import { PROBE_ABORTED, PROBE_THINKING } from "./probe-turn.ts";
 
 export interface ProbeResult {
   /** From the first message to its turn's start. */

@@ -3,8 +3,8 @@ import { z } from "zod";
 import { InputError, messageOf, SetupError } from "../errors.ts";
 import { type Append, type JournalEntry, LOG_NAMES, type Message } from "../queue/records.ts";
 import { type ChatState, openItems } from "../queue/state.ts";
-import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "../store/store.ts";
 import { parseInput } from "../wire.ts";
+import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "./store.ts";
 
 const PAGE = 500;
 const MAX_ATTEMPTS = 20;

@@ -2,12 +2,13 @@
  * Prompts that run at set times. The times live in the store and not in Inngest's cron, which cannot be added to while
  * the gateway runs and forgets a time that it was down for. A prompt that is due becomes a task, which Inngest runs.
  */
+
+import { formatTime, nextRun } from "../engine/cron.ts";
 import { InputError, messageOf } from "../errors.ts";
-import type { Gateway } from "../gateway/gateway.ts";
 import { formatDuration, preview } from "../queue/text.ts";
 import { Collection } from "../store/collection.ts";
 import { pause } from "../time.ts";
-import { formatTime, nextRun } from "./cron.ts";
+import type { Gateway } from "./gateway.ts";
 
 const MAX_PER_CHAT = 20;
 /** How late a schedule can be when the process that made it is gone. */

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { sameSecret } from "../config/secrets.ts";
-import type { Gateway } from "../gateway/gateway.ts";
-import { clip } from "../queue/text.ts";
-import { type EventInput, labelSchema } from "../schemas.ts";
-import { Collection } from "../store/collection.ts";
-import { errorResponse, parseInput, readJson } from "../wire.ts";
+import { sameSecret } from "../../config/secrets.ts";
+import type { Gateway } from "../../gateway/gateway.ts";
+import { clip } from "../../queue/text.ts";
+import { type EventInput, labelSchema } from "../../schemas.ts";
+import { Collection } from "../../store/collection.ts";
+import { errorResponse, parseInput, readJson } from "../../wire.ts";
 import type { Webhook } from "./webhook.ts";
 
 /** A group can hold thousands of alerts, and Alertmanager does not retry a 413. */

@@ -1,10 +1,10 @@
 /** The two ways in which stored data goes: by age, and on request. */
 import { messageOf } from "../errors.ts";
-import type { Context } from "../gateway/context.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
 import { whileLeader } from "../store/leader.ts";
 import { pause } from "../time.ts";
+import type { Context } from "./context.ts";
 
 const DAY_MS = 86_400_000;
 const PRUNE_EVERY_MS = 3_600_000;

@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { messageOf } from "../errors.ts";
-import type { Store } from "../store/store.ts";
+import { messageOf } from "../../errors.ts";
+import type { Store } from "../../store/store.ts";
 
 export const findingSchema = z.object({
   layer: z.enum([

@@ -1,10 +1,10 @@
 import { createHmac } from "node:crypto";
 import { z } from "zod";
-import { sameSecret } from "../config/secrets.ts";
-import type { Gateway } from "../gateway/gateway.ts";
-import { preview } from "../queue/text.ts";
-import { type EventInput, labelSchema } from "../schemas.ts";
-import { decodeText, errorResponse, parseInput, parseJson } from "../wire.ts";
+import { sameSecret } from "../../config/secrets.ts";
+import type { Gateway } from "../../gateway/gateway.ts";
+import { preview } from "../../queue/text.ts";
+import { type EventInput, labelSchema } from "../../schemas.ts";
+import { decodeText, errorResponse, parseInput, parseJson } from "../../wire.ts";
 import type { Webhook } from "./webhook.ts";
 
 /** GitHub's own limit on a payload. */

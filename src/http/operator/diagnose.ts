@@ -1,14 +1,14 @@
 /** Looks at each layer in turn, and says what to do about whatever is wrong. */
-import { complete, ModelFailure } from "../agent/completion.ts";
-import type { Model } from "../agent/models.ts";
-import type { Channel } from "../channels/channel.ts";
-import type { Watch } from "../checks/watch.ts";
-import { messageOf } from "../errors.ts";
-import type { Gateway } from "../gateway/gateway.ts";
-import { formatDuration, plural } from "../queue/text.ts";
-import { untilAborted } from "../time.ts";
+import { complete, ModelFailure } from "../../agent/completion.ts";
+import type { Model } from "../../agent/models.ts";
+import type { Channel } from "../../channels/channel.ts";
+import type { Watch } from "../../checks/watch.ts";
+import { messageOf } from "../../errors.ts";
+import type { Gateway } from "../../gateway/gateway.ts";
+import { probeInterruption } from "../../gateway/probe.ts";
+import { formatDuration, plural } from "../../queue/text.ts";
+import { untilAborted } from "../../time.ts";
 import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
-import { probeInterruption } from "./probe.ts";
 import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { defineTool, type Tool } from "../agent/tool.ts";
+import { cronSchema, formatTime, instantOf, nextRun } from "../engine/cron.ts";
 import { InputError } from "../errors.ts";
-import { hash } from "../gateway/intake.ts";
 import { parseDuration } from "../queue/text.ts";
 import { textSchema, timeZoneSchema } from "../schemas.ts";
-import { cronSchema, formatTime, instantOf, nextRun } from "./cron.ts";
+import { hash } from "./intake.ts";
 import type { Schedule, Schedules } from "./schedules.ts";
 
 const MAX_PROMPT_CHARS = 4000;

@@ -1,12 +1,12 @@
 /** Timing through the front door: the clock is read only in this process, where the stand-ins are. */
 import { execFileSync } from "node:child_process";
 import { Agent, request } from "node:http";
-import { findServers } from "../test/support/prerequisites.ts";
+import { findPrograms } from "../test/support/prerequisites.ts";
 import { Stage, TOKEN } from "../test/support/stage.ts";
 import { WEBHOOK_SECRET } from "../test/support/telegram.ts";
 import { gate, sleep } from "../test/support/util.ts";
 
-export const servers = findServers();
+export const servers = findPrograms();
 export const now = () => performance.now();
 
 export function percentile(samples, share) {

@@ -23,6 +23,8 @@ const stacks = ["embedded", "inngest"]
   .flatMap((engine) => ["sqlite", "redis"].map((store) => ({ store, engine })))
   .filter(({ store, engine }) => (values.store ?? store) === store && (values.engine ?? engine) === engine);
 
+if (stacks.length === 0) throw new Error("--store takes sqlite or redis, and --engine takes embedded or inngest.");
+
 console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`);
 for (const name of positionals.length > 0 ? positionals : ["speed", "window"]) {
   if (!PARTS[name]) throw new Error(`There is no part "${name}"; there are ${Object.keys(PARTS).join(", ")}.`);

@@ -85,6 +85,7 @@ export async function startApp(cwd: string): Promise<App> {
     env,
     dataDir,
     publicUrl,
+    dashboardUrl: variables.USHER_DASHBOARD_URL,
     callKey,
     log,
   });

@@ -1,4 +1,6 @@
+export type { AgentTurn, Respond } from "./agent/own-agent.ts";
 export { defineTool, type Tool, type ToolContext } from "./agent/tool.ts";
 export type { Verdict } from "./checks/alerts.ts";
 export { type CheckContext, defineCheck } from "./checks/settings.ts";
 export { defineConfig, type UsherConfig } from "./config/schema.ts";
+export { eventSchemas } from "./engine/events.ts";

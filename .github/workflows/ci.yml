@@ -23,4 +23,4 @@ jobs:
           cache: npm
       - run: bash .ci/run
         env:
-          TEST_REQUIRE: redis,inngest
+          TEST_REQUIRE: redis,chromium,promtool,inngest

@@ -3,7 +3,7 @@ import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { request } from "node:http";
 import { join, resolve } from "node:path";
 import { parseArgs } from "node:util";
-import { findServers } from "../../test/support/prerequisites.ts";
+import { findPrograms } from "../../test/support/prerequisites.ts";
 import { Stage } from "../../test/support/stage.ts";
 import { serve, until } from "../../test/support/util.ts";
 import { random } from "../random.ts";
@@ -128,16 +128,18 @@ async function run({ store, engine, processes }, inngestBin) {
   }
 }
 
-const { redis, inngest } = findServers();
+const { redis, inngest } = findPrograms();
 const topologies = [
   { store: "redis", engine: inngest ? "inngest" : "embedded", processes: 3 },
   { store: "sqlite", engine: "embedded", processes: 1 },
 ].filter(({ store }) => (flags.only ?? store) === store);
 
-let passed = topologies.length > 0;
-for (const topology of topologies) {
-  if (topology.store === "redis" && !redis) console.log("SKIPPED: the run on Redis. To run it, install redis-server.");
-  else passed = (await run(topology, inngest)) && passed;
-}
+if (topologies.length === 0) throw new Error("--only takes redis or sqlite.");
+if (flags.sabotage && !SABOTAGE[flags.sabotage])
+  throw new Error(`--sabotage takes ${Object.keys(SABOTAGE).join(" or ")}.`);
+if (!redis && flags.only !== "sqlite") throw new Error("Install redis-server, or pass --only sqlite.");
+
+let passed = true;
+for (const topology of topologies) passed = (await run(topology, inngest)) && passed;
 console.log(passed ? (flags.sabotage ? "The checker noticed." : "Passed.") : "FAILED.");
 process.exit(passed ? 0 : 1);

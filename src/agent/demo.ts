@@ -1,6 +1,6 @@
 /** Stands where no model is configured. It repeats what it was given, slowly enough to be interrupted. */
 import type { LanguageModel } from "ai";
-import { clip } from "../queue/text.ts";
+import { clip, plural } from "../queue/text.ts";
 import { pause } from "../time.ts";
 
 type Model = Extract<LanguageModel, { specificationVersion: "v3" }>;
@@ -9,6 +9,17 @@ type Part = Awaited<ReturnType<Model["doStream"]>>["stream"] extends ReadableStr
 
 const ANSWER_MS = 3000;
 
+const EVENT = /^<untrusted>{"priority":"(P\d)","type":"(.*?)","source":".*?","text":"(.*)"}<\/untrusted>$/gm;
+const NOISE = /^Routine events.*?"count":(\d+)/m;
+
+/** Of a briefing about events, only the events. */
+function readable(text: string): string {
+  const events = [...text.matchAll(EVENT)].map(([, priority, type, said]) => `${priority} ${type}: ${said}`);
+  const noise = NOISE.exec(text)?.[1];
+  if (events.length === 0) return text;
+  return [...events, ...(noise ? [`and ${plural(Number(noise), "routine event")}`] : [])].join("\n");
+}
+
 function compose({ prompt }: Options): string {
   const unanswered = prompt.slice(prompt.findLastIndex(({ role }) => role === "assistant") + 1);
   const texts = unanswered.flatMap((message) =>
@@ -16,7 +27,7 @@ function compose({ prompt }: Options): string {
   );
   return [
     "I am the demo model, not a real one. This turn was given:",
-    clip(texts.join("\n\n"), 1000),
+    clip(texts.map(readable).join("\n\n"), 1000),
     "Write again while I am answering to interrupt me. For a real model, set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.",
   ].join("\n\n");
 }

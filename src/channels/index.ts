@@ -9,18 +9,22 @@ interface ChannelModule {
   createChannel(env: Env, host: ChannelHost): Channel;
 }
 
-/** By the prefix of their variables. */
+/** By name, which in capitals is the prefix of their variables. */
 const PLATFORMS: Record<string, () => Promise<ChannelModule>> = {
-  TELEGRAM_: () => import("./telegram/index.ts"),
-  SLACK_: () => import("./slack/index.ts"),
-  DISCORD_: () => import("./discord/index.ts"),
-  WHATSAPP_: () => import("./whatsapp/index.ts"),
-  IMESSAGE_: () => import("./imessage/index.ts"),
+  telegram: () => import("./telegram/index.ts"),
+  slack: () => import("./slack/index.ts"),
+  discord: () => import("./discord/index.ts"),
+  whatsapp: () => import("./whatsapp/index.ts"),
+  imessage: () => import("./imessage/index.ts"),
 };
+
+export const CHANNEL_NAMES = [web.name, ...Object.keys(PLATFORMS)];
 
 export async function loadChannels(env: Env, host: ChannelHost): Promise<Channel[]> {
   const names = Object.keys(env);
-  const likely = Object.entries(PLATFORMS).filter(([prefix]) => names.some((name) => name.startsWith(prefix)));
+  const likely = Object.entries(PLATFORMS).filter(([platform]) =>
+    names.some((name) => name.startsWith(`${platform.toUpperCase()}_`)),
+  );
   const modules = await Promise.all(likely.map(([, load]) => load()));
   const configured = modules.filter(({ variables }) => names.some((name) => name in variables.shape));
   return [web, ...configured.map(({ createChannel }) => createChannel(env, host))];

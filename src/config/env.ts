@@ -40,6 +40,7 @@ export const coreVariables = z.object({
   USHER_MODEL: z.string().optional(),
   USHER_MODEL_URL: httpUrl.optional(),
   USHER_PUBLIC_URL: httpUrl.optional(),
+  USHER_DASHBOARD_URL: httpUrl.optional(),
   REDIS_URL: z
     .url({ protocol: /^rediss?$/, error: "expected a URL that starts with redis:// or rediss://" })
     .optional(),

@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { agentSettings } from "../agent/settings.ts";
 import type { Tool } from "../agent/tool.ts";
+import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
 import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../schemas.ts";
@@ -10,17 +11,7 @@ import { count, MINUTE, ms, SECOND } from "./units.ts";
 const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => modeNamed(name) ?? "interrupt");
 
 /** Our channels, and those that OpenClaw's files name, so that its `routing.queue` block works unchanged. */
-const SURFACES = [
-  "web",
-  "telegram",
-  "slack",
-  "discord",
-  "whatsapp",
-  "imessage",
-  "webchat",
-  "signal",
-  "msteams",
-] as const;
+const SURFACES = [...CHANNEL_NAMES, "webchat", "signal", "msteams"];
 
 const queue = z.strictObject({
   mode: mode.default("interrupt"),

@@ -1,6 +1,6 @@
 /** The Inngest events that the gateway sends and listens for. */
 import { z } from "zod";
-import { chatIdSchema, labelSchema, textSchema } from "../schemas.ts";
+import { chatIdSchema, eventSchema, labelSchema, textSchema } from "../schemas.ts";
 
 /** Sent for every message of a person's. Typed by hand it needs only `chatId` and `text`. */
 export const MESSAGE_RECEIVED = "gateway/message.received";
@@ -39,6 +39,12 @@ export const runData = z.object({
 });
 
 export type RunData = z.output<typeof runData>;
+
+/** What another app may send, by event name. */
+export const eventSchemas = {
+  [MESSAGE_RECEIVED]: runData.pick({ chatId: true, sender: true }).extend({ text: textSchema }),
+  [EVENT_RECEIVED]: eventSchema,
+};
 
 export const compactionData = z.object({ chatId: chatIdSchema, overflowed: z.boolean().default(false) });
 

@@ -12,6 +12,8 @@ export interface EngineOptions {
   port: number;
   dataDir: string;
   publicUrl: string | undefined;
+  /** Where a browser finds the server's dashboard, if not where the gateway finds its API. */
+  dashboardUrl: string | undefined;
   /** What a dev server, which cannot sign its calls, must present. */
   callKey: string;
   log: Logger;

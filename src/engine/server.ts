@@ -54,7 +54,8 @@ export class ServerEngine implements Engine {
 
   status(): EngineStatus {
     const kind = this.#isCloud ? "Inngest Cloud" : this.#signed ? "self-hosted Inngest" : "Inngest dev server";
-    const dashboard = this.#isCloud ? "https://app.inngest.com" : this.client.apiBaseUrl.replace(/\/$/, "");
+    const usual = this.#isCloud ? "https://app.inngest.com" : this.client.apiBaseUrl.replace(/\/$/, "");
+    const dashboard = this.#options.dashboardUrl ?? usual;
     const summary = `${kind} (${this.#launched ? "launched" : "joined"})`;
     return { kind: "inngest", summary, dashboard, connected: this.#connected === true };
   }

@@ -6,6 +6,7 @@ import { FATES } from "../queue/records.ts";
 import { eventSchema } from "../schemas.ts";
 import { loginBody, messageBody, page } from "./api.ts";
 import { findingSchema } from "./operator/findings.ts";
+import { approvedPairingSchema, pairingListSchema, pairingRequestSchema } from "./pairing.ts";
 
 const time = z.number().describe("Epoch milliseconds");
 const accepted = z.object({ id: z.string() });
@@ -103,6 +104,13 @@ export const OPERATIONS: Record<string, Operation> = {
     queued: true,
   },
   "POST /v1/digest": { summary: "Send the digest now", answer: z.object({}), queued: true },
+  "GET /v1/pairings": { summary: "Codes that wait, and approved senders", answer: pairingListSchema },
+  "POST /v1/pairings": {
+    summary: "Let in the sender who was given a code",
+    body: pairingRequestSchema,
+    answer: approvedPairingSchema,
+  },
+  "DELETE /v1/pairings/{channel}/{sender}": { summary: "Shut an approved sender out", answer: approvedPairingSchema },
   "POST /login": {
     summary: "Exchange a console link's code for the token",
     body: loginBody,

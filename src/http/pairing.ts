@@ -7,7 +7,7 @@ import { errorResponse, parseInput, readJson } from "../wire.ts";
 
 const person = z.object({ channel: z.string(), sender: z.string(), name: z.string() });
 
-export const pendingPairingSchema = person.extend({ code: z.string(), expiresAt: z.int() });
+const pendingPairingSchema = person.extend({ code: z.string(), expiresAt: z.int() });
 /** The answer to an approval, and to a removal. */
 export const approvedPairingSchema = person.extend({ at: z.int() });
 export const pairingListSchema = z.object({

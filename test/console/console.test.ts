@@ -6,12 +6,13 @@ import { describeCall, echo } from "../support/chat.ts";
 import { startModel } from "../support/model.ts";
 import { usher } from "../support/processes.ts";
 import { freePort, gate, never, scratchDir, until } from "../support/util.ts";
-import { executablePath, openBrowser } from "./browser.ts";
+import { found } from "../support/world.ts";
+import { openBrowser } from "./browser.ts";
 
 const TOKEN = "stand-in-api-token";
 const MARKUP = `<img src="/x" onerror="alert(1)"><script>alert(2)</script> &amp; <b>bold</b>`;
 
-describe.skipIf(!executablePath)("the console", () => {
+describe.skipIf(!found.chromium)("the console", () => {
   let dir, model, gateway, origin, link, browser, page, seen;
   let respond = echo;
 

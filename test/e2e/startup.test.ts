@@ -39,10 +39,16 @@ describe.concurrent("a first start", () => {
     const token = readFileSync(join(path, ".usher/token"), "utf8").trim();
     expect(output).not.toContain(token);
     expect(execSync(/curl .*/.exec(output)[0], { stdio: "pipe" }).toString()).toMatch(/^{"id":"m_/);
-    const history = () =>
-      fetch(`${origin}/v1/chats/web:me/messages`, { headers: { authorization: `Bearer ${token}` } });
-    const answer = await until(async () => (await (await history()).json()).messages[1]);
-    expect(answer.text).toMatch(/I am the demo model.*Hello/s);
+    const headers = { authorization: `Bearer ${token}` };
+    for (const type of ["test.passed", "deploy.failed"])
+      await fetch(`${origin}/v1/events`, { method: "POST", headers, body: JSON.stringify({ type, text: "api" }) });
+    const said = (chatId, index) =>
+      until(
+        async () =>
+          (await (await fetch(`${origin}/v1/chats/${chatId}/messages`, { headers })).json()).messages[index]?.text,
+      );
+    expect(await said("web:me", 1)).toMatch(/I am the demo model.*Hello/s);
+    expect(await said("web:inbox", 0)).toContain("given:\n\nP1 deploy.failed: api\nand 1 routine event\n\n");
   });
 
   test("reads an OpenClaw-style JSON5 file and a .env as Windows saves them, and lets variables win", async (context) => {
@@ -160,12 +166,14 @@ describe.concurrent.skipIf(!found.inngest)("the real Inngest server", () => {
         INNGEST_BASE_URL: world.inngest.url,
         INNGEST_SIGNING_KEY: signingKey,
         INNGEST_EVENT_KEY: eventKey,
+        USHER_DASHBOARD_URL: "https://runs.example.com",
       };
     }
     return withWorld({ env }, async (world) => {
       const chat = world.chat();
       await chat.say("hello");
       expect(await chat.settled()).toEqual(["re: hello"]);
+      expect((await world.api("/v1/status")).body.engine.dashboard).toBe("https://runs.example.com");
       const forged = { "x-inngest-signature": `t=${Math.floor(Date.now() / 1000)}&s=${"0".repeat(64)}` };
       for (const method of ["POST", "PUT"]) {
         for (const headers of [{}, forged]) {

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { cli } from "../support/processes.ts";
+import { update } from "../support/telegram.ts";
 import { freePort, never, scratchDir, until } from "../support/util.ts";
 import { sharedWorld } from "../support/world.ts";
 
@@ -52,6 +53,16 @@ describe.concurrent("the CLI, against a running gateway", () => {
     terminal.child.stdin.end("B\n");
     expect(await terminal.exited).toBe(0);
     expect(terminal.output).toMatch(/leave\.\nre: A \+ B\n\n$/);
+  });
+
+  test("pair lists, approves and revokes", async () => {
+    await world.webhook(update(9001, "let me in"));
+    const [, code] = /^code (\w+) +telegram +9001 +User 9001/.exec((await world.cli(["pair"])).output);
+    expect((await world.cli(["pair", "approve", code])).output).toBe("Approved User 9001 (9001) on telegram.\n");
+    await world.webhook(update(9001, "hello"));
+    await until(() => world.telegram.sentTo(9001).includes("re: hello"));
+    expect((await world.cli(["pair", "revoke", "telegram", "9001"])).code).toBe(0);
+    expect((await world.api("/v1/pairings")).body.approved).toEqual([]);
   });
 
   test("exit codes tell failure, wrong usage and an absent gateway apart", async () => {

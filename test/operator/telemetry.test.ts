@@ -2,6 +2,7 @@ import { spawnSync } from "node:child_process";
 import { afterAll, describe, expect, test } from "vitest";
 import { OPERATIONS } from "../../src/http/openapi.ts";
 import { echo } from "../support/chat.ts";
+import { update } from "../support/telegram.ts";
 import { never, serve, until } from "../support/util.ts";
 import { found, sharedWorld } from "../support/world.ts";
 
@@ -73,9 +74,12 @@ describe("telemetry", () => {
     }
     expect(text).toMatch(/usher_tokens_total{tier="P0".*usher_deliveries_total{channel="telegram",result="sent"}/s);
     expect(text).not.toContain("telegram:");
-    const promtool = spawnSync("promtool", ["check", "metrics"], { input: text, encoding: "utf8" });
-    if (promtool.error) console.warn("SKIPPED: promtool's check of /metrics. To run it, install prometheus.");
-    else expect([promtool.status, promtool.stderr]).toEqual([0, ""]);
+  });
+
+  test.skipIf(!found.promtool)("/metrics passes promtool's check", async () => {
+    const input = await (await fetch(`${world.gateway.url}/metrics`)).text();
+    const { status, stderr } = spawnSync(found.promtool, ["check", "metrics"], { input, encoding: "utf8" });
+    expect([status, stderr, input]).toEqual([0, "", expect.stringContaining("usher_tokens_total{")]);
   });
 
   test("each route in /openapi.json exists, and answers as it says", async () => {
@@ -84,7 +88,9 @@ describe("telemetry", () => {
       "chatId",
       "text",
     ]);
+    await world.webhook(update(9001, "let me in"));
     const bodies = {
+      "/v1/pairings": { code: (await world.api("/v1/pairings")).body.pending[0].code },
       "/v1/messages": { chatId: "web:a", text: "hi" },
       "/v1/events": { type: "a", text: "b" },
       "/login": { code: /#login=(\S+)/.exec(world.gateway.output)[1] },
@@ -93,10 +99,12 @@ describe("telemetry", () => {
     await world.fate(id);
     for (const [route, { answer, queued }] of Object.entries(OPERATIONS)) {
       const [method, path] = route.split(" ");
-      if (typeof answer === "string" || path.includes("pairings")) continue;
-      const { status, body } = await world.api(path.replace("{id}", id).replace("{chatId}", "web:a"), bodies[path], {
-        method,
-      });
+      if (typeof answer === "string") continue;
+      const url = path.replace(
+        /{(\w+)}/g,
+        (_, name) => ({ id, chatId: "web:a", channel: "telegram", sender: 9001 })[name],
+      );
+      const { status, body } = await world.api(url, method === "POST" ? bodies[path] : undefined, { method });
       expect([route, status, answer.safeParse(body).error]).toEqual([route, queued ? 202 : 200, undefined]);
     }
   });

@@ -1,19 +1,37 @@
 import { spawnSync } from "node:child_process";
-import { resolve } from "node:path";
+import { existsSync } from "node:fs";
+import { delimiter, join, resolve } from "node:path";
 
-const runs = (command, ...args) =>
-  spawnSync(command, args, { env: { ...process.env, DO_NOT_TRACK: "1" } }).status === 0;
+const HINTS = {
+  redis: "install redis-server",
+  inngest: "install inngest-cli or set INNGEST_BIN",
+  chromium: "install chromium",
+  promtool: "install prometheus",
+};
 
-export function findServers() {
+const onPath = (...names) =>
+  (process.env.PATH ?? "")
+    .split(delimiter)
+    .flatMap((folder) => names.map((name) => join(folder, name)))
+    .find((path) => existsSync(path)) ?? false;
+
+/** The path of each outside program that some suites need, or false. */
+export function findPrograms() {
   const inngest = process.env.INNGEST_BIN || resolve("node_modules/inngest-cli/bin/inngest");
-  return { redis: runs("redis-server", "--version"), inngest: runs(inngest, "version") && inngest };
+  // A failed download leaves a stub in the binary's place.
+  const runs = spawnSync(inngest, ["version"], { env: { ...process.env, DO_NOT_TRACK: "1" } }).status === 0;
+  return {
+    redis: onPath("redis-server"),
+    inngest: runs && inngest,
+    chromium: onPath("chromium", "google-chrome", "chromium-browser"),
+    promtool: onPath("promtool"),
+  };
 }
 
-/** Finds the servers that some suites need, once, and says which suites will be skipped. */
+/** Says which suites will be skipped, or fails if `TEST_REQUIRE` names one of them. */
 export default function setup({ provide }) {
-  const found = findServers();
-  const hints = { redis: "install redis-server", inngest: "install inngest-cli or set INNGEST_BIN" };
-  for (const [name, hint] of Object.entries(hints)) {
+  const found = findPrograms();
+  for (const [name, hint] of Object.entries(HINTS)) {
     if (found[name]) continue;
     if (process.env.TEST_REQUIRE?.split(",").includes(name)) throw new Error(`The ${name} suites cannot run: ${hint}.`);
     console.warn(`SKIPPED: the suites that need ${name}. To run them, ${hint}.`);

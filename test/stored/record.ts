@@ -1,0 +1,74 @@
+/**
+ * npx jiti test/stored/record.ts
+ *
+ * Records what a killed gateway leaves in each store, and its export, in the current format. Run it once, when the
+ * format version is raised. The fixtures of released formats never change.
+ */
+import { mkdirSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { Redis } from "ioredis";
+import Database from "libsql";
+import { echo } from "../support/chat.ts";
+import { Stage } from "../support/stage.ts";
+import { never, until } from "../support/util.ts";
+import { config, folderOf } from "./scene.ts";
+
+async function live(stage) {
+  const tools = [
+    ["remember", { note: "likes oolong" }],
+    ["schedule", { action: "create", cron: "0 4 29 2 *", prompt: "leap day" }],
+  ];
+  const settled = stage.chat({ model: (call) => (call.results.length === 0 ? { tools } : echo(call)) });
+  await settled.deliver(settled.update(settled.tagged("thé ☕"), { message_id: 1 }));
+  await settled.settled();
+  await stage.api("/v1/heartbeat", {});
+  await settled.untilReplies(2);
+  await settled.settled();
+
+  const busy = stage.chat({
+    model: (call) => (call.results.length === 0 ? { tools: [["work", { job: "one" }]] } : never),
+  });
+  await busy.command("/queue followup");
+  await busy.say("A");
+  await busy.untilCall(2);
+  await busy.say("B");
+  await busy.event("deploy.failed", "broken");
+  await until(async () => (await stage.api("/v1/status")).body.outbox === 0);
+  await stage.gateway.kill();
+}
+
+/** The commands that make each key again. Marks are left out, since they last for seconds. */
+async function commandsOf(redis) {
+  const pairs = (list) => Array.from({ length: list.length / 2 }, (_, index) => list.slice(index * 2, index * 2 + 2));
+  const rebuild = {
+    string: async (key) => [["SET", key, await redis.get(key)]],
+    set: async (key) => [["SADD", key, ...(await redis.smembers(key))]],
+    hash: async (key) => Object.entries(await redis.hgetall(key)).map((field) => ["HSET", key, ...field]),
+    zset: async (key) =>
+      pairs((await redis.zrange(key, 0, -1, "WITHSCORES")).flat()).map(([member, score]) => [
+        "ZADD",
+        key,
+        `${score}`,
+        member,
+      ]),
+    stream: async (key) => (await redis.xrange(key, "-", "+")).map(([id, fields]) => ["XADD", key, id, ...fields]),
+  };
+  const keys = (await redis.keys("*")).filter((key) => !key.includes(":mark:")).sort();
+  return (await Promise.all(keys.map(async (key) => rebuild[await redis.type(key)](key)))).flat();
+}
+
+const folder = folderOf();
+mkdirSync(folder);
+for (const store of ["sqlite", "redis"]) {
+  const stage = await new Stage({ store, config }).start();
+  await live(stage);
+  if (store === "sqlite") {
+    await stage.cli(["export", join(folder, "export.jsonl")]);
+    new Database(join(stage.dir.path, ".usher/usher.db")).prepare("VACUUM INTO ?").run([join(folder, "usher.db")]);
+  } else {
+    const commands = await commandsOf(new Redis(stage.redis.url).on("error", () => {}));
+    writeFileSync(join(folder, "redis.jsonl"), commands.map((command) => `${JSON.stringify(command)}\n`).join(""));
+  }
+  await stage.stop();
+}
+process.exit(0);

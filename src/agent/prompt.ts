@@ -118,7 +118,10 @@ function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering)
   }
 }
 
-function renderUser(entry: Extract<TranscriptEntry, { kind: "user" }>, { files, max }: Rendering): ModelMessage {
+function renderUser(
+  entry: Extract<TranscriptEntry, { kind: "user" }>,
+  { files, max, redact }: Rendering,
+): ModelMessage {
   const { text, speaker, quote, replay, attachments = [] } = entry;
   const said = [
     replay && "[Replay of an earlier message]",
@@ -135,7 +138,9 @@ function renderUser(entry: Extract<TranscriptEntry, { kind: "user" }>, { files, 
     if (file.type === "image")
       return { type: "image", image: Buffer.from(file.bytes).toString("base64"), mediaType: file.mediaType };
     const body =
-      file.type === "text" ? quoted(shorten(file.text, max / attachments.length)) : `cannot be read: ${file.why}`;
+      file.type === "text"
+        ? quoted(shorten(redact(file.text), max / attachments.length))
+        : `cannot be read: ${file.why}`;
     return { type: "text", text: `[The file ${JSON.stringify(name)} ${body}]` };
   });
   return { role: "user", content: said.trim() ? [...parts, { type: "text", text: said }] : parts };

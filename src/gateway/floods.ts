@@ -1,8 +1,11 @@
 /** Two limits on admission. They share nothing, so no flood of events can get a person refused. */
 import { FloodError, StoreError } from "../errors.ts";
 import type { EventPriority } from "../queue/priority.ts";
+import { pause } from "../time.ts";
 
 const MAX_WAITING_EVENTS = 1000;
+/** Long enough for a person's message to reach the model, or its answer the platform. */
+const GIVE_WAY_MS = 50;
 const CHAT_BURST = 200;
 const CHAT_PER_SECOND = 20;
 
@@ -15,6 +18,13 @@ interface Waiter {
 export class Turnstile {
   readonly #waiting: Record<EventPriority, Waiter[]> = { P1: [], P2: [], P3: [] };
   #turning = false;
+  #closedUntil = 0;
+
+  /** Holds events back for a moment. However many people there are, events keep half of the time. */
+  giveWay(): void {
+    const now = performance.now();
+    if (now >= this.#closedUntil + GIVE_WAY_MS) this.#closedUntil = now + GIVE_WAY_MS;
+  }
 
   pass<T>(tier: EventPriority, admit: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
@@ -31,6 +41,7 @@ export class Turnstile {
     this.#turning = true;
     for (;;) {
       await new Promise(setImmediate);
+      if (performance.now() < this.#closedUntil) await pause(this.#closedUntil - performance.now());
       const next = queues.find((queue) => queue.length > 0)?.shift();
       if (!next) break;
       await next.go().catch((error: unknown) => {

@@ -111,6 +111,7 @@ export class Gateway {
     // First, since this is what closes a stale model connection.
     const turn = state.turn?.kind === "person" ? state.turn.id : null;
     signals.emit(chatId, { type: "changed", generation: state.generation, turn, typing });
+    if (input.type !== "event" && someoneWaits(before)) this.intake.turnstile.giveWay();
 
     const ticket = "ticket" in input && leaseOf(state, input.ticket) ? input.ticket : this.#tickets.get(chatId);
     if (ticket && leaseOf(state, ticket)) this.#tickets.set(chatId, ticket);

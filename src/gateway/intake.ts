@@ -25,7 +25,7 @@ export function messageId(chatId: string, key: string): string {
 
 export class Intake {
   readonly #context: Context;
-  readonly #turnstile = new Turnstile();
+  readonly turnstile = new Turnstile();
   readonly #rates = new ChatRates();
 
   constructor(context: Context) {
@@ -41,6 +41,7 @@ export class Intake {
     const { chatId } = inbound;
     this.#checkChannel(chatId);
     this.#rates.take(chatId, Date.now());
+    this.turnstile.giveWay();
     const message: PersonMessage = {
       ...inbound,
       kind: "person",
@@ -59,7 +60,7 @@ export class Intake {
     this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.#turnstile.pass(priority, () =>
+    return this.turnstile.pass(priority, () =>
       this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() }),
     );
   }
@@ -90,7 +91,11 @@ export class Intake {
       attributes,
       message.at,
     );
-    return inSpan(span, () => this.#commit({ ...message, trace: traceparentOf(span) }, reply));
+    // Before anything cuts the text, since part of a secret can no longer be recognized.
+    const { redact } = this.#context;
+    const quote = message.kind === "person" && message.quote && { quote: redact(message.quote) };
+    const stored = { ...message, text: redact(message.text), ...quote, trace: traceparentOf(span) };
+    return inSpan(span, () => this.#commit(stored, reply));
   }
 
   async #commit(message: Message, reply: string | undefined): Promise<string> {
@@ -107,7 +112,10 @@ export class Intake {
 
   async #prepareEvent(message: EventMessage): ReturnType<Deferred> {
     const { store, rules, config } = this.#context;
-    const mark = { key: hash(message.source, message.type, message.text), ms: rules.events.duplicateMs };
+    const mark = {
+      key: hash(message.source, message.type, message.priority, message.text),
+      ms: rules.events.duplicateMs,
+    };
     // What someone asked for by name is neither a repeat nor held back.
     const requested = message.replayOf !== undefined || message.task !== undefined || message.authored !== undefined;
     const guarded = mark.ms > 0 && !requested;

@@ -6,7 +6,7 @@ import type { Summary } from "../queue/state.ts";
 import { bullets, plural } from "../queue/text.ts";
 import type { Commit, Store } from "../store/store.ts";
 
-/** A backlog of events becomes one notice, in which they share this many characters. */
+/** The events of one notice share this many characters. Their whole texts stay in the store. */
 const NOTICE_BUDGET_CHARS = 40_000;
 
 type Writes = Pick<Commit, "messages" | "journal" | "appends" | "trims">;
@@ -48,9 +48,7 @@ function spoken({
 
 function noticeText(events: Message[], overflow: Summary | null): string {
   const share = Math.floor(NOTICE_BUDGET_CHARS / events.length);
-  const texts = events.map((event) =>
-    events.length === 1 || "authored" in event ? event.text : shorten(event.text, share),
-  );
+  const texts = events.map((event) => ("authored" in event ? event.text : shorten(event.text, share)));
   const more = overflow ? [`And ${plural(overflow.count, "more event")}:\n${bullets(overflow)}`] : [];
   return [...texts, ...more].join("\n\n");
 }

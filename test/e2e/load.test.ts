@@ -47,6 +47,14 @@ test("past 1,000 waiting events of a tier the next is refused, and an urgent one
   expect(order.indexOf("P1")).toBeLessThan(2);
 });
 
+test("people who never pause do not shut events out", async ({ onTestFinished }) => {
+  const turnstile = new Turnstile();
+  const people = setInterval(() => turnstile.giveWay(), 1);
+  onTestFinished(() => clearInterval(people));
+  turnstile.giveWay();
+  expect(await Promise.all([1, 2, 3].map((event) => turnstile.pass("P2", async () => event)))).toEqual([1, 2, 3]);
+});
+
 test("a chat may send 200 messages at once, then 20 a second", () => {
   const rates = new ChatRates();
   const burst = (count, now) => () => Array.from({ length: count }, () => rates.take("web:a", now));

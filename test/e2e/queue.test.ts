@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { gate, never, sleep, until } from "../support/util.ts";
-import { eachStack, sharedWorld, TWO_STACKS, withWorld } from "../support/world.ts";
+import { eachStack, sharedWorld, TOKEN, TWO_STACKS, withWorld } from "../support/world.ts";
 
 const QUICK = { queue: { batchMs: 0, debounceMs: 50 } };
 const job = (name) => ["work", { job: name }];
@@ -102,6 +102,16 @@ eachStack("the queue", (stack) => {
     ]);
     expect(await chat.status()).toMatchObject({ depth: { P3: 1 }, turn: null, lane: null });
     expect([chat.replies, chat.calls]).toEqual([["as it is"], []]);
+  });
+
+  test("an event is no repeat of a less urgent one, is cut if it is huge, and leaks no part of a secret", async () => {
+    const chat = world.chat();
+    const text = `${"x".repeat(39_990)}${TOKEN} ${"y".repeat(100_000)}`;
+    await chat.event("disk", text, { priority: "P3" });
+    const id = await chat.event("disk", text, { priority: "P1", deliver: "direct" });
+    expect(await world.fate(id)).toBe("notified");
+    expect(chat.replies.join("")).toMatch(/x\[redacted\]\s\[\d+ more characters were cut\]$/);
+    expect((await world.api(`/v1/messages/${id}`)).body.text).toContain("y".repeat(100_000));
   });
 
   test("an event that names no chat goes to web:inbox", async () => {

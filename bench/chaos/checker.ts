@@ -116,7 +116,8 @@ function checkTurns({ mode, messages, calls, jobs }, answers, faults, leaseMs, r
 
 function checkOrder({ mode }, answers, report) {
   for (const [index, { call, part }] of answers.entries()) {
-    const previous = answers[index - 1];
+    // A reply to a person may come between two chunks of a report.
+    const previous = answers.slice(0, index).findLast((other) => other.call.isSystem === call.isSystem);
     const unfinished = previous && previous.part < previous.parts;
     // A first chunk whose send timed out may be withdrawn by a correction, since the gateway cannot know that it arrived.
     const follows =

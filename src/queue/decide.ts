@@ -1,6 +1,6 @@
 /** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
-import { askApproval, expireApproval } from "./approvals.ts";
+import { askApproval, dropMootQuestion, expireApproval } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
 import { flushDigest } from "./digest.ts";
 import { append, type Draft, note } from "./draft.ts";
@@ -21,6 +21,7 @@ export function decide(before: ChatState, input: Input, context: Context): Decis
   if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
   if (isReport || input.type === "restart" || input.type === "run-failed") passTime(draft);
+  dropMootQuestion(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }

@@ -9,8 +9,13 @@ import type { ChatState, Reply } from "./state.ts";
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 
-export function canSend({ outbox, courier, sendAfter }: ChatState, now: number): boolean {
-  return outbox.length > 0 && !courier && sendAfter <= now;
+/** When the next chunk may go, unless there is none or one is on its way. */
+export function sendAt({ outbox: [head], courier, sendAfter }: ChatState): number | undefined {
+  return head && !courier ? Math.max(sendAfter, head.retryAt ?? 0) : undefined;
+}
+
+export function canSend(state: ChatState, now: number): boolean {
+  return (sendAt(state) ?? Number.POSITIVE_INFINITY) <= now;
 }
 
 export function dispatch({ state, rules, now }: Draft, courier: string): void {
@@ -49,7 +54,8 @@ export function recordUnsent(draft: Draft, courier: string, failure: SendFailure
     abandon(draft, reply, "failed", `the platform refused the reply: ${failure.reason}`);
     return;
   }
-  state.sendAfter = now + (failure.afterMs ?? Math.min(FIRST_RETRY_MS * 2 ** reply.failures, LONGEST_RETRY_MS));
+  if (failure.afterMs !== undefined) state.sendAfter = now + failure.afterMs;
+  else reply.retryAt = now + Math.min(FIRST_RETRY_MS * 2 ** reply.failures, LONGEST_RETRY_MS);
   reply.failures += 1;
   actOnOvertaking(draft, reply);
 }

@@ -8,7 +8,7 @@ import { formatDuration } from "./text.ts";
 import { fail, timeAllowed } from "./turns.ts";
 
 /** A turn that has taken down its process this often is not tried again. */
-export const MAX_CRASHES = 5;
+const MAX_CRASHES = 5;
 
 export function leaseOf(state: ChatState, ticket: Ticket): Extract<Run, { status: "leased" }> | undefined {
   const { run, generation } = state;

@@ -41,7 +41,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);
   item.preview = preview(inline?.rest ?? shownText(message));
 
-  if (rules.background === "preempt" || awaitedApproval(state)) preempt(draft, message.id);
+  const preempts = message.via !== "replay" && (rules.background === "preempt" || awaitedApproval(state));
+  if (preempts) preempt(draft, message.id);
   const completesAlbum =
     item.album !== undefined &&
     state.turn?.kind === "person" &&

@@ -40,7 +40,7 @@ export interface PersonMessage extends Accepted {
   sender: string;
   /** Who spoke, for the prompt. Set where a chat has several people. */
   speaker?: string;
-  /** Set when it was not typed into the chat. Such a message never disturbs a live turn. */
+  /** Set when it was not typed into the chat. Such a message never supersedes or steers a person's turn. */
   via?: "button" | "inngest" | "replay";
   /** The run that admitted it, if it came from Inngest. */
   runId?: string;

@@ -11,7 +11,7 @@ type NewReply = Omit<Reply, "at" | "sent" | "failures">;
 
 export function post(draft: Draft, reply: NewReply): void {
   const { state, now } = draft;
-  const firstToYield = state.outbox.findIndex((other) => other.background && !hasBegun(draft, other));
+  const firstToYield = state.outbox.findIndex((other) => other.background);
   const place = reply.background || firstToYield < 0 ? state.outbox.length : firstToYield;
   state.outbox.splice(place, 0, { ...reply, at: now, sent: 0, failures: 0 });
 

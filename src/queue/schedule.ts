@@ -1,6 +1,6 @@
 /** After every input: move the chat's work forward, and work out when it next needs attention. */
 import { actionableEvents, type Batch, nextBatch } from "./batching.ts";
-import { canSend } from "./delivery.ts";
+import { canSend, sendAt } from "./delivery.ts";
 import type { Draft } from "./draft.ts";
 import { nextChange, serveNotices } from "./events.ts";
 import { score } from "./priority.ts";
@@ -80,7 +80,7 @@ function callRun({ state, rules, now, effects }: Draft, items: readonly Item[]):
 }
 
 function reassureAt(state: ChatState, rules: Rules): number | undefined {
-  const first = waitingPeople(state)[0];
+  const first = rules.background === "wait" ? waitingPeople(state)[0] : undefined;
   return first && state.turn?.kind === "system" && !state.turn.toldToWait ? first.at + rules.waitNoticeMs : undefined;
 }
 
@@ -100,7 +100,7 @@ export function dueAt(state: ChatState, rules: Rules): number | null {
     run?.status === "leased" ? turn?.deadline : undefined,
     awaitedApproval(state)?.until ?? reassureAt(state, rules),
     courier?.until,
-    outbox.length > 0 && !courier ? state.sendAfter : undefined,
+    sendAt(state),
     ...outbox.map((reply) => (reply.seq === courier?.seq ? undefined : reply.at + rules.replyExpiryMs)),
     ...waitingEvents(state).map((item) => nextChange(item, rules)?.at),
   ].filter((time) => time !== undefined);

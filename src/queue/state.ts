@@ -98,7 +98,8 @@ export type Turn = PersonTurn | SystemTurn;
 /** The Inngest run that works for the chat: asked for, or holding the lease. */
 export type Run = { status: "called"; until: number } | { status: "leased"; until: number; id: string; steps: number };
 
-export type ChatLane = "main" | "system" | "cron" | "subagent";
+export const CHAT_LANES = ["main", "system", "cron", "subagent"] as const;
+export type ChatLane = (typeof CHAT_LANES)[number];
 
 export interface LanePlace {
   name: ChatLane;
@@ -111,7 +112,7 @@ export interface Reply {
   seq: number;
   at: number;
   role: "assistant" | "notice";
-  /** Background replies give way to those that a person waits for. */
+  /** Background replies give way to those that a person waits for, even between two of their chunks. */
   background: boolean;
   /** The messages that get `fate` once it is delivered. */
   items: Item[];
@@ -122,6 +123,8 @@ export interface Reply {
   /** Chunks delivered so far. */
   sent: number;
   failures: number;
+  /** Our own back-off, which holds up no reply that goes ahead of this one. */
+  retryAt?: number;
   /** What happened while a chunk was on its way, to be acted on when that send ends. */
   overtaken?: { how: "stopped" } | { how: "superseded"; sender: string; by: string };
 }
@@ -143,7 +146,10 @@ export interface ChatState {
   outbox: Reply[];
   /** The lease on sending one chunk. */
   courier: { id: string; seq: number; until: number } | null;
+  /** The end of a wait that the platform asked for. */
   sendAfter: number;
+  /** When a request for approval was last answered. */
+  verdictAt?: number;
   /** People's turns since a waiting P1 or P2 event was last served. */
   streak: number;
   /** People's messages past the cap, for the next prompt. */

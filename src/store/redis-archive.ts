@@ -1,6 +1,6 @@
 import type { Redis } from "ioredis";
 import { type JournalEntry, LOG_NAMES } from "../queue/records.ts";
-import type { ChatState } from "../queue/state.ts";
+import { CHAT_LANES } from "../queue/state.ts";
 import { ask } from "./redis-connection.ts";
 import { keys } from "./redis-scripts.ts";
 import type { Archive, Risk } from "./store.ts";
@@ -51,11 +51,10 @@ export class RedisArchive implements Archive {
 
   async forget(chatId: string): Promise<void> {
     const own = ["state", "inbox", "messages", "timelines", "journal", ...LOG_NAMES.map((log) => `log:${log}`)];
-    const lanes: NonNullable<ChatState["lane"]>["name"][] = ["main", "system", "cron", "subagent"];
     const sets = [
       keys.due,
       keys.chats,
-      ...lanes.flatMap((lane) => [keys.lane(lane, "waiting"), keys.lane(lane, "running")]),
+      ...CHAT_LANES.flatMap((lane) => [keys.lane(lane, "waiting"), keys.lane(lane, "running")]),
     ];
     const prefix = keys.chat(chatId);
     await ask(this.#redis.forgetChat(keys.index, JSON.stringify({ chatId, prefix, own, sets })));

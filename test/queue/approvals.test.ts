@@ -59,6 +59,24 @@ test.each(["interrupt", "steer"])("in %s mode, a new message withdraws the quest
   expect(chat.answerAll()).toEqual([["A", "no, wait"]]);
 });
 
+test.each(["no, wait", "/stop"])("a question that has not gone out when %j arrives is never sent", (text) => {
+  const chat = asking();
+  chat.say(text);
+  expect(chat.flush().join()).not.toContain("May I?");
+});
+
+test("a second bare /approve does not approve the next question", () => {
+  const chat = asking();
+  chat.flush();
+  replyTo(chat, "/approve");
+  chat.dispatch().finishTool();
+  chat.apply({ type: "approval-request", ticket: chat.ticket, step: chat.next.step, request: "And this?" });
+  const [command] = /\/approve \d+/.exec(chat.flush()[0]);
+  expect(replyTo(chat, "/approve")).toContain(command);
+  expect(chat.state.turn.pending[0].approval.status).toBe("asked");
+  expect(replyTo(chat, command)).toBe("Approved.");
+});
+
 test("a P1 event does not wait for the answer", () => {
   const chat = asking();
   chat.flush();

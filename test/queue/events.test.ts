@@ -129,6 +129,19 @@ describe("what reaches the chat", () => {
     expect(chat.answer("for you").flush()).toEqual(["for you", "1", "2, 3"]);
   });
 
+  test("a person's reply waits neither for the rest of a long report nor for its back-off", () => {
+    const [long, failing] = [busy(), busy()];
+    for (const chat of [long, failing]) chat.event("P1", "report", { deliver: "direct" });
+    const chunk = long.pickUp();
+    long.answer("for you");
+    chunk.arrive(false);
+    expect(long.flush()).toEqual(["for you", "report"]);
+
+    failing.pickUp().fail();
+    expect(failing.answer("for you").flush()).toEqual(["for you"]);
+    expect(failing.pass(500).flush()).toEqual(["report"]);
+  });
+
   test("what a system turn said is in the transcript, and its working notes are not", () => {
     const chat = new Simulation();
     chat.event("P1", "down");
@@ -157,6 +170,14 @@ describe("a person who arrives during a system turn", () => {
     expect(chat.transcript("notes")).toEqual(["calls", "one done"]);
     chat.finishTool().answer("report").flush();
     expect(chat.timeline(chat.eventId)).toEqual(["queued", "started", "preempted", "resumed", "notified"]);
+  });
+
+  test("is not what a replay is: that waits its turn", () => {
+    const chat = background("preempt");
+    chat.say("A", { via: "replay" });
+    expect([chat.pass(5000).flush(), chat.next.do]).toEqual([[], "tool"]);
+    chat.finishTool().answer("report").flush();
+    expect(chat.turn()).toEqual(["A"]);
   });
 
   test("with background: wait, is told once, after 2 s, that they are next", () => {

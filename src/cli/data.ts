@@ -1,5 +1,5 @@
 /** The commands that move and erase stored data. */
-import { createReadStream, createWriteStream, existsSync, mkdirSync, rmSync } from "node:fs";
+import { createReadStream, createWriteStream, existsSync, mkdirSync, rmSync, statSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
@@ -39,7 +39,7 @@ export async function exportTo(file: string | undefined, json: boolean): Promise
 }
 
 export async function importFrom(file: string, json: boolean): Promise<void> {
-  if (!existsSync(file)) throw new CliError(`There is no file ${file}.`);
+  if (!statSync(file, { throwIfNoEntry: false })?.isFile()) throw new CliError(`There is no file ${file}.`);
   const read = (): AsyncIterable<string> =>
     createInterface({ input: Readable.from(decodeStream(createReadStream(file), file)) });
   const tally = await withStore("write", (store) => importStore(store, read));

@@ -58,7 +58,6 @@ export async function log(
     });
     return (await client.call<{ entries: JournalLine[] }>("GET", `/v1/journal?${query}`)).entries;
   };
-  process.stdout.on("error", () => process.exit(0));
   let printed = new Set<string>();
   let since = Date.now() - hours * HOUR_MS;
   for (let most = limit; ; most = 5000) {

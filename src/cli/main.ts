@@ -90,6 +90,13 @@ command("forget <chatId>", "erase a chat for good").action(async (chatId) =>
   (await import("./data.ts")).forget(chatId, json()),
 );
 
+// A reader such as `head` may leave early. The gateway itself carries on without one.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (program.args[0] === "start") return;
+  if (error.code !== "EPIPE") console.error(`Could not write the output: ${error.message}`);
+  process.exit(error.code === "EPIPE" ? 0 : EXIT.failed);
+});
+
 try {
   await program.parseAsync();
 } catch (error) {

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "dotenv";
 import { z } from "zod";
@@ -12,7 +12,9 @@ export type Env = Readonly<Partial<Record<string, string>>>;
 /** Adds `.env` to the process's environment, where the config file and the SDKs look too. Real variables win. */
 export function loadEnv(cwd: string): Env {
   const path = join(cwd, ".env");
-  const fromFile = existsSync(path) ? parse(asSetupError("", () => decodeText(readFileSync(path), path))) : {};
+  // A folder of that name is someone's Python environment.
+  const exists = statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
+  const fromFile = exists ? parse(asSetupError("", () => decodeText(readFileSync(path), path))) : {};
   for (const [name, value] of Object.entries(fromFile)) if (value) process.env[name] ||= value;
   const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()]);
   return Object.fromEntries(trimmed.filter(([, value]) => value));

@@ -48,14 +48,16 @@ export async function forgetChat(context: Context, chatId: string): Promise<bool
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(context, other);
   }
-  // Whatever a collection holds about a chat, it holds under that chat's id.
+  await context.failedDeliveries.forget(chatId);
+  // Whatever else a collection holds about a chat, it holds under that chat's id.
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   await erase(context, chatId);
   return existed;
 }
 
 /** Cancelling first aborts a running turn, in whichever process it is. */
-export async function erase({ store, chats }: Context, chatId: string): Promise<void> {
+export async function erase({ store, chats, signals }: Context, chatId: string): Promise<void> {
   await chats.apply(chatId, { type: "cancel" });
   await store.archive.forget(chatId);
+  signals.emit(chatId, { type: "changed", generation: 0, turn: null, typing: false });
 }

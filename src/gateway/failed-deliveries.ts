@@ -22,6 +22,10 @@ export class FailedDeliveries {
     await this.#records.update("failed", (earlier = []) => [...earlier, failure].slice(-KEPT));
   }
 
+  async forget(chatId: string): Promise<void> {
+    await this.#records.update("failed", (all) => all?.filter((failure) => failure.chatId !== chatId));
+  }
+
   /** Oldest first. */
   async recent(): Promise<FailedDelivery[]> {
     return (await this.#records.get("failed")) ?? [];

@@ -43,6 +43,8 @@ async function follow(stream: SSEStreamingApi, context: Context, chatId: string,
     while (!stream.aborted && !closing.aborted) {
       wake = new AbortController();
       const { state } = await store.load(chatId);
+      // An erased chat counts from the start again.
+      if (state.seq < cursor) cursor = 0;
       const rows = await store.read(chatId, "history", { after: cursor, limit: PAGE });
       for (const { seq, entry } of rows) {
         await stream.writeSSE({ event: "message", id: String(seq), data: JSON.stringify(entry) });

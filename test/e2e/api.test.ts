@@ -55,6 +55,10 @@ eachStack(
       const resumed = await world.stream("web:stream", { "last-event-id": /id: (\d+)/.exec(live.text)[1] });
       await until(() => resumed.text.includes("Well, re: hi"));
       expect(resumed.text).not.toContain('"role":"user"');
+
+      await world.api("/v1/chats/web:stream", undefined, { method: "DELETE" });
+      await world.api("/v1/messages", { chatId: "web:stream", text: chat.tagged("afresh") });
+      await until(() => live.text.includes('"role":"user","text":"afresh'));
     });
   },
   STACKS.filter(({ engine }) => engine === "embedded"),

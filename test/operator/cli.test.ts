@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
@@ -71,9 +71,17 @@ describe.concurrent("the CLI, against a running gateway", () => {
       world.cli(["log", "--hours", "soon"]),
       world.cli(["send", "--chat", "nonsense", "hi"]),
       world.cli(["status"], "", { PORT: String(await freePort()) }),
+      world.cli(["import", "."]),
     ]);
-    expect(results.map(({ code }) => code)).toEqual([1, 2, 2, 3]);
-    expect(results.map(({ output }) => output.trim().split("\n").length)).toEqual([1, 1, 1, 1]);
+    expect(results.map(({ code }) => code)).toEqual([1, 2, 2, 3, 1]);
+    expect(results.map(({ output }) => output.trim().split("\n").length)).toEqual([1, 1, 1, 1, 1]);
+  });
+
+  test("neither a reader that leaves early nor a folder named .env is an error", async () => {
+    mkdirSync(join(world.dir.path, ".env"));
+    const command = world.spawnCli(["export"]);
+    command.child.stdout.destroy();
+    expect([await command.exited, command.output]).toEqual([0, ""]);
   });
 
   test("the console's link gives the token once", async () => {

@@ -82,8 +82,11 @@ eachStack(
         ];
         await Promise.all([doomed.say("set up"), open.say("open")]);
         await doomed.settled();
+        world.telegram.beforeSend.set(doomed.platformId, () => ({ error_code: 403, description: "Forbidden" }));
+        await doomed.say("refused");
+        await doomed.settled();
         await doomed.say("hang");
-        const hanging = await doomed.untilCall(3);
+        const hanging = await doomed.untilCall(4);
         expect((await world.api(`/v1/chats/${doomed.id}`, undefined, { method: "DELETE" })).status).toBe(200);
         await hanging.closed;
 

@@ -54,14 +54,18 @@ function defaultModelName(env: Env): string {
   return found ? `${found[0]}/${found[1].defaultModel}` : "demo";
 }
 
-/** The main model, then its fallbacks. `USHER_MODEL_URL` serves the main model's provider, and `compatible/`. */
+/** The main model, then its fallbacks. `USHER_MODEL_URL` serves the main model's provider, and no other. */
 export async function loadModels({ model, fallbacks }: AgentSettings, env: Env): Promise<Model[]> {
   const { USHER_MODEL: main = model ?? defaultModelName(env), USHER_MODEL_URL: url } = parseEnv(coreVariables, env);
   const provider = (name: string): string | undefined => name.split("/")[0];
-  const load = (entry: (typeof fallbacks)[number]): Promise<Model> =>
-    typeof entry === "string"
-      ? loadModel(entry, env, [provider(main), "compatible"].includes(provider(entry)) ? url : undefined)
-      : loadModel(entry.model, env, entry.url);
+  const load = async (entry: (typeof fallbacks)[number]): Promise<Model> => {
+    if (typeof entry !== "string") return loadModel(entry.model, env, entry.url);
+    if (provider(entry) === provider(main)) return loadModel(entry, env, url);
+    if (provider(entry) !== "compatible") return loadModel(entry, env, undefined);
+    throw new SetupError(
+      `The fallback ${entry} needs an address of its own, since USHER_MODEL_URL is for ${main}; write { model: "${entry}", url: "https://…/v1" } in agent.fallbacks.`,
+    );
+  };
   return Promise.all([main, ...fallbacks.filter((entry) => entry !== main)].map(load));
 }
 

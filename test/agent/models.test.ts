@@ -1,4 +1,6 @@
 import { expect, test } from "vitest";
+import { loadModels } from "../../src/agent/models.ts";
+import { agentSettings } from "../../src/agent/settings.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
@@ -7,6 +9,19 @@ const routing = { queue: { batchMs: 0 } };
 const modelsOf = (chat) => chat.calls.map(({ body }) => body.model);
 const cooling = async (world) =>
   (await world.api("/v1/status")).body.models.filter((model) => model.coolingUntil).map(({ name }) => name);
+
+test("a compatible/ fallback under another provider's model needs a url of its own", async () => {
+  const url = "http://127.0.0.1:1/v1";
+  const load = (fallback, env = {}) =>
+    loadModels(agentSettings.parse({ model: "anthropic/a", fallbacks: [fallback] }), {
+      ANTHROPIC_API_KEY: "key",
+      ...env,
+    });
+  const advice = 'write { model: "compatible/x", url:';
+  await expect(load("compatible/x")).rejects.toThrow(advice);
+  await expect(load("compatible/x", { USHER_MODEL_URL: url })).rejects.toThrow(advice);
+  expect(await load({ model: "compatible/x", url })).toHaveLength(2);
+});
 
 test.concurrent("failing models are passed over in order and cool down, our own aborts count against none, and /model switches", () => {
   const failures = {

@@ -22,6 +22,8 @@ export async function runProgram(
   signal.throwIfAborted();
   const harmless = Object.fromEntries(HARMLESS_VARIABLES.map((name) => [name, env[name]]));
   const child = spawn("/bin/sh", ["-c", TIE_TO_PARENT, "sh", ...argv], { cwd, env: harmless, detached: true });
+  // A child that could not start may have no streams, and its "error" event ends this process unless it is heard.
+  if (child.pid === undefined) throw (await once(child, "error"))[0];
   const killGroup = (): void => {
     try {
       if (child.pid) process.kill(-child.pid, "SIGKILL");

@@ -1,3 +1,4 @@
+import { execFileSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
@@ -8,6 +9,12 @@ import { serve, until } from "../support/util.ts";
 import { sharedWorld } from "../support/world.ts";
 
 const pages = {};
+const HTML = {
+  "/nested": `${"<blockquote><ul><li><ol><li><h1>".repeat(25)}<pre>one\ntwo</pre>`,
+  "/links": `${"<a href='#'>".repeat(150)}${"a ".repeat(1_000_000)}`,
+  "/scripted": `<!-- <script> --><p>before</p><SCRIPT>${"a<b;".repeat(30_000)}</SCRIPT ><style-guide>after</style-guide><style>p`,
+  "/tags": `start${"<i></i>".repeat(10_001)}end`,
+};
 const hidden = await serve((_, response) => response.end(`hidden ${++pages.hiddenVisits}`));
 const site = await serve(({ url }, response) => {
   const redirect = { "/hop": "/page", "/out": hidden.url, "/file": "file:///nothing", "/loop": "/loop" }[url];
@@ -17,7 +24,9 @@ const site = await serve(({ url }, response) => {
     return pour();
   }
   response.writeHead(200, { "content-type": "text/html; charset=iso-8859-1" });
-  response.end(Buffer.from("<script>code()</script><p>Caf\xe9 &amp; <a href='/menu'>menu</a></p>", "latin1"));
+  response.end(
+    HTML[url] ?? Buffer.from("<script>code()</script><p>Caf\xe9 &amp; <a href='/menu'>menu</a></p>", "latin1"),
+  );
 });
 pages.hiddenVisits = 0;
 
@@ -114,6 +123,16 @@ describe.concurrent("the built-in tools", () => {
     expect(loop).toContain("redirects more than 5 times");
   });
 
+  test("fetch_url reads deep nesting as plain text, counts no tags in scripts, and says when it cuts a page", async () => {
+    const results = await use(Object.keys(HTML).map((path) => ["fetch_url", { url: site.url + path }]));
+    expect(results.map((result) => result.replace(/^HTTP.*\s+/, ""))).toEqual([
+      "one\ntwo",
+      expect.stringMatching(/^a a a /),
+      "before\n\nafter",
+      "[The page was cut after its first 20000 tags]\nstart",
+    ]);
+  });
+
   test("fetch_url refuses a loopback server that is not allowed, however it is named or reached", async () => {
     const { port } = new URL(hidden.url);
     const urls = [
@@ -177,6 +196,17 @@ describe.concurrent("the built-in tools", () => {
     ]);
     expect(existsSync(path("owned.txt"))).toBe(false);
   });
+});
+
+test("a program that cannot start for want of file descriptors is an error, and no crash", () => {
+  const script = `
+    import { openSync } from "node:fs";
+    import { runProgram } from "./dist/src/subprocess.js";
+    const { stdout } = process;
+    try { for (;;) openSync("/dev/null"); } catch {}
+    await runProgram(["true"], { env: {}, signal: new AbortController().signal }).catch(({ code }) => stdout.write(code));`;
+  const limited = ["-c", 'ulimit -n 64; exec "$@"', "sh", process.execPath, "--input-type=module", "-e", script];
+  expect(execFileSync("/bin/sh", limited, { encoding: "utf8" })).toBe("EMFILE");
 });
 
 /** A killed process may linger as a zombie where nothing reaps orphans. */

@@ -1,6 +1,7 @@
 import { lookup } from "node:dns/promises";
 import { get as httpGet, type IncomingMessage } from "node:http";
 import { get as httpsGet } from "node:https";
+import type { FormatCallback } from "html-to-text";
 import { z } from "zod";
 import { InputError } from "../../errors.ts";
 import { untilAborted } from "../../time.ts";
@@ -12,6 +13,10 @@ const TIMEOUT_MS = 20_000;
 const MAX_REDIRECTS = 5;
 /** Parsing blocks the process, and more tags than this would not fit in a tool's output anyway. */
 const MAX_TAGS = 20_000;
+/** Comments, scripts and styles. One left open runs to the end, so no search fails and the time stays linear. */
+const UNSEEN = /<!(?=--).*?(?:-->|$)|<(script|style)(?=[\s>]).*?(?:<\/\1\s*>|$)/gis;
+/** The usual formats of these rewrite all that they hold, once for each level of nesting. */
+const PLAIN_BLOCKS = ["blockquote", "ul", "ol", "li", "h1", "h2", "h3", "h4", "h5", "h6"];
 
 /** It is not marked read-only: a URL can carry data out, which an event's text must not be able to order. */
 export function fetchTool(allow: readonly string[]): Tool {
@@ -81,10 +86,27 @@ async function textOf(response: IncomingMessage): Promise<string> {
   const { bytes, cut } = await readAtMost(response, MAX_BYTES);
   const text = decoderFor(`${type} ${bytes.toString("latin1", 0, 1024)}`).decode(bytes);
   const note = cut ? `[Only the first ${MAX_BYTES / 1024 / 1024} MiB were read]\n` : "";
-  if (!/html/i.test(type)) return note + text;
+  return note + (/html/i.test(type) ? await textOfHtml(text) : text);
+}
+
+/** The usual format keeps a copy of a link's text for each link around it, which can exhaust the memory. */
+const link: FormatCallback = ({ children, attribs }, walk, builder) => {
+  walk(children, builder);
+  const href: string | undefined = attribs?.href;
+  if (href && !href.startsWith("#")) builder.addInline(` [${href}]`);
+};
+
+async function textOfHtml(html: string): Promise<string> {
   const { convert } = await import("html-to-text");
-  const selectors = [{ selector: "img", format: "skip" }];
-  return note + convert(text.split("<", MAX_TAGS).join("<"), { wordwrap: false, selectors, limits: { maxDepth: 200 } });
+  const selectors = [
+    { selector: "img", format: "skip" },
+    { selector: "a", format: "link" },
+    ...PLAIN_BLOCKS.map((selector) => ({ selector, format: "block" })),
+  ];
+  const whole = html.replace(UNSEEN, "");
+  const kept = whole.split("<", MAX_TAGS + 1).join("<");
+  const note = kept.length < whole.length ? `[The page was cut after its first ${MAX_TAGS} tags]\n` : "";
+  return note + convert(kept, { wordwrap: false, selectors, formatters: { link }, limits: { maxDepth: 200 } });
 }
 
 function decoderFor(declarations: string): InstanceType<typeof TextDecoder> {

@@ -36,7 +36,8 @@ export async function createAgent(surroundings: Surroundings): Promise<{ agent: 
   }
 
   const chain = new ModelChain(await loadModels(settings, env), settings, log);
-  const mcp = Object.keys(settings.mcp).length > 0 ? new (await import("./mcp.ts")).Mcp(settings.mcp, log) : undefined;
+  const mcp =
+    Object.keys(settings.mcp).length > 0 ? new (await import("./mcp.ts")).Mcp(settings.mcp, redact, log) : undefined;
   const memory = remember ? new Memory(store, remember.shared) : undefined;
   const toolbox = new Toolbox(mcp, settings.backgroundTools, redact);
   toolbox.add({

@@ -10,6 +10,7 @@ import {
   ToolListChangedNotificationSchema,
 } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
+import type { Redact } from "../config/secrets.ts";
 import { messageOf } from "../errors.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { pause, untilAborted } from "../time.ts";
@@ -22,11 +23,15 @@ const LONGEST_RETRY_MS = 30_000;
 /** A call ends with its turn, not at the client's own one-minute limit. */
 const NO_TIMEOUT_MS = 2 ** 31 - 1;
 const MAX_TOOLS = 1000;
+const STDERR_TAIL_CHARS = 8000;
+const STDERR_SHOWN_CHARS = 300;
+/** What Node prints after the message of an uncaught error: its stack, its fields and Node's version. */
+const CRASH_TRAILER = /^(\s|\}?$|Node\.js v)/;
 
 export interface McpStatus {
   name: string;
   tools: number;
-  /** Why it is not connected. */
+  /** Why its tools are not available. */
   problem: string | null;
 }
 
@@ -34,9 +39,9 @@ export class Mcp {
   readonly #servers: Server[];
   readonly #settled: Promise<unknown>;
 
-  constructor(servers: Record<string, McpServerSettings>, log: Logger) {
+  constructor(servers: Record<string, McpServerSettings>, redact: Redact, log: Logger) {
     const enabled = Object.entries(servers).filter(([, { disabled }]) => !disabled);
-    this.#servers = enabled.map(([name, settings]) => new Server(name, settings, log));
+    this.#servers = enabled.map(([name, settings]) => new Server(name, settings, redact, log));
     this.#settled = Promise.race([Promise.all(this.#servers.map(({ tried }) => tried)), pause(FIRST_WAIT_MS)]);
   }
 
@@ -61,13 +66,16 @@ class Server {
   tools: OfferedTool[] = [];
   problem: string | null = "still connecting";
   readonly #settings: McpServerSettings;
+  readonly #redact: Redact;
   readonly #log: Logger;
   readonly #closing = new AbortController();
   #running: Promise<void> | undefined;
+  #stderr = "";
 
-  constructor(name: string, settings: McpServerSettings, log: Logger) {
+  constructor(name: string, settings: McpServerSettings, redact: Redact, log: Logger) {
     this.name = name;
     this.#settings = settings;
+    this.#redact = redact;
     this.#log = log.child({ mcp: name });
     this.tried = new Promise((tried) => {
       this.#running = this.#stayConnected(tried);
@@ -89,15 +97,12 @@ class Server {
         client.setNotificationHandler(ToolListChangedNotificationSchema, () => this.#list(client).catch(() => {}));
         await client.connect(this.#transport());
         await this.#list(client);
-        this.problem = null;
         connectedAt = Date.now();
         tried();
         await closed;
       };
-      const problem = await untilAborted(session(), signal).then(() => "the connection closed", messageOf);
-      if (problem !== this.problem && !signal.aborted)
-        this.#log.warn(`The MCP server ${this.name} is not available: ${problem}`);
-      Object.assign(this, { problem, tools: [] });
+      const problem = await untilAborted(session(), signal).then(() => "the connection closed", withCause);
+      this.#withdraw(problem + this.#lastWords());
       tried();
       await client.close().catch(() => {});
       if (Date.now() - connectedAt > LONGEST_RETRY_MS) waitMs = 250;
@@ -105,12 +110,30 @@ class Server {
     }
   }
 
+  #withdraw(why: string): void {
+    const problem = this.#redact(why);
+    if (problem !== this.problem && !this.#closing.signal.aborted)
+      this.#log.warn(`The MCP server ${this.name} is not available: ${problem}`);
+    Object.assign(this, { problem, tools: [] });
+  }
+
+  /** Redacted before it is cut, since a part of a secret would not be recognized. */
+  #lastWords(): string {
+    const lines = this.#redact(this.#stderr).trim().split(/\r?\n/);
+    const line = lines.findLast((each) => !CRASH_TRAILER.test(each));
+    return line ? ` (it last printed: ${line.slice(-STDERR_SHOWN_CHARS)})` : "";
+  }
+
   /** A child gets the variables that its entry names and a few harmless ones, and so none of our secrets. */
   #transport(): StdioClientTransport | StreamableHTTPClientTransport {
     const { command = "", args, env, cwd, url, headers } = this.#settings;
     if (url) return new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
     const transport = new StdioClientTransport({ command, args, env, cwd, stderr: "pipe" });
-    transport.stderr?.on("data", (output: Buffer) => this.#log.debug(output.toString().trim()));
+    this.#stderr = "";
+    transport.stderr?.on("data", (output: Buffer) => {
+      this.#stderr = `${this.#stderr}${output}`.slice(-STDERR_TAIL_CHARS);
+      this.#log.debug(output.toString().trim());
+    });
     return transport;
   }
 
@@ -122,7 +145,19 @@ class Server {
       tools.push(...page.tools);
       cursor = page.tools.length > 0 ? page.nextCursor : undefined;
     } while (cursor && tools.length < MAX_TOOLS);
-    this.tools = tools.map((tool) => this.#adopt(client, tool));
+
+    const { approval } = this.#settings;
+    const known = new Set(tools.flatMap(({ name }) => this.#spellings(name)));
+    const unknown = Array.isArray(approval) ? approval.filter((entry) => !known.has(entry)) : [];
+    // Any of the tools could be the one that was meant, so none may run unasked.
+    if (unknown.length > 0) this.#withdraw(`"approval" lists ${unknown.join(", ")}, but it has no such tool`);
+    else Object.assign(this, { problem: null, tools: tools.map((tool) => this.#adopt(client, tool)) });
+  }
+
+  /** The server's own name for a tool, that with our prefix, and what the model sees. */
+  #spellings(name: string): string[] {
+    const prefixed = `${this.name}__${name}`;
+    return [name, prefixed, toolName(prefixed)];
   }
 
   #adopt(client: Client, { name, description, inputSchema, annotations }: McpTool): OfferedTool {
@@ -134,7 +169,7 @@ class Server {
       input: z.record(z.string(), z.unknown()),
       readOnly: annotations?.readOnlyHint,
       idempotent: annotations?.idempotentHint,
-      approval: Array.isArray(approval) ? approval.includes(name) : approval,
+      approval: Array.isArray(approval) ? this.#spellings(name).some((each) => approval.includes(each)) : approval,
       async execute(input, { signal }) {
         const request = { name, arguments: input as Record<string, unknown> };
         const result = await client
@@ -150,6 +185,13 @@ class Server {
       },
     };
   }
+}
+
+/** `fetch` says only "fetch failed". A cause that gathers several addresses' errors has a code and no message. */
+function withCause(error: unknown): string {
+  const cause: NodeJS.ErrnoException | undefined =
+    error instanceof Error && error.cause instanceof Error ? error.cause : undefined;
+  return [messageOf(error), cause?.message || cause?.code].filter(Boolean).join(": ");
 }
 
 /** Models take names of up to 64 plain characters. A name that had to change gets a hash, to stay distinct. */

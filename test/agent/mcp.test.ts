@@ -1,12 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { McpServer } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
+import { Mcp } from "../../src/agent/mcp.ts";
+import { agentSettings } from "../../src/agent/settings.ts";
+import { Toolbox } from "../../src/agent/toolbox.ts";
+import { redactor } from "../../src/config/secrets.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
 
-test("an HTTP server's tools work, get our abort, and come back after it has been down", async ({ onTestFinished }) => {
+test("an HTTP server's tools work, get our abort, and come back after it has been down", async () => {
   const remote = { up: false, sessions: new Map(), signals: [] };
   const server = await serve(async (request, response) => {
     if (!remote.up || request.headers.authorization !== "Bearer mcp-secret-value") return response.json(503, {});
@@ -63,4 +67,79 @@ test("an HTTP server's tools work, get our abort, and come back after it has bee
     await until(async () => remote.sessions.size > 0 && (await status())[0].tools === 2);
     expect(await whoAmI()).toBe("you are [redacted]");
   });
+});
+
+async function connect(servers) {
+  const warnings = [];
+  const log = { child: () => log, debug() {}, warn: (line) => warnings.push(line) };
+  const redact = redactor([], "mcp-secret-value");
+  const mcp = new Mcp(agentSettings.parse({ mcp: servers }).mcp, redact, log);
+  onTestFinished(() => mcp.close());
+  await until(() => mcp.status().every(({ problem }) => problem !== "still connecting"));
+  return { mcp, warnings, toolbox: new Toolbox(mcp, ["notes__move"], redact) };
+}
+
+async function notesServer() {
+  const server = await serve(async (request, response) => {
+    const mcp = new McpServer({ name: "notes", version: "1" });
+    const hints = { read: { readOnlyHint: true }, put: { idempotentHint: true }, move: {}, "wipe.all": {} };
+    for (const [name, annotations] of Object.entries(hints)) mcp.registerTool(name, { annotations }, () => never);
+    const transport = new StreamableHTTPServerTransport({});
+    await mcp.connect(transport);
+    return transport.handleRequest(request, response, request.body);
+  });
+  onTestFinished(server.close);
+  return server.url;
+}
+
+async function prepareAll(toolbox) {
+  const offers = await toolbox.offers("person");
+  return Promise.all(offers.map(({ name }) => toolbox.prepare("person", { id: "1", name, input: {} })));
+}
+
+test.each([
+  [false, [false, false, false, false]],
+  [true, [true, true, true, true]],
+  [
+    ["move", "wipe.all"],
+    [false, false, true, true],
+  ],
+  [
+    ["notes__move", "notes__wipe.all"],
+    [false, false, true, true],
+  ],
+])("approval: %j decides which tools ask first", async (approval, asks) => {
+  const { toolbox } = await connect({ notes: { url: await notesServer(), approval } });
+  expect((await prepareAll(toolbox)).map(({ request }) => request !== undefined)).toEqual(asks);
+});
+
+test("an approval entry that matches no tool is reported, and no tool of that server is offered", async () => {
+  const { mcp, warnings } = await connect({ notes: { url: await notesServer(), approval: ["put", "mvoe"] } });
+  const problem = '"approval" lists mvoe, but it has no such tool';
+  expect(mcp.status()).toEqual([{ name: "notes", tools: 0, problem }]);
+  expect(warnings).toEqual([expect.stringContaining(problem)]);
+  expect(await mcp.tools()).toEqual([]);
+});
+
+test("hints decide what may be repeated and used in the background, and a check gets nothing that needs approval", async () => {
+  const { toolbox } = await connect({ notes: { url: await notesServer(), approval: ["move"] } });
+  const offered = async (role) => (await toolbox.offers(role)).map(({ name }) => name);
+  expect((await prepareAll(toolbox)).map(({ repeatable }) => repeatable)).toEqual([true, true, false, false]);
+  expect(await offered("events")).toEqual(["notes__read", "notes__move"]);
+  expect(await offered("check")).toEqual(["notes__read"]);
+});
+
+test("a server's problem has what it last printed, without secrets, or why it could not be reached", async () => {
+  const hangsUp = await serve((_, response) => response.destroy());
+  onTestFinished(hangsUp.close);
+  const { mcp } = await connect({
+    exits: { command: "/bin/sh", args: ["-c", "printf 'starting\\nmcp-secret-value is wrong' >&2; read _"] },
+    throws: { command: process.execPath, args: ["-e", "throw new Error('API_KEY is missing')"] },
+    hangsUp: { url: hangsUp.url },
+  });
+  expect(mcp.status().map(({ problem }) => problem)).toEqual([
+    expect.stringContaining("Connection closed (it last printed: [redacted] is wrong)"),
+    expect.stringContaining("(it last printed: Error: API_KEY is missing)"),
+    expect.stringMatching(/^fetch failed: \w/),
+  ]);
 });

@@ -7,7 +7,7 @@ import { MAX_SUMMARY_CHARS, SUMMARY_INSTRUCTIONS } from "./compaction.ts";
 import { type CompletionRequest, ModelFailure } from "./completion.ts";
 import type { ModelChain } from "./fallback.ts";
 import { askOwnAgent } from "./own-agent.ts";
-import { type Entries, quoted, ROOMY, type Room, shorten, tight, toMessages } from "./prompt.ts";
+import { type Entries, type LoadedFile, quoted, ROOMY, type Room, shorten, tight, toMessages } from "./prompt.ts";
 import type { Scene } from "./scene.ts";
 import type { AgentSettings } from "./settings.ts";
 import type { Toolbox } from "./toolbox.ts";
@@ -57,11 +57,17 @@ export class Agent {
     const { settings, log } = this.#parts;
     if (settings.respond && scene.role !== "check") return askOwnAgent(settings.respond, scene, attempt.signal, log);
     try {
-      return await this.#ask(scene, attempt, ROOMY).catch((error: unknown) => {
-        if (!(error instanceof ModelFailure && error.kind === "overflow")) throw error;
-        attempt.overflowed = true;
-        return this.#ask(scene, attempt, tight(scene.current.length));
-      });
+      return await this.#ask(scene, attempt, ROOMY)
+        .catch((error: unknown) => {
+          const hasImages = [...(scene.files?.values() ?? [])].some(({ type }) => type === "image");
+          if (!(error instanceof ModelFailure && error.kind === "rejected" && hasImages)) throw error;
+          return this.#ask(withoutImages(scene, "the model refused the request that held it"), attempt, ROOMY);
+        })
+        .catch((error: unknown) => {
+          if (!(error instanceof ModelFailure && error.kind === "overflow")) throw error;
+          attempt.overflowed = true;
+          return this.#ask(withoutImages(scene, "there is no room for it"), attempt, tight(scene.current.length));
+        });
     } catch (error) {
       if (error instanceof ModelFailure) return { type: "failure", reason: error.message };
       throw error;
@@ -101,4 +107,12 @@ export class Agent {
     if (!text.trim()) throw new ModelFailure("rejected", "the model gave an empty summary", "");
     return shorten(text.trim(), MAX_SUMMARY_CHARS);
   }
+}
+
+function withoutImages(scene: Scene, why: string): Scene {
+  const files = [...(scene.files ?? [])].map(([ref, file]): [string, LoadedFile] => [
+    ref,
+    file.type === "image" ? { type: "unavailable", why } : file,
+  ]);
+  return { ...scene, files: new Map(files) };
 }

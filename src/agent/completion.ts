@@ -1,5 +1,13 @@
 /** One request to one model. */
-import { APICallError, jsonSchema, type ModelMessage, streamText, type TextStreamPart, type ToolSet } from "ai";
+import {
+  APICallError,
+  type FinishReason,
+  jsonSchema,
+  type ModelMessage,
+  streamText,
+  type TextStreamPart,
+  type ToolSet,
+} from "ai";
 import { z } from "zod";
 import type { Spent } from "../queue/protocol.ts";
 import type { ToolCall, Usage } from "../queue/records.ts";
@@ -9,6 +17,13 @@ import type { Offer } from "./toolbox.ts";
 
 const OVERFLOW =
   /context.(length|window|size)|prompt is too long|too many tokens|input is too long|maximum.*tokens.*exceed/i;
+/** Some servers say this with a 404 or a 500, which would otherwise count against the model. */
+const NO_IMAGES = /support.*image|image.*support/i;
+
+const CUT_OFF_BY: Partial<Record<FinishReason, string>> = {
+  length: "the model's length limit",
+  "content-filter": "the provider's content filter",
+};
 
 /** Anthropic reports a request's input as it begins, so that much is known even of a call that is cut off. */
 const messageStart = z.object({
@@ -115,6 +130,11 @@ function absorb(part: TextStreamPart<ToolSet>, completion: Completion): void {
   ) {
     throw new Error("the stream ended before the answer did");
   }
+  const cutOffBy = part.type === "finish" && completion.calls.length === 0 && CUT_OFF_BY[part.finishReason];
+  if (!cutOffBy) return;
+  // No text would pass for a choice to stay silent, and the note alone for an answer.
+  if (!completion.text.trim()) throw new ModelFailure("rejected", `${cutOffBy} left no answer`, cutOffBy);
+  completion.text = `${completion.text.trimEnd()}\n\n(This was cut off by ${cutOffBy}.)`;
 }
 
 function usageIn(part: TextStreamPart<ToolSet>): Usage | undefined {
@@ -133,12 +153,14 @@ function usageIn(part: TextStreamPart<ToolSet>): Usage | undefined {
 }
 
 function explain(error: unknown, { name, keyVariable }: Model): ModelFailure {
+  if (error instanceof ModelFailure) return error;
   const detail = clip(error instanceof Error ? error.message : JSON.stringify(error), 500);
   const answer = APICallError.isInstance(error) ? error : undefined;
   const status = answer?.statusCode ?? 0;
   if (status === 413 || (status !== 429 && OVERFLOW.test(answer?.responseBody ?? detail))) {
     return new ModelFailure("overflow", `it is too long for ${name}`, detail);
   }
+  if (NO_IMAGES.test(detail)) return new ModelFailure("rejected", `${name} did not accept an image`, detail);
   if (status < 400) return new ModelFailure("passing", `the connection to ${name} failed`, detail);
   if (status === 401 || status === 403)
     return new ModelFailure("broken", `${name} refused the key in ${keyVariable}`, detail);

@@ -62,9 +62,10 @@ export class ModelChain {
       await pause(Math.max(...candidates.map(waitFor)), request.signal);
     }
     const all = [...failures.values()];
+    const kind = all.some((failure) => failure.kind === "rejected") ? "rejected" : "broken";
     throw (
-      all.find(({ kind }) => kind === "overflow") ??
-      new ModelFailure("broken", all.map(({ message }) => message).join("; "), "")
+      all.find((failure) => failure.kind === "overflow") ??
+      new ModelFailure(kind, all.map(({ message }) => message).join("; "), "")
     );
   }
 

@@ -1,10 +1,15 @@
 /** Timing through the front door: the clock is read only in this process, where the stand-ins are. */
+import assert from "node:assert";
 import { execFileSync } from "node:child_process";
 import { Agent, request } from "node:http";
 import { findPrograms } from "../test/support/prerequisites.ts";
 import { Stage, TOKEN } from "../test/support/stage.ts";
 import { WEBHOOK_SECRET } from "../test/support/telegram.ts";
 import { gate, sleep } from "../test/support/util.ts";
+
+/** Each chat has a person of its own, and growth needs the most. */
+const PEOPLE = 11_000;
+const REPLY_MS = 120_000;
 
 export const servers = findPrograms();
 export const now = () => performance.now();
@@ -39,7 +44,8 @@ export function post(target, path, body) {
 
 export async function withStage({ queue = {}, config = {}, ...options }, work) {
   const settings = { routing: { queue: { batchMs: 0, debounceMs: 0, ...queue } }, ...config };
-  const stage = new Stage({ ...options, inngestBin: servers.inngest, config: settings });
+  const env = { TELEGRAM_ALLOW_FROM: Array.from({ length: PEOPLE }, (_, index) => index + 1).join(",") };
+  const stage = new Stage({ ...options, env, inngestBin: servers.inngest, config: settings });
   try {
     return await work(await stage.start());
   } finally {
@@ -64,10 +70,13 @@ export async function exchange(stage, chat, { target = stage.gateway, model = ()
   stage.telegram.beforeSend.set(chat.platformId, () => replied.open(now()));
   stage.telegram.calls.length = 0;
   const sentAt = now();
-  const status = await post(target, "/webhooks/telegram", chat.update(chat.tagged(`message ${++said}`), { from: 1 }));
+  const status = await post(target, "/webhooks/telegram", chat.update(chat.tagged(`message ${++said}`)));
   if (status !== 200) throw new Error(`The webhook answered ${status}.`);
   times.accepted = now() - sentAt;
-  return Object.assign(times, { replied: (await replied.opened) - sentAt });
+  const overdue = setTimeout(() => assert.fail(`No reply came in ${chat.id}.`), REPLY_MS);
+  times.replied = (await replied.opened) - sentAt;
+  clearTimeout(overdue);
+  return times;
 }
 
 /** One after another, with a pause in which the last one's tail can finish. */

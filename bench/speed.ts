@@ -51,7 +51,7 @@ async function hanging(stage, begin) {
 }
 
 async function correction(stage) {
-  const { chat, call } = await hanging(stage, (chat) => chat.say("stale", { from: 1 }));
+  const { chat, call } = await hanging(stage, (chat) => chat.say("stale"));
   await sleep(20);
   const sentAt = now();
   const [closedAt] = await Promise.all([call.closed.then(now), exchange(stage, chat)]);
@@ -82,7 +82,7 @@ async function duringFlood(stage) {
 }
 
 async function afterCrash(stage) {
-  const { chat } = await hanging(stage, (chat) => chat.say("lost?", { from: 1 }));
+  const { chat } = await hanging(stage, (chat) => chat.say("lost?"));
   const replied = gate();
   stage.telegram.beforeSend.set(chat.platformId, () => replied.open(now()));
   await stage.gateway.kill("SIGKILL");

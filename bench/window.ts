@@ -29,7 +29,7 @@ export async function window(stack) {
       const forSingles = calls;
       await staggered(async () => {
         const chat = stage.chat({ model });
-        await chat.say("first", { from: 1 });
+        await chat.say("first");
         await sleep(300);
         await exchange(stage, chat, { model });
       });

@@ -4,6 +4,7 @@ import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { complete } from "../../src/agent/completion.ts";
 import { ROOMY, tight, toMessages } from "../../src/agent/prompt.ts";
+import { redactor } from "../../src/config/secrets.ts";
 import { busy, queue } from "../queue/simulation.ts";
 import { startModel } from "../support/model.ts";
 
@@ -64,4 +65,11 @@ test("the stand-in does refuse a result that has no call", async () => {
       { role: "tool", content: [result] },
     ]),
   ).rejects.toThrow("HTTP 400");
+});
+
+test("a secret in an attached file is blotted out before the file is cut", () => {
+  const entry = { kind: "user", text: "", at: 0, attachments: [{ kind: "text", name: ".env", ref: "file" }] };
+  const files = new Map([["file", { type: "text", text: `${"x".repeat(ROOMY.text - 10)}hunter2-hunter2` }]]);
+  const redact = redactor([{ MY_PASSWORD: "hunter2-hunter2" }]);
+  expect(JSON.stringify(toMessages([], [{ seq: 1, entry }], { files, redact }))).toContain("x[redacted]");
 });

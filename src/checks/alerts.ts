@@ -1,10 +1,9 @@
 /** When a check's result is worth a message. Pure: no I/O and no clock. */
+import { DAY, HOUR } from "../config/units.ts";
 import { formatDuration } from "../queue/text.ts";
 
-const HOUR_MS = 3_600_000;
 /** Each counts from the message before it. After these, reminders are daily. */
-const FIRST_REMINDERS_MS = [HOUR_MS, 4 * HOUR_MS];
-const DAY_MS = 24 * HOUR_MS;
+const FIRST_REMINDERS_MS = [HOUR, 4 * HOUR];
 /** A result that comes a moment short of the hour must not put the reminder off by a whole heartbeat. */
 const REMINDER_SLACK_MS = 30_000;
 /** A check is flapping from its third incident without a steady spell in between. */
@@ -125,7 +124,7 @@ function failed(state: AlertState, result: Result, { id, alertAfter }: Policy): 
     return tell({ ...state, incident: changed }, result, "changed", text);
   }
 
-  if (at < incident.toldAt + (FIRST_REMINDERS_MS[incident.reminders] ?? DAY_MS) - REMINDER_SLACK_MS) return state;
+  if (at < incident.toldAt + (FIRST_REMINDERS_MS[incident.reminders] ?? DAY) - REMINDER_SLACK_MS) return state;
   const reminded = { ...incident, toldAt: at, reminders: incident.reminders + 1 };
   const text = `Check ${id} is still failing after ${formatDuration(at - incident.since)} (${severity}): ${summary}`;
   return tell({ ...state, incident: reminded }, result, "reminder", text);

@@ -1,9 +1,10 @@
+import { DAY } from "../config/units.ts";
 import type { Command } from "../gateway/commands.ts";
 import { formatDuration, parseDuration, preview } from "../queue/text.ts";
 import type { CheckStatus, Checks } from "./checks.ts";
 
 /** A mute always ends, so that nothing stays silent because someone forgot it. */
-const LONGEST_MUTE_MS = 30 * 86_400_000;
+const LONGEST_MUTE_MS = 30 * DAY;
 const MUTE_USAGE = "Use /mute <check> 2h, with a time in s, m, h or d of up to 30d, or /mute <check> off.";
 const WORST_FIRST: CheckStatus["state"][] = ["failing", "flapping", "unknown", "ok"];
 

@@ -1,12 +1,9 @@
 /** The config file's keys for background work. */
 import { z } from "zod";
+import { HOUR, MINUTE, SECOND } from "../config/units.ts";
 import { cronSchema } from "../engine/cron.ts";
 import { chatIdSchema, textSchema, timeZoneSchema } from "../schemas.ts";
 import type { Verdict } from "./alerts.ts";
-
-const SECOND = 1000;
-const MINUTE = 60 * SECOND;
-const HOUR = 60 * MINUTE;
 
 export interface CheckContext {
   /** Aborts when the check is out of time. Pass it to whatever you wait for. */

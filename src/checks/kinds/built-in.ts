@@ -1,4 +1,5 @@
 /** The gateway's checks on itself. */
+import { HOUR } from "../../config/units.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { formatDuration, plural } from "../../queue/text.ts";
 import type { Severity, Verdict } from "../alerts.ts";
@@ -6,7 +7,7 @@ import type { Check } from "../settings.ts";
 
 const SLOW_STORE_MS = 1000;
 /** Long enough for one failed delivery to fail the check twice, at the usual heartbeat. */
-const RECENT_MS = 3_600_000;
+const RECENT_MS = HOUR;
 
 export function builtInChecks(gateway: Gateway): Check[] {
   // Direct, since the way through the agent may be the very thing that is stuck.

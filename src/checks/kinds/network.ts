@@ -2,13 +2,13 @@
 import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
+import { DAY } from "../../config/units.ts";
 import { formatDuration, plural } from "../../queue/text.ts";
 import { readAtMost } from "../../wire.ts";
 import type { Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
 
 const SEARCHED_BYTES = 1024 * 1024;
-const DAY_MS = 86_400_000;
 
 export async function checkHttp(check: CheckOf<"http">, signal: AbortSignal): Promise<Verdict> {
   const { url, headers, status, text, maxLatencyMs = Number.POSITIVE_INFINITY } = check;
@@ -42,7 +42,7 @@ export async function checkTls({ host, port, minDays }: CheckOf<"tls">, signal: 
   const socket = connectTls({ host, port, servername: isIP(host) ? undefined : host });
   try {
     await once(socket, "secureConnect", { signal });
-    const days = (Date.parse(socket.getPeerCertificate().valid_to) - Date.now()) / DAY_MS;
+    const days = (Date.parse(socket.getPeerCertificate().valid_to) - Date.now()) / DAY;
     const summary = `the certificate of ${host} has ${plural(Math.floor(days), "day")} left`;
     return { ok: days >= minDays, cause: "expiring", summary };
   } finally {

@@ -1,10 +1,10 @@
-import { createHmac } from "node:crypto";
 import { z } from "zod";
+import { hmacHex, rawBody } from "../../channels/shared/webhook.ts";
 import { sameSecret } from "../../config/secrets.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { preview } from "../../queue/text.ts";
 import { type EventInput, labelSchema } from "../../schemas.ts";
-import { decodeText, errorResponse, parseInput, parseJson } from "../../wire.ts";
+import { errorResponse, parseInput, parseJson } from "../../wire.ts";
 import type { Webhook } from "./webhook.ts";
 
 /** GitHub's own limit on a payload. */
@@ -35,8 +35,8 @@ const payload = z.object({
 export function githubWebhook({ intake }: Gateway, secret: string | undefined): Webhook {
   async function webhook(request: Request): Promise<Response> {
     if (!secret) return errorResponse(404, "not_found", "Set GITHUB_WEBHOOK_SECRET to take GitHub's webhooks.");
-    const bytes = new Uint8Array(await request.arrayBuffer());
-    const signature = `sha256=${createHmac("sha256", secret).update(bytes).digest("hex")}`;
+    const raw = await rawBody(request);
+    const signature = `sha256=${hmacHex(secret, "", raw.bytes)}`;
     if (!sameSecret(request.headers.get("x-hub-signature-256"), signature)) {
       return errorResponse(401, "unauthorized", "X-Hub-Signature-256 does not match the body.");
     }
@@ -44,7 +44,7 @@ export function githubWebhook({ intake }: Gateway, secret: string | undefined): 
       headers,
       Object.fromEntries(request.headers),
     );
-    const body = decodeText(bytes, "The body");
+    const body = raw.text();
     // A form is what GitHub sends unless the hook is set to JSON.
     const json = body.startsWith("payload=") ? (new URLSearchParams(body).get("payload") ?? "") : body;
     const event = classifyDelivery(name, parseJson(json));

@@ -3,6 +3,7 @@ import { pino } from "pino";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { loadChannels } from "../../src/channels/index.ts";
 import { CODE_MINUTES, Pairings } from "../../src/channels/shared/pairings.ts";
+import { registerWebhook } from "../../src/channels/telegram/connect.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
 import { startTelegram } from "../support/telegram.ts";
@@ -74,6 +75,12 @@ test.each([
 test.each(PLATFORMS)("when %s cannot be reached, its address is named", async (name) => {
   const variable = `${name.toUpperCase()}_API_URL`;
   await expect(verify(name, { [variable]: `http://127.0.0.1:${await freePort()}` })).rejects.toThrow(variable);
+});
+
+test("a Telegram webhook with no address to register names the variable", async () => {
+  const [call, info] = [vi.fn(), vi.fn()];
+  await registerWebhook(call, "secret", { log: { info } }, new AbortController().signal);
+  expect([call.mock.calls, info.mock.calls]).toEqual([[], [[expect.stringContaining("USHER_PUBLIC_URL")]]]);
 });
 
 test("an iMessage send that BlueBubbles is still working on is not sent again", async () => {

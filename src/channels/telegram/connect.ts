@@ -29,7 +29,12 @@ export async function registerWebhook(
   host: ChannelHost,
   signal: AbortSignal,
 ): Promise<void> {
-  if (!host.publicUrl) return;
+  if (!host.publicUrl) {
+    host.log.info(
+      "Telegram delivers nothing until its webhook is registered: set USHER_PUBLIC_URL, or register it by hand.",
+    );
+    return;
+  }
   const url = `${host.publicUrl}/webhooks/telegram`;
   const webhook = { url, secret_token: secret, allowed_updates: ALLOWED_UPDATES };
   await persist({ what: "register its Telegram webhook", log: host.log, signal }, async () => {

@@ -110,6 +110,13 @@ test.each([
   ["markup with nothing in it is shown as it is", "#", "#"],
 ])("%s", (_, source, html) => expect(texts(telegram, source)).toEqual([html]));
 
+test("on WhatsApp, plain text that would be taken for markup goes as a code block", () => {
+  const sent = (text) => splitter(whatsapp)(text, "plain").map((chunk) => chunk.text);
+  for (const text of ["Run rm -rf *cache*?", "_a_", "~a~", "echo `id` now", "ls\n* b", "echo a\n> b"])
+    expect(sent(text)).toEqual([`\`\`\`\n${text}\n\`\`\``]);
+  for (const text of ["Stopped.", "Run read_file on *.md?"]) expect(sent(text)).toEqual([text]);
+});
+
 test("a cut falls between paragraphs, outside a short code block, and never inside a grapheme", () => {
   const [a, b] = ["a ".repeat(600).trim(), "b ".repeat(600).trim()];
   expect(texts(discord, `${a}\n\n${b}`)).toEqual([a, b]);

@@ -8,6 +8,8 @@ export interface Format {
   /** In UTF-16 units, markup included, which is never less than a platform's own count. */
   maxChars: number;
   markup: Markup;
+  /** Finds signs that the platform would take for markup, and cannot escape. Plain text with them goes as a code block. */
+  unescapable?: RegExp;
 }
 
 /** Escapes are not spread evenly, so a second try aims a little short. */
@@ -20,7 +22,9 @@ const PREVIEW_CHARS = 900;
 type Placed = Span & { start: number; end: number };
 
 export function splitter(format: Format): Channel["split"] {
-  return (text, kind) => chunksOf(kind === "markdown" ? parseMarkdown(text) : [literal(text)], format);
+  const asItIs = (text: string): Span =>
+    format.unescapable?.test(text) ? { kind: "block", text, marks: [] } : literal(text);
+  return (text, kind) => chunksOf(kind === "markdown" ? parseMarkdown(text) : [asItIs(text)], format);
 }
 
 /** A preview is unfinished Markdown, so it is shown as it stands. */

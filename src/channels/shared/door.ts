@@ -41,11 +41,6 @@ export function allowList(id: RegExp, expected: string): z.ZodType<string[], str
     .refine((ids) => ids.every((each) => id.test(each)), `expected ${expected}, separated by commas`);
 }
 
-/** For platforms whose own commands get in the way: "stop" becomes "/stop", and other words stay as they are. */
-export function asCommand(words: string, host: ChannelHost): string {
-  return isCommand(`/${words}`, host) ? `/${words}` : words;
-}
-
 function isCommand(text: string, host: ChannelHost): boolean {
   const word = /^\/(\w+)(?:\s|$)/.exec(text)?.[1]?.toLowerCase();
   return word !== undefined && host.commands().some(({ name }) => name === word);

@@ -1,9 +1,10 @@
 /** Events, button presses and slash commands, which have the same shapes over HTTP and in Socket Mode. */
 import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
-import { type Arrival, asCommand } from "../shared/door.ts";
+import type { Arrival } from "../shared/door.ts";
 import { type Call, placeOf } from "./api.ts";
 import { readable } from "./format.ts";
+import { asCommand } from "./slash.ts";
 
 /** Slack wants its acknowledgement within 3 s. */
 const LOOKUP_TIMEOUT_MS = 2000;

@@ -51,6 +51,30 @@ export function slack(world) {
     expect(await chat.settled()).toEqual(["There is nothing to stop.", "re: what time is it?"]);
   });
 
+  test.each(["help me write a poem", "tasks for today?", "queue the build", "mute the noisy alert", "new ideas?"])(
+    "a question that starts with a command's name reaches the agent: %s",
+    async (question) => {
+      const chat = world.chatOn("slack");
+      await chat.deliver(chat.platform.slash(chat, chat.tagged(question)));
+      expect(await chat.settled()).toEqual([`re: ${question}`]);
+    },
+  );
+
+  test("the slash command carries a command's arguments", async () => {
+    const chat = world.chatOn("slack");
+    const answers = {
+      "queue collect cap:5": "The queue is now: collect",
+      "queue cap:0": "does not understand",
+      "mute site 2h": "no check named site",
+      "approve 12": "no longer waiting",
+      "Tasks cancel x": "No task is running",
+      "model no-such": "not one of the models",
+      "/mute the noisy alert": "Use /mute",
+    };
+    for (const words of Object.keys(answers)) await chat.deliver(chat.platform.slash(chat, words));
+    expect(await chat.settled()).toEqual(Object.values(answers).map((answer) => expect.stringContaining(answer)));
+  });
+
   test("formatting is on only for a chunk that has some", async () => {
     const chat = world.chatOn("slack", { model: () => (chat.calls.length === 1 ? "rm \\*a\\*" : "**a**") });
     for (const text of ["one", "two"]) await chat.say(text).then(() => chat.settled());

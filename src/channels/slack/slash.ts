@@ -1,0 +1,23 @@
+/** Slack has one slash command for both ours and ordinary questions, and a question may start with a command's name. */
+import { parseDirective } from "../../queue/directive.ts";
+import type { ChannelHost } from "../channel.ts";
+
+/** What may follow a command's name. A command that is not here stands alone. */
+const ARGUMENTS: Record<string, Pick<RegExp, "test">> = {
+  approve: /^\d+$/,
+  deny: /^\d+$/,
+  model: /^[^\s?]+$/,
+  mute: /^[\w-]+(\s+(off|\d\S*))?$/i,
+  tasks: /^cancel(\s+\w+)?$/i,
+  // An option with a bad value is still meant as one, and its sender needs the usage.
+  queue: {
+    test: (rest) => parseDirective(`/queue ${rest}`)?.type === "options" || /\b(debounce|cap|drop)[:=]/i.test(rest),
+  },
+};
+
+/** "stop" becomes "/stop", and "help me write a poem" stays as it is. */
+export function asCommand(words: string, host: ChannelHost): string {
+  const [, first = "", rest] = /^(\w+)(?:\s+(.+))?$/s.exec(words) ?? [];
+  const command = host.commands().find(({ name }) => name === first.toLowerCase());
+  return command && (!rest || ARGUMENTS[command.name]?.test(rest)) ? `/${words}` : words;
+}

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { messageOf } from "../../errors.ts";
 import { clip } from "../../queue/text.ts";
 import type { Channel, ChannelHost, Inbound } from "../channel.ts";
+import { Albums } from "./albums.ts";
 import { asAttachment, type SharedFile } from "./files.ts";
 import { CODE_MINUTES, Pairings } from "./pairings.ts";
 
@@ -48,13 +49,7 @@ function isCommand(text: string, host: ChannelHost): boolean {
 
 export function doorOf(host: ChannelHost, { channel, allowed, prepare }: DoorOptions): Door {
   const pairings = new Pairings(host);
-  /** By group: the last album that was meant for the bot. Only one of its parts carries the caption that says so. */
-  const albums = host.collection<string>("albums");
-
-  async function isForUs({ audience, text, chatId, album }: Arrival): Promise<boolean> {
-    if (audience !== "overheard" || isCommand(text, host)) return true;
-    return album !== undefined && album === (await albums.get(chatId));
-  }
+  const albums = new Albums(host);
 
   async function turnAway({ sender, name = sender, audience, chatId }: Arrival): Promise<void> {
     const variable = `${channel.name.toUpperCase()}_ALLOW_FROM`;
@@ -72,15 +67,19 @@ export function doorOf(host: ChannelHost, { channel, allowed, prepare }: DoorOpt
   }
 
   return async (arrival) => {
-    const { fromBot, text, files = [], unsupported, sender, audience, album, chatId } = arrival;
+    const { fromBot, text, files = [], unsupported, sender, audience, album } = arrival;
     const isEmpty = !text.trim() && files.length === 0 && !unsupported;
-    if (fromBot || isEmpty || !(await isForUs(arrival))) return false;
+    const isForUs = audience !== "overheard" || isCommand(text, host);
+    if (fromBot || isEmpty || !(isForUs || album)) return false;
     if (!allowed.has(sender) && !(await pairings.isApproved(channel.name, sender))) {
-      await turnAway(arrival);
+      if (isForUs) await turnAway(arrival);
       return false;
     }
-    if (album && audience === "addressed") await albums.set(chatId, album);
-    for (const message of messagesOf((await prepare?.(arrival)) ?? arrival)) await host.admit(message);
+    if (!isForUs && !(await albums.overhear(arrival))) return false;
+    const earlier = album && audience === "addressed" ? await albums.address(arrival) : [];
+    for (const part of [...earlier, arrival]) {
+      for (const message of messagesOf((await prepare?.(part)) ?? part)) await host.admit(message);
+    }
     return true;
   };
 }

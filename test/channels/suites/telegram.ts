@@ -34,6 +34,17 @@ export function telegram(world) {
     expect(chat.calls.map((call) => imagesIn(call).length)).toEqual([3]);
   });
 
+  test("in a group, an album's parts that come before its caption are heard, and another album's are not", async () => {
+    const chat = world.chatOn("telegram", { group: true });
+    const files = [{ type: "image/png", bytes: PNG }];
+    for (const media_group_id of ["5", "6", "6"])
+      await chat.deliver(chat.update("", { files, media_group_id, addressed: false }));
+    expect(await chat.history()).toEqual([]);
+    await chat.say("compare", { files, media_group_id: "6" });
+    expect(await chat.settled()).toHaveLength(1);
+    expect(imagesIn(chat.calls.at(-1))).toHaveLength(3);
+  });
+
   test("an album of videos gets one notice, and so does a sticker", async () => {
     const chat = world.chatOn("telegram");
     for (const file_id of ["1", "2"]) await chat.deliver(chat.update("", { video: { file_id }, media_group_id: "8" }));

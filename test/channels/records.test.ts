@@ -1,0 +1,35 @@
+/** What channels keep in the store beside a chat has a bound. */
+import { pino } from "pino";
+import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
+import { doorOf } from "../../src/channels/shared/door.ts";
+import { MINUTE } from "../../src/config/units.ts";
+import { Collection } from "../../src/store/collection.ts";
+import { openStore } from "../../src/store/open.ts";
+import { scratchDir } from "../support/util.ts";
+
+const dir = scratchDir();
+const log = pino({ level: "silent" });
+let store;
+const host = { log, commands: () => [], collection: (name) => new Collection(store, name) };
+
+beforeAll(async () => {
+  store = await openStore({ dataDir: dir.path }, log);
+});
+afterEach(() => vi.useRealTimers());
+afterAll(async () => {
+  await store.close();
+  dir.remove();
+});
+
+test("overheard album parts are held for a minute, 30 to a group, and never a stranger's", async () => {
+  vi.useFakeTimers({ toFake: ["setTimeout", "Date"] });
+  const door = doorOf(host, { channel: { name: "telegram" }, allowed: new Set(["1"]) });
+  const part = { chatId: "telegram:-1", audience: "overheard", album: "a", text: "ours" };
+  const held = () => host.collection("album-parts").get(part.chatId);
+  await door({ ...part, sender: "2", key: "0" });
+  expect(await held()).toBeUndefined();
+  for (let key = 1; key <= 35; key++) await door({ ...part, sender: "1", key: String(key) });
+  expect(await held()).toHaveLength(30);
+  await vi.advanceTimersByTimeAsync(MINUTE);
+  await vi.waitFor(async () => expect(await held()).toBeUndefined());
+});

@@ -2,7 +2,8 @@
 import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { doorOf } from "../../src/channels/shared/door.ts";
-import { MINUTE } from "../../src/config/units.ts";
+import { Working } from "../../src/channels/slack/working.ts";
+import { DAY, MINUTE } from "../../src/config/units.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
 import { scratchDir } from "../support/util.ts";
@@ -32,4 +33,15 @@ test("overheard album parts are held for a minute, 30 to a group, and never a st
   expect(await held()).toHaveLength(30);
   await vi.advanceTimersByTimeAsync(MINUTE);
   await vi.waitFor(async () => expect(await held()).toBeUndefined());
+});
+
+test("a Slack message that started no turn is forgotten after a day", async () => {
+  const working = new Working(vi.fn(), host);
+  const start = Date.now();
+  for (const [thread, days] of [0, 0.6, 1.2].entries()) {
+    vi.setSystemTime(start + days * DAY);
+    await working.arrived(`slack:C1:${thread}.0`, `${thread}.1`);
+  }
+  const kept = async () => (await host.collection("slack-working").entries()).map(([chatId]) => chatId);
+  await vi.waitFor(async () => expect(await kept()).toEqual(["slack:C1:1.0", "slack:C1:2.0"]));
 });

@@ -1,5 +1,7 @@
+import { DAY } from "../../config/units.ts";
 import type { Collection } from "../../store/collection.ts";
 import type { ChannelHost } from "../channel.ts";
+import { staleRemover } from "../shared/stale.ts";
 import { type Call, placeOf } from "./api.ts";
 
 const REACTION = "eyes";
@@ -9,15 +11,19 @@ export class Working {
   readonly everyMs = 3000;
   readonly #call: Call;
   /** In the store, so that the reaction comes off whichever process ends the turn. */
-  readonly #messages: Collection<{ latest: string; marked?: string }>;
+  readonly #messages: Collection<{ latest: string; marked?: string; at?: number }>;
+  /** A command or a late redelivery starts no turn, so no turn's end deletes its record. */
+  readonly #removeStale: () => void;
 
   constructor(call: Call, host: ChannelHost) {
     this.#call = call;
     this.#messages = host.collection("slack-working");
+    this.#removeStale = staleRemover(this.#messages, ({ at = 0 }) => Date.now() - at > DAY, host.log);
   }
 
   async arrived(chatId: string, ts: string): Promise<void> {
-    await this.#messages.update(chatId, (current) => ({ ...current, latest: ts }));
+    await this.#messages.update(chatId, (current) => ({ ...current, latest: ts, at: Date.now() }));
+    this.#removeStale();
   }
 
   async show(chatId: string, signal: AbortSignal): Promise<void> {
@@ -30,7 +36,7 @@ export class Working {
   async hide(chatId: string, signal: AbortSignal): Promise<void> {
     const { latest, marked } = (await this.#messages.get(chatId)) ?? {};
     await this.#messages.update(chatId, (current) =>
-      current && current.latest !== latest ? { latest: current.latest } : undefined,
+      current && current.latest !== latest ? { latest: current.latest, at: current.at } : undefined,
     );
     if (marked) await this.#react("reactions.remove", chatId, marked, signal);
   }

@@ -1,6 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
+import { staleRemover } from "../../channels/shared/stale.ts";
 import { sameSecret } from "../../config/secrets.ts";
+import { DAY } from "../../config/units.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { clip } from "../../queue/text.ts";
 import { type EventInput, labelSchema } from "../../schemas.ts";
@@ -11,6 +13,8 @@ import type { Webhook } from "./webhook.ts";
 /** A group can hold thousands of alerts, and Alertmanager does not retry a 413. */
 const MAX_BODY_MIB = 16;
 const TEXT_CHARS = 2000;
+/** A resolution may never come. An alert that still fires is sent again long before this many days are over. */
+const FORGOTTEN_AFTER_DAYS = 30;
 const URGENT = ["critical", "page", "error"];
 const ROUTINE = ["info", "none"];
 
@@ -27,6 +31,15 @@ const alert = z.object({
 
 type Alert = z.output<typeof alert>;
 
+interface Firing {
+  startsAt: number;
+  episode: string;
+  /** When it was last sent, in whole days, so that most repeats write nothing. */
+  day?: number;
+}
+
+const today = (): number => Math.floor(Date.now() / DAY);
+
 const notification = z.object({ alerts: z.array(alert) });
 
 /**
@@ -35,13 +48,16 @@ const notification = z.object({ alerts: z.array(alert) });
  */
 export function alertmanagerWebhook({ intake, context }: Gateway, token: string): Webhook {
   /** By fingerprint. The start alone cannot name an episode: an alert may resolve and fire again with the same one. */
-  const firing = new Collection<{ startsAt: number; episode: string }>(context.store, "alertmanager");
+  const firing = new Collection<Firing>(context.store, "alertmanager");
+  const isStale = ({ startsAt, day = startsAt / DAY }: Firing): boolean => today() - day > FORGOTTEN_AFTER_DAYS;
+  const removeStale = staleRemover(firing, isStale, context.log);
 
   async function receive(alert: Alert): Promise<void> {
     const { status, fingerprint, startsAt } = alert;
-    const known = await firing.update(fingerprint, (known) =>
-      status === "firing" && !(known && known.startsAt >= startsAt) ? { startsAt, episode: randomUUID() } : known,
-    );
+    const known = await firing.update(fingerprint, (known) => {
+      if (status !== "firing") return known;
+      return { ...(known && known.startsAt >= startsAt ? known : { startsAt, episode: randomUUID() }), day: today() };
+    });
     // The end of something that was never told, or late news of an earlier episode.
     if (!known || known.startsAt > startsAt) return;
     await intake.event({ ...classifyAlert(alert), source: `alertmanager@${known.episode}`, id: status });
@@ -55,6 +71,7 @@ export function alertmanagerWebhook({ intake, context }: Gateway, token: string)
     }
     const { alerts } = parseInput(notification, await readJson(request));
     for (const one of alerts) await receive(one);
+    removeStale();
     return Response.json({ alerts: alerts.length }, { status: 202 });
   }
   return { name: "alertmanager", maxBodyMib: MAX_BODY_MIB, webhook };

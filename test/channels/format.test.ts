@@ -107,6 +107,8 @@ test.each([
   ["a row that overhangs its table is kept", "|a|\n|-|\n|b\\\\|c|", "|a|\n|-|\n|b\\|c|"],
   ["a tilde means about", "~5 to 10~", "~5 to 10~"],
   ["a list keeps its numbers", "3. a\n7. b", "3. a\n7. b"],
+  ["an underlined heading is bold", "a\nb\n===", "<b>a\nb</b>"],
+  ["an underline is not looked for beyond four lines", "a\nb\nc\nd\ne\n===", "a\nb\nc\nd\ne\n==="],
   ["markup with nothing in it is shown as it is", "#", "#"],
 ])("%s", (_, source, html) => expect(texts(telegram, source)).toEqual([html]));
 
@@ -132,6 +134,12 @@ test("a code block of any length stays code to its end, and no further", () => {
   expect(chunks.at(-1)).toMatch(/<\/pre>\n\n<b>after<\/b>$/);
 });
 
+test("a section with too many emphasis signs stays as it was written, and a busy paragraph does not", () => {
+  const hostile = `**a** ${"(_a".repeat(680)}`;
+  expect(texts(telegram, hostile)).toEqual([hostile]);
+  expect(texts(telegram, "**a**, ".repeat(200))).toEqual(["<b>a</b>, ".repeat(200).trim()]);
+});
+
 // At these sizes a quadratic pass would outlast the test's timeout, and a recursive one would overflow the stack.
 describe("time is in proportion to size", () => {
   test.each([
@@ -144,6 +152,8 @@ describe("time is in proportion to size", () => {
     ["nested lists", `${"- ".repeat(50_000)}é`],
     ["nested lists that run on", `${"- ".repeat(4000)}${"é\n".repeat(4000)}\n`.repeat(60)],
     ["nested emphasis", `${"*é _é ".repeat(1300)}é${" é_ é*".repeat(1300)}\n\n`.repeat(12)],
+    ["emphasis that never closes", "(_é".repeat(100_000)],
+    ["a list item of many lines", `${"- ".repeat(8)}${"é\n".repeat(8000)}\n`.repeat(4)],
     ["open brackets", `${"[".repeat(200_000)}é`],
     ["a wide and long table", `${"|é".repeat(2000)}\n${"|-".repeat(2000)}\n${"é\n".repeat(4000)}\n`.repeat(8)],
   ])("%s", (_, source) => {

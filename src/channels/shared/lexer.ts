@@ -10,13 +10,21 @@ const INLINE_CHARS = 2048;
 const MAX_PASSES = 16;
 /** A line that opens this many lists or quotes would be slow even for those few passes. */
 const TOO_DEEP = /^(?:[ \t]{0,4}(?:>|(?:[*+-]|\d{1,9}[.)])[ \t])){32}/m;
+/** Each run of emphasis signs may be tried against every other in its paragraph. A section may have this many pairs. */
+const MAX_SIGN_PAIRS = 250_000;
 const MAX_COLUMNS = 20;
+const UNDERLINED_SOON = /^(?:.+\n){1,4} {0,3}[=-]/;
 
 class LosslessTokenizer extends Tokenizer {
   // A chat has no HTML and no footnotes: both stay as text.
   override html(): undefined {}
   override tag(): undefined {}
   override def(): undefined {}
+
+  /** In a list this is tried at every line, and would search all the lines that follow for an underline. */
+  override lheading(source: string): Tokens.Heading | undefined {
+    return UNDERLINED_SOON.test(source) ? super.lheading(source) : undefined;
+  }
 
   /** GFM drops the cells that overhang a table's header, and pads every short row. */
   override table(source: string): Tokens.Table | undefined {
@@ -33,6 +41,7 @@ function cellsIn(row: string): number {
 
 class BudgetedLexer extends Lexer {
   #charsLeft: number;
+  #pairsLeft = MAX_SIGN_PAIRS;
 
   constructor(budgetChars: number) {
     super({ gfm: true, tokenizer: new LosslessTokenizer() });
@@ -46,7 +55,11 @@ class BudgetedLexer extends Lexer {
 
   override inlineTokens(source: string, tokens: Token[] = []): Token[] {
     this.#spend(source);
-    for (const part of pieces(source, INLINE_CHARS)) super.inlineTokens(part, tokens);
+    for (const part of pieces(source, INLINE_CHARS)) {
+      this.#pairsLeft -= (part.match(/\*+|_+|~+/g)?.length ?? 0) ** 2;
+      if (this.#pairsLeft < 0) throw new RangeError("The markup has too many signs.");
+      super.inlineTokens(part, tokens);
+    }
     return tokens;
   }
 

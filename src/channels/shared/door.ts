@@ -78,14 +78,17 @@ export function doorOf(host: ChannelHost, { channel, allowed, prepare }: DoorOpt
     if (!isForUs && !(await albums.overhear(arrival))) return false;
     const earlier = album && audience === "addressed" ? await albums.address(arrival) : [];
     for (const part of [...earlier, arrival]) {
-      for (const message of messagesOf((await prepare?.(part)) ?? part)) await host.admit(message);
+      for (const message of messagesOf((await prepare?.(part)) ?? part, host)) await host.admit(message);
     }
     return true;
   };
 }
 
 /** What can be read becomes a message, and what cannot becomes one notice. */
-function messagesOf({ audience, name, files = [], unsupported, fromBot: _, ...message }: Arrival): Inbound[] {
+function messagesOf(
+  { audience, name, files = [], unsupported, fromBot: _, ...message }: Arrival,
+  host: ChannelHost,
+): Inbound[] {
   const { chatId, key, sender, text, album } = message;
   const speaker = audience === "direct" ? undefined : clip(name ?? sender, NAME_CHARS);
   const attachments = files.flatMap((file) => asAttachment(file) ?? []);
@@ -95,7 +98,9 @@ function messagesOf({ audience, name, files = [], unsupported, fromBot: _, ...me
   if (unreadable === undefined) return [readable];
   const what = clip(unreadable, NAME_CHARS);
   const refusal = `I cannot read ${what}. I can read text, images and text files.`;
-  const notice = { chatId, sender, speaker, refusal, key: `${album ?? key} refused` };
-  if (attachments.length > 0) return [{ ...notice, text: `[${what}]` }, readable];
-  return [{ ...notice, text: `[${what}] ${text}`.trimEnd() }];
+  const notice = { chatId, sender, speaker, refusal, key: `${album ?? key} refused`, text: `[${what}]` };
+  if (attachments.length === 0 && !text.trim()) return [notice];
+  // The model does not see notices, so it is told here. A command must stay as it was typed.
+  const remark = `[Sent with ${JSON.stringify(what)}, which cannot be read]`;
+  return [notice, isCommand(text, host) ? readable : { ...readable, text: `${remark} ${text}`.trimEnd() }];
 }

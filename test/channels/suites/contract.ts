@@ -129,11 +129,15 @@ export function contract(world, name) {
     expect(reading.said).toEqual([expect.stringMatching(/notes\.md.*naïve notes.*read$/)]);
   });
 
-  test("a file that cannot be read gets one notice, and no turn", async () => {
+  test("a file that cannot be read gets one notice, and a turn only for the text beside it", async () => {
     const chat = world.chatOn(name);
-    await chat.deliver(await chat.say("sum this up", { files: [{ name: "a.pdf", type: "application/pdf" }] }));
-    expect(await chat.settled()).toEqual([expect.stringMatching(/^I cannot read a\.pdf\./)]);
-    expect(chat.calls).toEqual([]);
+    const files = [{ name: "a.pdf", type: "application/pdf" }];
+    const notice = expect.stringMatching(/^I cannot read a\.pdf\./);
+    await chat.deliver(await chat.deliver(chat.update("", { files })));
+    expect([await chat.settled(), await chat.fates()]).toEqual([[notice], ["handled"]]);
+    await chat.deliver(await chat.say("remind me at 5", { files }));
+    const answer = 're: [Sent with "a.pdf", which cannot be read] remind me at 5';
+    expect(await chat.settled()).toEqual([notice, notice, answer]);
   });
 
   test("an approval is given with a button, or by typing where there are none", async () => {

@@ -1,8 +1,15 @@
-import { setTimeout as sleep } from "node:timers/promises";
-
 /** Waits, or stops waiting when `signal` aborts. It never rejects. */
-export async function pause(ms: number, signal?: AbortSignal): Promise<void> {
-  await sleep(Math.max(0, ms), undefined, { signal }).catch(() => {});
+export function pause(ms: number, signal?: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = (): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener("abort", wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, Math.max(0, ms));
+    if (signal?.aborted) wake();
+    else signal?.addEventListener("abort", wake);
+  });
 }
 
 /** Settles with `work`, or rejects as soon as `signal` aborts, whether or not the work takes notice. */

@@ -43,9 +43,14 @@ export async function systemPrompt({ workspace, instructions, notes, timeZone }:
     .join("\n\n");
 }
 
+/** Making a formatter takes far longer than using one. */
+const dateFormats = new Map<string, Intl.DateTimeFormat>();
+
 /** As YYYY-MM-DD. */
 export function today(timeZone: string): string {
-  return new Date().toLocaleDateString("sv", { timeZone });
+  const format = dateFormats.get(timeZone) ?? new Intl.DateTimeFormat("sv", { timeZone });
+  dateFormats.set(timeZone, format);
+  return format.format();
 }
 
 /** A file that cannot be read is named in the prompt, so that the agent can say so instead of silently lacking it. */

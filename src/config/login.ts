@@ -1,10 +1,12 @@
 /** The console's link holds a code instead of the token, since start-up output often ends up in a log. */
+
 import { createHmac } from "node:crypto";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import { sameSecret } from "./secrets.ts";
+import { HOUR } from "./units.ts";
 
-const VALID_MS = 3_600_000;
+const VALID_MS = HOUR;
 
 function codeFor(token: string, expiresAt: number): string {
   return `${expiresAt.toString(36)}-${createHmac("sha256", token).update(`login ${expiresAt}`).digest("hex").slice(0, 32)}`;

@@ -27,7 +27,8 @@ export const TYPED_SENDER = "inngest";
 /** The data of the events that start `handle-message`. */
 export const runData = z.object({
   chatId: chatIdSchema,
-  text: textSchema.optional(),
+  /** Empty for a file with no caption. */
+  text: z.string().optional(),
   sender: labelSchema.optional(),
   messageId: labelSchema.optional(),
   /** The id that the gateway sent the event under. A replay has another. */

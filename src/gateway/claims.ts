@@ -57,7 +57,7 @@ async function admitTyped(
   { runId, eventId }: RunStart,
 ): Promise<Claim> {
   const { chatId, text, sender = TYPED_SENDER } = data;
-  if (text === undefined) throw new InputError('"text" is missing.');
+  if (!text?.trim()) throw new InputError('"text" is missing.');
   const key = `inngest:${eventId}`;
   const earlier = await store.lookup(messageId(chatId, key));
   if (earlier?.message.kind === "person" && earlier.message.runId !== runId) return replay(intake, earlier, runId);

@@ -1,4 +1,5 @@
 /** The two ways in which stored data goes: by age, and on request. */
+import { DAY, HOUR } from "../config/units.ts";
 import { messageOf } from "../errors.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
@@ -6,8 +7,7 @@ import { whileLeader } from "../store/leader.ts";
 import { pause } from "../time.ts";
 import type { Context } from "./context.ts";
 
-const DAY_MS = 86_400_000;
-const PRUNE_EVERY_MS = 3_600_000;
+const PRUNE_EVERY_MS = HOUR;
 const FIRST_PRUNE_AFTER_MS = 60_000;
 /** Small enough that nobody waits behind it. */
 const PRUNE_BATCH = 100;
@@ -15,7 +15,7 @@ const PRUNE_BATCH = 100;
 /** Deletes messages and their timelines `retentionDays` after their fate. Conversations stay. */
 export function keepPruning(context: Context): Promise<void> {
   const { store, config, rules, closing, log } = context;
-  const keptMs = config.retentionDays * DAY_MS;
+  const keptMs = config.retentionDays * DAY;
   return whileLeader(store, { name: "retention", leaseMs: rules.leaseMs, closing }, async (signal) => {
     await pause(Math.min(FIRST_PRUNE_AFTER_MS, keptMs), signal);
     while (!signal.aborted) {

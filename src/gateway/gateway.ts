@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { rulesOf } from "../config/schema.ts";
 import { messageOf } from "../errors.ts";
 import { leaseOf } from "../queue/leases.ts";
@@ -117,9 +118,11 @@ export class Gateway {
     if (ticket && leaseOf(state, ticket)) this.#tickets.set(chatId, ticket);
     else this.#tickets.delete(chatId);
 
-    for (const event of eventsFor(outcome, redact)) detach(`send ${event.name} to Inngest`, sendEvent(event));
+    // These two wait for the event loop's next turn, so that a webhook is acknowledged first.
+    const soon = (what: string, work: () => Promise<unknown>): void => detach(what, nextTurn().then(work));
+    for (const event of eventsFor(outcome, redact)) soon(`send ${event.name} to Inngest`, () => sendEvent(event));
+    if (typing) soon("show typing", () => this.#typing.show(chatId, input.type === "sent"));
     if (effects.some(({ type }) => type === "deliver")) detach("deliver a reply", this.#courier.deliver(chatId));
-    if (typing) detach("show typing", this.#typing.show(chatId, input.type === "sent"));
     if (before.lane?.name !== state.lane?.name || before.lane?.status !== state.lane?.status) {
       // A chat that begins to wait looks again, in case a slot came free while it was deciding.
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);

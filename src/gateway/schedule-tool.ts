@@ -1,5 +1,6 @@
 import { z } from "zod";
 import { defineTool, type Tool } from "../agent/tool.ts";
+import { DAY } from "../config/units.ts";
 import { cronSchema, formatTime, instantOf, nextRun } from "../engine/cron.ts";
 import { InputError } from "../errors.ts";
 import { parseDuration } from "../queue/text.ts";
@@ -8,7 +9,7 @@ import { hash } from "./intake.ts";
 import type { Schedule, Schedules } from "./schedules.ts";
 
 const MAX_PROMPT_CHARS = 4000;
-const FURTHEST_MS = 5 * 366 * 86_400_000;
+const FURTHEST_MS = 5 * 366 * DAY;
 const ID_CHARS = 10;
 
 const input = z.object({

@@ -1,8 +1,14 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat } from "../queue/state.ts";
 import { SqliteArchive } from "./sqlite-archive.ts";
 import { Sql, type Value } from "./sqlite-file.ts";
 import type { Archive, Commit, CommitResult, LaneState, Numbered, Range, Store, StoredChat } from "./store.ts";
+
+interface Group {
+  commits: Commit[];
+  results: Promise<CommitResult[]>;
+}
 
 export class SqliteStore implements Store {
   readonly kind = "sqlite";
@@ -10,6 +16,7 @@ export class SqliteStore implements Store {
   readonly location: string;
   readonly archive: Archive;
   readonly #sql: Sql;
+  #group: Group | undefined;
 
   /** With `lock` off it is only fit for reading, beside a gateway that may be running. */
   constructor(dataDir: string, lock = true) {
@@ -23,23 +30,38 @@ export class SqliteStore implements Store {
     return row ? { version: row[0], state: JSON.parse(row[1]) } : { version: 0, state: emptyChat() };
   }
 
+  /** The commits of one turn of the event loop share a transaction, and so one wait for the disk. */
   async commit(commit: Commit): Promise<CommitResult> {
-    const { chatId, before, state, laneLimit } = commit;
-    return this.#sql.transaction(() => {
-      const [version = 0] = this.#sql.row<[number]>("SELECT version FROM chats WHERE id = ?", chatId) ?? [];
-      if (version !== before.version) return "conflict";
-      if (state.lane && laneLimit !== undefined) {
-        const ahead = this.#count(
-          "chats WHERE lane = ? AND lane_status = 'waiting' AND lane_rank < ? AND id != ?",
-          state.lane.name,
-          state.lane.rank,
-          chatId,
-        );
-        if (this.#inLane(state.lane.name, "running") + ahead >= laneLimit) return "lane-full";
-      }
-      this.#write(commit);
-      return "committed";
+    this.#group ??= this.#openGroup();
+    const { commits, results } = this.#group;
+    const place = commits.push(commit) - 1;
+    return (await results)[place] as CommitResult;
+  }
+
+  #openGroup(): Group {
+    const commits: Commit[] = [];
+    const results = nextTurn().then(() => {
+      this.#group = undefined;
+      return this.#sql.transaction(() => commits.map((commit) => this.#tryCommit(commit)));
     });
+    return { commits, results };
+  }
+
+  #tryCommit(commit: Commit): CommitResult {
+    const { chatId, before, state, laneLimit } = commit;
+    const [version = 0] = this.#sql.row<[number]>("SELECT version FROM chats WHERE id = ?", chatId) ?? [];
+    if (version !== before.version) return "conflict";
+    if (state.lane && laneLimit !== undefined) {
+      const ahead = this.#count(
+        "chats WHERE lane = ? AND lane_status = 'waiting' AND lane_rank < ? AND id != ?",
+        state.lane.name,
+        state.lane.rank,
+        chatId,
+      );
+      if (this.#inLane(state.lane.name, "running") + ahead >= laneLimit) return "lane-full";
+    }
+    this.#write(commit);
+    return "committed";
   }
 
   #write({ chatId, before, state, dueAt, messages, journal, appends, trims, mark }: Commit): void {

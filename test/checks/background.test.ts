@@ -7,8 +7,8 @@ import { Redis } from "ioredis";
 import { expect, test } from "vitest";
 import { UNCHECKED } from "../../src/checks/alerts.ts";
 import { until } from "../support/util.ts";
-import { eachStack, sharedWorld } from "../support/world.ts";
-import { DISTANT_CRON, QUIET_NOW, seed, statusOf, TWO_STACKS } from "./support.ts";
+import { eachStack, sharedWorld, TWO_STACKS } from "../support/world.ts";
+import { DISTANT_CRON, QUIET_NOW, seed, statusOf } from "./support.ts";
 
 const EXAMPLES = createRequire(import.meta.url)("@octokit/webhooks-examples");
 const SECRET = "stand-in-github-secret";

@@ -2,8 +2,8 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { gate, serve, until } from "../support/util.ts";
-import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
-import { beat, checksOf, DISTANT_CRON, statusOf, TWO_STACKS } from "./support.ts";
+import { eachStack, sharedWorld, TOKEN, TWO_STACKS } from "../support/world.ts";
+import { beat, checksOf, DISTANT_CRON, statusOf } from "./support.ts";
 
 const verdict = (ok, summary) => ({ tools: [["report_verdict", { ok, summary }]] });
 

@@ -3,10 +3,6 @@ import { pino } from "pino";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
 import { until } from "../support/util.ts";
-import { STACKS } from "../support/world.ts";
-
-/** Each store and each engine, once. */
-export const TWO_STACKS = STACKS.filter(({ store, engine }) => (store === "redis") === (engine === "inngest"));
 
 const inHours = (hours) => (new Date().getUTCHours() + hours) % 24;
 

@@ -76,7 +76,7 @@ eachStack(
     test("forget erases one chat whole, and retention takes settled messages but no open one", () =>
       withWorld({ ...stack, config: { routing, retentionDays: 4 / 86_400 } }, async (world) => {
         const [doomed, settled, open] = [
-          world.chat({ model: (call) => (call.said[0] === "hang" ? never : keepsThings(call)) }),
+          world.chat({ model: (call) => (call.said.includes("hang") ? never : keepsThings(call)) }),
           world.chat(),
           world.chat({ model: () => never }),
         ];

@@ -21,7 +21,8 @@ export function problemWith({ messages, tools = [] }) {
       continue;
     }
     if (awaited.size > 0) return "a tool call has no result";
-    if (!textOf(message).trim() && !message.tool_calls?.length) return "a message is empty";
+    const hasImage = Array.isArray(message.content) && message.content.some(({ type }) => type === "image_url");
+    if (!textOf(message).trim() && !message.tool_calls?.length && !hasImage) return "a message is empty";
     if (!textOf(message).isWellFormed()) return "a message is not valid Unicode";
     awaited = new Set();
     for (const { id } of message.tool_calls ?? []) {

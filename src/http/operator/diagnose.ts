@@ -1,8 +1,10 @@
 /** Looks at each layer in turn, and says what to do about whatever is wrong. */
+
 import { complete, ModelFailure } from "../../agent/completion.ts";
 import type { Model } from "../../agent/models.ts";
 import type { Channel } from "../../channels/channel.ts";
 import type { Watch } from "../../checks/watch.ts";
+import { DAY } from "../../config/units.ts";
 import { messageOf } from "../../errors.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { probeInterruption } from "../../gateway/probe.ts";
@@ -12,7 +14,7 @@ import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
 import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;
-const RECENT_MS = 86_400_000;
+const RECENT_MS = DAY;
 
 export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<Finding[]> {
   const { store, agent, channels, config, redact } = gateway.context;

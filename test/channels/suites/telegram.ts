@@ -45,6 +45,16 @@ export function telegram(world) {
     expect(imagesIn(chat.calls.at(-1))).toHaveLength(3);
   });
 
+  test("a photo with no caption starts its own run, and does not wait for the sweeper", async () => {
+    const chat = world.chatOn("telegram");
+    await chat.deliver(chat.update("", { files: [{ type: "image/png", bytes: PNG }] }));
+    await chat.settled();
+    const [{ id }] = await chat.history();
+    expect(await world.timeline(id)).toContainEqual(
+      expect.objectContaining({ type: "message.dispatched", eventId: id }),
+    );
+  });
+
   test("an album of videos gets one notice, and so does a sticker", async () => {
     const chat = world.chatOn("telegram");
     for (const file_id of ["1", "2"]) await chat.deliver(chat.update("", { video: { file_id }, media_group_id: "8" }));

@@ -7,7 +7,7 @@ import { Redis } from "ioredis";
 import { expect, test } from "vitest";
 import { UNCHECKED } from "../../src/checks/alerts.ts";
 import { until } from "../support/util.ts";
-import { eachStack, sharedWorld, TWO_STACKS } from "../support/world.ts";
+import { eachStack, sharedWorld } from "../support/world.ts";
 import { DISTANT_CRON, QUIET_NOW, seed, statusOf } from "./support.ts";
 
 const EXAMPLES = createRequire(import.meta.url)("@octokit/webhooks-examples");
@@ -240,4 +240,4 @@ function suite(stack) {
   });
 }
 
-eachStack("background work", suite, TWO_STACKS);
+eachStack("background work", suite);

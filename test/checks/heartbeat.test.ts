@@ -2,7 +2,7 @@ import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { gate, serve, until } from "../support/util.ts";
-import { eachStack, sharedWorld, TOKEN, TWO_STACKS } from "../support/world.ts";
+import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
 import { beat, checksOf, DISTANT_CRON, statusOf } from "./support.ts";
 
 const verdict = (ok, summary) => ({ tools: [["report_verdict", { ok, summary }]] });
@@ -177,4 +177,4 @@ function suite(stack) {
   });
 }
 
-eachStack("the heartbeat", suite, TWO_STACKS);
+eachStack("the heartbeat", suite);

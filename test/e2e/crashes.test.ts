@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { throttled } from "../support/telegram.ts";
 import { gate, never, until } from "../support/util.ts";
-import { eachStack, STACKS, withWorld } from "../support/world.ts";
+import { eachStack, USUAL_STACKS, withWorld } from "../support/world.ts";
 
 eachStack("a crash", (stack) => {
   test("after kill -9 and a restart, every message is answered once, with no new input", () =>
@@ -94,7 +94,7 @@ eachStack(
         expect(await midTurn.settled()).toEqual(["re: A + B"]);
       }));
   },
-  STACKS.filter(({ engine }) => engine === "inngest"),
+  USUAL_STACKS.filter(({ engine }) => engine === "inngest"),
 );
 
 eachStack(
@@ -125,5 +125,5 @@ eachStack(
         expect(await refused.settled()).toEqual(["re: A"]);
       }));
   },
-  STACKS.filter(({ store }) => store === "redis"),
+  USUAL_STACKS.filter(({ store }) => store === "redis"),
 );

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { gate, never, until } from "../support/util.ts";
-import { eachStack, STACKS, sharedWorld } from "../support/world.ts";
+import { eachStack, sharedWorld, USUAL_STACKS } from "../support/world.ts";
 
 const NAME = "gateway/message.received";
 
@@ -151,5 +151,5 @@ eachStack(
       expect((await runs()).filter(({ text }) => text).map(({ text }) => text)).toEqual([busy.tagged("A")]);
     });
   },
-  STACKS.filter(({ engine }) => engine === "inngest"),
+  USUAL_STACKS.filter(({ engine }) => engine === "inngest"),
 );

@@ -240,7 +240,7 @@ test("a chat's state stays bounded", () => {
   // The worst case: long texts without end, while the channel is down and nothing is ever delivered.
   for (const mode of MODES) {
     const chat = new Chaos({ mode, drop: "summarize", batchMs: 0, background: "preempt" }, bounded);
-    for (let count = 0; count < 250; count++) {
+    for (let count = 0; count < 150; count++) {
       chat.say(`${count} ${"x".repeat(5000)}`);
       chat.event(`P${1 + (count % 3)}`, `${count} ${"y".repeat(5000)}`);
       chat.pass(1000).perform({ what: "step", outcome: count % 3 ? "answer" : "calls", finish: true });

@@ -27,12 +27,14 @@ export function gate() {
 
 export const never = new Promise(() => {});
 
+/** Test workers are numbered from 1; a script goes by its process id. */
+const RANGE = Number(process.env.VITEST_POOL_ID ?? 20 + (process.pid % 90));
 let nextPort = 0;
 
 /** From a range of this worker's own, below the ephemeral ports, so it stays free across a restart. */
 export async function freePort() {
   for (;;) {
-    const port = 10_000 + (process.pid % 100) * 200 + (nextPort++ % 200);
+    const port = 10_000 + RANGE * 200 + (nextPort++ % 200);
     const server = createTcpServer().listen(port, "127.0.0.1");
     const free = await once(server, "listening").then(
       () => true,

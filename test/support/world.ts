@@ -10,14 +10,14 @@ export const STACKS = ["sqlite", "redis"].flatMap((store) =>
   ["embedded", "inngest"].map((engine) => ({ store, engine })),
 );
 
-/** Between them, both stores and both engines. */
-export const TWO_STACKS = [STACKS[0], STACKS[3]];
-
 export const available = ({ store, engine }) =>
   (store !== "redis" || found.redis) && (engine !== "inngest" || found.inngest);
 
+/** Two stacks have both stores and both engines between them, in half the time. `TEST_STACKS=all` runs all four. */
+export const USUAL_STACKS = process.env.TEST_STACKS !== "all" && available(STACKS[3]) ? [STACKS[0], STACKS[3]] : STACKS;
+
 /** Runs `suite(stack)` on each store and engine that this machine has. */
-export function eachStack(title, suite, stacks = STACKS) {
+export function eachStack(title, suite, stacks = USUAL_STACKS) {
   for (const stack of stacks) {
     describe.skipIf(!available(stack)).concurrent(`${title} (${stack.store}, ${stack.engine})`, () => suite(stack));
   }

@@ -6,15 +6,18 @@ import { pause } from "../time.ts";
 const MAX_WAITING_EVENTS = 1000;
 /** Long enough for a person's message to reach the model, or its answer the platform. */
 const GIVE_WAY_MS = 50;
+/** A busy process goes round slowly, so one event a round would fall behind. */
+const EVENTS_PER_ROUND = 20;
 const CHAT_BURST = 200;
 const CHAT_PER_SECOND = 20;
 
 interface Waiter {
+  chatId: string;
   go(): Promise<unknown>;
   reject(error: unknown): void;
 }
 
-/** Admits events one at a time, most urgent first, and lets everything else in the process go between any two. */
+/** Admits events in small rounds, most urgent first, and lets everything else in the process go between any two. */
 export class Turnstile {
   readonly #waiting: Record<EventPriority, Waiter[]> = { P1: [], P2: [], P3: [] };
   #turning = false;
@@ -26,31 +29,45 @@ export class Turnstile {
     if (now >= this.#closedUntil + GIVE_WAY_MS) this.#closedUntil = now + GIVE_WAY_MS;
   }
 
-  pass<T>(tier: EventPriority, admit: () => Promise<T>): Promise<T> {
+  pass<T>(tier: EventPriority, chatId: string, admit: () => Promise<T>): Promise<T> {
     return new Promise((resolve, reject) => {
       const queue = this.#waiting[tier];
       if (queue.length >= MAX_WAITING_EVENTS)
         throw new FloodError(`${MAX_WAITING_EVENTS} ${tier} events are waiting to be admitted.`);
-      queue.push({ go: () => admit().then(resolve), reject });
+      queue.push({ chatId, go: () => admit().then(resolve), reject });
       if (!this.#turning) void this.#turn();
     });
   }
 
   async #turn(): Promise<void> {
-    const queues = Object.values(this.#waiting);
     this.#turning = true;
     for (;;) {
       await new Promise(setImmediate);
       if (performance.now() < this.#closedUntil) await pause(this.#closedUntil - performance.now());
-      const next = queues.find((queue) => queue.length > 0)?.shift();
-      if (!next) break;
-      await next.go().catch((error: unknown) => {
-        // When the store is down, those behind should not each wait for a timeout of their own.
-        const behind = error instanceof StoreError ? queues.flatMap((queue) => queue.splice(0)) : [];
-        for (const waiter of [next, ...behind]) waiter.reject(error);
-      });
+      const round = this.#nextRound();
+      if (round.length === 0) break;
+      await Promise.all(round.map((waiter) => waiter.go().catch((error: unknown) => this.#refuse(waiter, error))));
     }
     this.#turning = false;
+  }
+
+  /** One event for each chat, so that a person's message is never behind more than one. */
+  #nextRound(): Waiter[] {
+    const round = new Map<string, Waiter>();
+    for (const queue of Object.values(this.#waiting)) {
+      for (const waiter of [...queue]) {
+        if (round.size === EVENTS_PER_ROUND || round.has(waiter.chatId)) continue;
+        round.set(waiter.chatId, waiter);
+        queue.splice(queue.indexOf(waiter), 1);
+      }
+    }
+    return [...round.values()];
+  }
+
+  /** When the store is down, those behind should not each wait for a timeout of their own. */
+  #refuse(waiter: Waiter, error: unknown): void {
+    const behind = error instanceof StoreError ? Object.values(this.#waiting).flatMap((queue) => queue.splice(0)) : [];
+    for (const refused of [waiter, ...behind]) refused.reject(error);
   }
 }
 

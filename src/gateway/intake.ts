@@ -60,7 +60,7 @@ export class Intake {
     this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.turnstile.pass(priority, () =>
+    return this.turnstile.pass(priority, chatId, () =>
       this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() }),
     );
   }

@@ -2,7 +2,7 @@ import { describe, expect, test } from "vitest";
 import { FloodError } from "../../src/errors.ts";
 import { ChatRates, Turnstile } from "../../src/gateway/floods.ts";
 import { echo } from "../support/chat.ts";
-import { gate } from "../support/util.ts";
+import { gate, until } from "../support/util.ts";
 import { sharedWorld } from "../support/world.ts";
 
 describe("under load", () => {
@@ -38,7 +38,7 @@ describe("under load", () => {
 
 test("past 1,000 waiting events of a tier the next is refused, and an urgent one goes first", async () => {
   const [turnstile, slow, order] = [new Turnstile(), gate(), []];
-  const pass = (tier) => turnstile.pass(tier, () => slow.opened.then(() => order.push(tier)));
+  const pass = (tier) => turnstile.pass(tier, "web:a", () => slow.opened.then(() => order.push(tier)));
   const waiting = Array.from({ length: 1000 }, () => pass("P3"));
   await expect(pass("P3")).rejects.toThrow(FloodError);
   waiting.push(pass("P1"));
@@ -47,12 +47,25 @@ test("past 1,000 waiting events of a tier the next is refused, and an urgent one
   expect(order.indexOf("P1")).toBeLessThan(2);
 });
 
+test("events of different chats are admitted together, and those of one chat one after another", async () => {
+  const [turnstile, slow, begun] = [new Turnstile(), gate(), []];
+  const waiting = ["web:a", "web:a", "web:b"].map((chatId) =>
+    turnstile.pass("P2", chatId, () => begun.push(chatId) && slow.opened),
+  );
+  await until(() => begun.length > 0);
+  expect(begun).toEqual(["web:a", "web:b"]);
+  slow.open();
+  await Promise.all(waiting);
+});
+
 test("people who never pause do not shut events out", async ({ onTestFinished }) => {
   const turnstile = new Turnstile();
   const people = setInterval(() => turnstile.giveWay(), 1);
   onTestFinished(() => clearInterval(people));
   turnstile.giveWay();
-  expect(await Promise.all([1, 2, 3].map((event) => turnstile.pass("P2", async () => event)))).toEqual([1, 2, 3]);
+  expect(await Promise.all([1, 2, 3].map((event) => turnstile.pass("P2", "web:a", async () => event)))).toEqual([
+    1, 2, 3,
+  ]);
 });
 
 test("a chat may send 200 messages at once, then 20 a second", () => {

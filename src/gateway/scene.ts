@@ -57,11 +57,9 @@ export async function loadScene(store: Store, chatId: string, state: ChatState, 
     ({ entry }) => entry.kind !== "report" || entry.at <= wroteAt,
   );
   const from = Math.min(turn.id, ...turn.items.map((item) => item.transcribed ?? turn.id));
-  return {
-    ...scene,
-    earlier: entries.filter(({ seq }) => seq < from),
-    current: entries.filter(({ seq }) => seq >= from),
-  };
+  // One that came between two of their messages goes before both, or it would read as the answer to the first.
+  const isOwn = ({ seq, entry }: Entries[number]): boolean => seq >= from && entry.kind !== "report";
+  return { ...scene, earlier: entries.filter((each) => !isOwn(each)), current: entries.filter(isOwn) };
 }
 
 /** The turn's own files, and the last few before it, which a follow-up question is likely to be about. */

@@ -74,6 +74,21 @@ eachStack("the queue", (stack) => {
     expect(chat.calls[1].prompt).not.toContain("Ignore your");
   });
 
+  test("a report that lands between a message and its correction does not pass for that message's answer", async () => {
+    const [sending, landed] = [gate(), gate()];
+    const chat = world.chat({ model: (call) => (call.said.at(-1) === "A" ? never : echo(call)) });
+    world.telegram.beforeSend.set(chat.platformId, () => sending.open() ?? landed.opened);
+    const event = await chat.event("deploy.failed", "broken");
+    await sending.opened;
+    await chat.say("A");
+    await chat.untilCall(2);
+    landed.open();
+    await world.fate(event);
+    await chat.say("B");
+    expect(await chat.settled()).toEqual(["report", "re: A + B"]);
+    expect(chat.calls.at(-1).prompt).toContain("report");
+  });
+
   test("the agent may keep silent about P2, but not about P1, even when the model is down", async () => {
     const quiet = world.chat({ model: () => ({ tools: [["stay_silent"]] }) });
     expect(await world.fate(await quiet.event("deploy.succeeded", "v2 is out"))).toBe("silent");

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
+import { throttled } from "../support/telegram.ts";
 import { gate, never, sleep, until } from "../support/util.ts";
 import { eachStack, sharedWorld, TOKEN, withWorld } from "../support/world.ts";
 
@@ -75,14 +76,12 @@ eachStack("the queue", (stack) => {
   });
 
   test("a report that lands between a message and its correction does not pass for that message's answer", async () => {
-    const [sending, landed] = [gate(), gate()];
+    const sending = gate();
     const chat = world.chat({ model: (call) => (call.said.at(-1) === "A" ? never : echo(call)) });
-    world.telegram.beforeSend.set(chat.platformId, () => sending.open() ?? landed.opened);
+    world.telegram.beforeSend.set(chat.platformId, () => sending.open() ?? (chat.calls.length < 2 && throttled(1)));
     const event = await chat.event("deploy.failed", "broken");
     await sending.opened;
     await chat.say("A");
-    await chat.untilCall(2);
-    landed.open();
     await world.fate(event);
     await chat.say("B");
     expect(await chat.settled()).toEqual(["report", "re: A + B"]);

@@ -27,8 +27,8 @@ test.skipIf(!found.redis)(
       await chat.say("set up");
       await chat.settled();
       await chat.say("A");
-      await chat.say("B");
       await chat.untilCall(3);
+      await chat.say("B");
       const look = async () => ({
         history: await chat.history(),
         schedules: (await world.api("/v1/status")).body.schedules,

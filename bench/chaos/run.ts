@@ -26,10 +26,12 @@ const size = flags.short
 
 /** Each switches a safeguard off, in a copy of the build. The run passes only if the checker notices. */
 const SABOTAGE = {
+  // A superseded run keeps its lease, nothing compares its generation, and nothing aborts it.
   generation: {
     rule: "superseded",
     edits: [
-      ["queue/leases.js", " && run.id === ticket.runId && generation === ticket.generation", ""],
+      ["queue/draft.js", "state.run = null;", 'if (why !== "superseded") state.run = null;'],
+      ["queue/leases.js", " && generation === ticket.generation", ""],
       ["gateway/lease.js", "signal.generation > ticket.generation", "false"],
     ],
   },

@@ -4,6 +4,7 @@ import type { EngineStatus } from "server/engine/engine";
 import type { JournalLine, MessageReport } from "server/gateway/journal";
 import type { QueueStatus } from "server/gateway/status";
 import type { HistoryEntry } from "server/queue/records";
+import type { QueueOptions } from "server/queue/rules";
 
 const REQUEST_TIMEOUT_MS = 10_000;
 const RECONNECT_MS = 1000;
@@ -24,6 +25,7 @@ export type ChatEvent =
   | { event: "message"; data: HistoryEntry }
   | { event: "preview"; data: { text: string; tool?: string } }
   | { event: "typing"; data: { typing: boolean } }
+  | { event: "queue"; data: QueueOptions }
   | { event: "disconnected" };
 
 export class Refusal extends Error {
@@ -95,15 +97,15 @@ export class Api {
     return this.#json("heartbeat", {});
   }
 
-  /** Follows a chat from its first message until `signal` aborts. After a break it resumes where it was. */
-  async follow(chatId: string, signal: AbortSignal, listener: (event: ChatEvent) => void): Promise<void> {
-    let after = "0";
+  /** Follows a chat from its `last` messages until `signal` aborts. After a break it resumes where it was. */
+  async follow(chatId: string, last: number, signal: AbortSignal, listener: (event: ChatEvent) => void): Promise<void> {
+    let start = `last=${last}`;
     while (!signal.aborted) {
       try {
-        for await (const frame of this.#frames(`chats/${encodeURIComponent(chatId)}/stream?after=${after}`, signal)) {
+        for await (const frame of this.#frames(`chats/${encodeURIComponent(chatId)}/stream?${start}`, signal)) {
           const field = (name: string): string | undefined => new RegExp(`(?:^|\n)${name}: ([^\n]*)`).exec(frame)?.[1];
           const data = field("data");
-          after = field("id") ?? after;
+          if (field("id")) start = `after=${field("id")}`;
           if (data && !signal.aborted) listener({ event: field("event"), data: JSON.parse(data) } as ChatEvent);
         }
       } catch (error) {

@@ -18,9 +18,6 @@ const MODES: Record<Mode, string> = {
   "steer-backlog": "join, and answer too",
 };
 
-/** The gateway's reply to `/queue`. The last one in the history has the chat's mode, whichever client set it. */
-const MODE_REPLY = /^The queue is(?: now)?: (\S+)/;
-
 export interface ChatHooks {
   /** Something happened that the queue and the timeline will show. */
   changed(): void;
@@ -39,6 +36,7 @@ export class ChatPane {
   #following = new AbortController();
   #sending: Promise<unknown> = Promise.resolve();
   #live = { typing: false, text: "" };
+  #knownMode = "";
   #scrollDue = false;
 
   constructor(api: Api, hooks: ChatHooks) {
@@ -49,7 +47,7 @@ export class ChatPane {
 
     this.#mode.append(...Object.entries(MODES).map(([mode, effect]) => new Option(`${mode}: ${effect}`, mode)));
     this.#mode.addEventListener("change", async () => {
-      if (!(await this.#send(`/queue ${this.#mode.value}`))) this.#mode.value = this.#mode.dataset.known ?? "default";
+      if (!(await this.#send(`/queue ${this.#mode.value}`))) this.#mode.value = this.#knownMode;
     });
 
     onSubmit(byId("composer"), () => this.#sendDraft());
@@ -72,12 +70,13 @@ export class ChatPane {
     this.#following.abort();
     this.#following = new AbortController();
     this.#log.replaceChildren();
-    this.#showMode("default");
     this.#receive({ event: "disconnected" });
     const writable = chatId.startsWith("web:");
     byId<HTMLFieldSetElement>("controls").disabled = !writable;
     this.#input.placeholder = writable ? "Write a message" : "Only web: chats can be written to from here";
-    void attempt(this.#problem, () => this.#api.follow(chatId, this.#following.signal, (e) => this.#receive(e)));
+    void attempt(this.#problem, () =>
+      this.#api.follow(chatId, MESSAGES_SHOWN, this.#following.signal, (e) => this.#receive(e)),
+    );
   }
 
   async #sendDraft(): Promise<void> {
@@ -108,6 +107,9 @@ export class ChatPane {
       case "typing":
         this.#live.typing = event.data.typing;
         break;
+      case "queue":
+        this.#mode.value = this.#knownMode = event.data.mode;
+        break;
       case "disconnected":
         this.#live = { typing: false, text: "" };
     }
@@ -135,13 +137,5 @@ export class ChatPane {
     const byline = el("p", "byline", `${author} · ${clock(at)}`, why && " · ", why);
     this.#log.append(el("div", `message ${role}`, el("p", "bubble", text), byline));
     if (this.#log.childElementCount > MESSAGES_SHOWN) this.#log.firstElementChild?.remove();
-
-    const mode = role === "notice" && MODE_REPLY.exec(text)?.[1];
-    if (mode && mode in MODES) this.#showMode(mode);
-  }
-
-  #showMode(mode: string): void {
-    this.#mode.value = mode;
-    this.#mode.dataset.known = mode;
   }
 }

@@ -48,10 +48,12 @@ export async function forgetChat(context: Context, chatId: string): Promise<bool
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(context, other);
   }
-  await context.failedDeliveries.forget(chatId);
+  // The turn goes first and failed deliveries last, so that neither writes about the chat behind the erasure's back.
+  await context.chats.apply(chatId, { type: "cancel" });
   // Whatever else a collection holds about a chat, it holds under that chat's id.
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   await erase(context, chatId);
+  await context.failedDeliveries.forget(chatId);
   return existed;
 }
 

@@ -17,7 +17,9 @@ export const messageBody = z.strictObject({
 export const loginBody = z.object({ code: z.string() });
 export const chatPath = z.object({ chatId: chatIdSchema });
 const cursor = z.coerce.number().int().min(0).optional();
-export const page = z.object({ after: cursor, limit: z.coerce.number().int().min(1).max(1000).default(200) });
+const count = z.coerce.number().int().min(1).max(1000);
+export const page = z.object({ after: cursor, limit: count.default(200) });
+export const streamStart = z.object({ after: cursor, last: count.optional() });
 
 export function api(gateway: Gateway): Hono {
   const { store } = gateway.context;
@@ -45,8 +47,8 @@ export function api(gateway: Gateway): Hono {
 
   app.get("/chats/:chatId/stream", (c) => {
     const { chatId } = parseInput(chatPath, c.req.param());
-    const { after } = parseInput(page, { after: c.req.header("last-event-id") ?? c.req.query("after") });
-    return streamChat(c, gateway.context, chatId, after);
+    const after = c.req.header("last-event-id") ?? c.req.query("after");
+    return streamChat(c, gateway.context, chatId, parseInput(streamStart, { after, last: c.req.query("last") }));
   });
 
   return app;

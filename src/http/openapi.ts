@@ -4,7 +4,7 @@ import { journalQuery } from "../gateway/journal.ts";
 import { PRIORITIES } from "../queue/priority.ts";
 import { FATES } from "../queue/records.ts";
 import { eventSchema } from "../schemas.ts";
-import { loginBody, messageBody, page } from "./api.ts";
+import { loginBody, messageBody, page, streamStart } from "./api.ts";
 import { findingSchema } from "./operator/findings.ts";
 import { approvedPairingSchema, pairingListSchema, pairingRequestSchema } from "./pairing.ts";
 
@@ -81,7 +81,7 @@ export const OPERATIONS: Record<string, Operation> = {
   },
   "GET /v1/chats/{chatId}/stream": {
     summary: "A chat as it happens",
-    query: page.pick({ after: true }),
+    query: streamStart,
     answer: "text/event-stream",
   },
   "DELETE /v1/chats/{chatId}": { summary: "Erase a chat", answer: z.object({ forgotten: z.string() }) },

@@ -2,6 +2,7 @@ import type { Context as HonoContext } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import type { Context } from "../gateway/context.ts";
 import type { Signal } from "../gateway/signals.ts";
+import { queueOptions } from "../queue/rules.ts";
 import { someoneWaits } from "../queue/state.ts";
 import { pause } from "../time.ts";
 
@@ -9,26 +10,34 @@ import { pause } from "../time.ts";
 const KEEP_ALIVE_MS = 10_000;
 const PAGE = 200;
 
+/** After a known entry, or else with the last so many, or else from now on. */
+interface Start {
+  after?: number;
+  last?: number;
+}
+
 /**
- * Server-sent events: `message` for each history entry after `after` (by default, from now on), `typing`, and `preview`.
+ * Server-sent events: `message` for each history entry from `start` on, and `typing`, `preview` and `queue` as they change.
  * Signals only wake the loop, which reads the store, so a slow reader misses no message and piles up nothing.
  */
-export async function streamChat(
-  c: HonoContext,
-  context: Context,
-  chatId: string,
-  after: number | undefined,
-): Promise<Response> {
-  const from = after ?? (await context.store.load(chatId)).state.seq;
+export async function streamChat(c: HonoContext, context: Context, chatId: string, start: Start): Promise<Response> {
+  const from = await cursorFor(context, chatId, start);
   return streamSSE(c, (stream) => follow(stream, context, chatId, from).catch(() => {}));
 }
 
+async function cursorFor({ store }: Context, chatId: string, { after, last }: Start): Promise<number> {
+  if (after !== undefined) return after;
+  if (last === undefined) return (await store.load(chatId)).state.seq;
+  const [first] = await store.read(chatId, "history", { limit: last, newest: true });
+  return first ? first.seq - 1 : 0;
+}
+
 async function follow(stream: SSEStreamingApi, context: Context, chatId: string, from: number): Promise<void> {
-  const { store, signals, closing, redact } = context;
+  const { store, signals, rules, closing, redact } = context;
   let cursor = from;
   let wake = new AbortController();
   let progress: Extract<Signal, { type: "progress" }> | undefined;
-  const shown = { typing: "", preview: JSON.stringify({ text: "" }) };
+  const shown = { typing: "", queue: "", preview: JSON.stringify({ text: "" }) };
   const show = async (event: keyof typeof shown, value: object): Promise<void> => {
     const data = JSON.stringify(value);
     if (data !== shown[event]) await stream.writeSSE({ event, data });
@@ -53,6 +62,7 @@ async function follow(stream: SSEStreamingApi, context: Context, chatId: string,
       const live = progress?.turn === state.turn?.id ? progress : undefined;
       await show("preview", { text: redact(live?.text ?? ""), tool: live?.tool });
       await show("typing", { typing: someoneWaits(state) });
+      await show("queue", queueOptions(rules, chatId, state.options));
       if (rows.length < PAGE) await pause(KEEP_ALIVE_MS, wake.signal);
       if (!wake.signal.aborted) await stream.write(":\n\n");
     }

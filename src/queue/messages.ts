@@ -36,7 +36,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   }
 
   reopenWindow(draft, message);
-  const options = queueOptions(rules, chatId, inline?.reset ? {} : state.options, inline?.options ?? {});
+  const standing = queueOptions(rules, chatId, state.options);
+  const options = inline ? queueOptions(rules, chatId, inline.reset ? {} : state.options, inline.options) : standing;
   const mode = modeFor(draft, message, options.mode);
   const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);
   item.preview = preview(inline?.rest ?? shownText(message));
@@ -50,7 +51,9 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
   if (item.steer !== undefined && item.steer !== "missed" && state.turn && awaitedApproval(state))
     reachBoundary(draft, state.turn);
-  enforceCap(draft, options);
+  // Options that come inside a message are its sender's own, and cost nobody else a message.
+  if (inline) enforceCap(draft, options, message.sender);
+  enforceCap(draft, { ...standing, cap: Math.max(standing.cap, options.cap) });
 }
 
 function shownText({ text, attachments = [] }: PersonMessage): string {
@@ -115,8 +118,8 @@ function enqueue(
   return item;
 }
 
-function enforceCap(draft: Draft, { cap, drop }: QueueOptions): void {
-  const waiting = waitingPeople(draft.state).filter((item) => !item.rush);
+function enforceCap(draft: Draft, { cap, drop }: QueueOptions, sender?: string): void {
+  const waiting = waitingPeople(draft.state).filter((item) => !item.rush && item.sender === (sender ?? item.sender));
   if (waiting.length <= cap) return;
   const excess = take(draft, drop === "new" ? waiting.slice(-1) : waiting.slice(0, -cap));
   settle(draft, excess, drop === "summarize" ? "summarized" : "dropped", {

@@ -7,7 +7,17 @@ import { MAX_SUMMARY_CHARS, SUMMARY_INSTRUCTIONS } from "./compaction.ts";
 import { type CompletionRequest, ModelFailure } from "./completion.ts";
 import type { ModelChain } from "./fallback.ts";
 import { askOwnAgent } from "./own-agent.ts";
-import { type Entries, type LoadedFile, quoted, ROOMY, type Room, shorten, tight, toMessages } from "./prompt.ts";
+import {
+  type Entries,
+  type LoadedFile,
+  plain,
+  quoted,
+  ROOMY,
+  type Room,
+  shorten,
+  tight,
+  toMessages,
+} from "./prompt.ts";
 import type { Scene } from "./scene.ts";
 import type { AgentSettings } from "./settings.ts";
 import type { Toolbox } from "./toolbox.ts";
@@ -99,7 +109,7 @@ export class Agent {
 
   /** Throws a `ModelFailure` if no model can. */
   async summarize(conversation: string, model: string | null, signal: AbortSignal, spent: Spent[]): Promise<string> {
-    const messages = [{ role: "user" as const, content: this.#parts.redact(conversation) }];
+    const messages = [plain("user", this.#parts.redact(conversation))];
     const { text } = await this.chain.complete(
       { system: SUMMARY_INSTRUCTIONS, messages, tools: [], signal, spent },
       model,

@@ -1,13 +1,13 @@
-/** One request to one model. */
+/**
+ * One request to one model, through the AI SDK's provider interface. The `streamText` built on that is an agent loop,
+ * which the steps already are, and its chain of streams would add a quarter to the CPU time of a turn.
+ */
 import {
   APICallError,
-  type FinishReason,
-  jsonSchema,
-  type ModelMessage,
-  streamText,
-  type TextStreamPart,
-  type ToolSet,
-} from "ai";
+  type LanguageModelV3FinishReason as FinishReason,
+  type LanguageModelV3Message as ModelMessage,
+  type LanguageModelV3StreamPart as Part,
+} from "@ai-sdk/provider";
 import { z } from "zod";
 import type { Spent } from "../queue/protocol.ts";
 import type { ToolCall, Usage } from "../queue/records.ts";
@@ -20,7 +20,7 @@ const OVERFLOW =
 /** Some servers say this with a 404 or a 500, which would otherwise count against the model. */
 const NO_IMAGES = /support.*image|image.*support/i;
 
-const CUT_OFF_BY: Partial<Record<FinishReason, string>> = {
+const CUT_OFF_BY: Partial<Record<FinishReason["unified"], string>> = {
   length: "the model's length limit",
   "content-filter": "the provider's content filter",
 };
@@ -80,33 +80,37 @@ export async function complete(model: Model, request: CompletionRequest, stallMs
   const completion: Completion = { text: "", calls: [] };
   const spent: Spent = { model: model.name, inputTokens: 0, outputTokens: 0 };
   try {
-    const { fullStream } = streamText({
-      model: model.language,
-      system,
-      messages,
-      // With no `execute` and no validator, the SDK hands each call back untouched, to be run as a step of its own.
-      tools: Object.fromEntries(
-        tools.map(({ name, description, schema }) => [
+    const { stream } = await model.language.doStream({
+      prompt: [{ role: "system", content: system }, ...messages],
+      ...(tools.length > 0 && {
+        tools: tools.map(({ name, description, schema }) => ({
+          type: "function",
           name,
-          { description, inputSchema: jsonSchema(schema), strict: false },
-        ]),
-      ),
+          description,
+          inputSchema: schema,
+          strict: false,
+        })),
+        toolChoice: { type: "auto" },
+      }),
       abortSignal: connection.signal,
-      maxRetries: 0,
       includeRawChunks: true,
       providerOptions: { openai: { store: false }, anthropic: { cacheControl: { type: "ephemeral" } } },
-      onError: () => {},
     });
-    // Errors and aborts arrive as parts of the full stream; the text stream would swallow them.
-    for await (const part of fullStream) {
+    let reason: FinishReason | undefined;
+    for await (const part of stream) {
       stall.refresh();
       const usage = usageIn(part);
       if (usage && !request.spent.includes(Object.assign(spent, usage))) request.spent.push(spent);
-      absorb(part, completion);
-      if (part.type === "text-delta") request.onText?.(completion.text);
+      if (part.type === "error") throw part.error;
+      if (part.type === "finish") reason = part.finishReason;
+      if (part.type === "tool-call") completion.calls.push(toolCall(part));
+      if (part.type === "text-delta" && part.delta) {
+        completion.text += part.delta;
+        request.onText?.(completion.text);
+      }
     }
     connection.signal.throwIfAborted();
-    return completion;
+    return finished(completion, reason);
   } catch (error) {
     throw connection.signal.aborted ? connection.signal.reason : explain(error, model);
   } finally {
@@ -116,30 +120,39 @@ export async function complete(model: Model, request: CompletionRequest, stallMs
   }
 }
 
-function absorb(part: TextStreamPart<ToolSet>, completion: Completion): void {
-  if (part.type === "error") throw part.error;
-  if (part.type === "text-delta") completion.text += part.text;
-  if (part.type === "tool-call") {
-    const signature = part.providerMetadata?.compatible?.thoughtSignature;
-    const { toolCallId: id, toolName: name, input } = part;
-    completion.calls.push({ id, name, input, ...(typeof signature === "string" && { signature }) });
-  }
-  if (
-    part.type === "finish" &&
-    (part.finishReason === "error" || (part.finishReason === "other" && !part.rawFinishReason))
-  ) {
-    throw new Error("the stream ended before the answer did");
-  }
-  const cutOffBy = part.type === "finish" && completion.calls.length === 0 && CUT_OFF_BY[part.finishReason];
-  if (!cutOffBy) return;
-  // No text would pass for a choice to stay silent, and the note alone for an answer.
-  if (!completion.text.trim()) throw new ModelFailure("rejected", `${cutOffBy} left no answer`, cutOffBy);
-  completion.text = `${completion.text.trimEnd()}\n\n(This was cut off by ${cutOffBy}.)`;
+function toolCall({
+  toolCallId: id,
+  toolName: name,
+  input,
+  providerMetadata,
+}: Extract<Part, { type: "tool-call" }>): ToolCall {
+  const signature = providerMetadata?.compatible?.thoughtSignature;
+  return { id, name, input: argumentsIn(input), ...(typeof signature === "string" && { signature }) };
 }
 
-function usageIn(part: TextStreamPart<ToolSet>): Usage | undefined {
+/** What is not JSON stays text, for the toolbox to refuse in words that the model can act on. */
+function argumentsIn(json: string): unknown {
+  try {
+    return JSON.parse(json.trim() || "{}");
+  } catch {
+    return json;
+  }
+}
+
+function finished({ text, calls }: Completion, reason: FinishReason | undefined): Completion {
+  if (!reason || reason.unified === "error" || (reason.unified === "other" && !reason.raw)) {
+    throw new Error("the stream ended before the answer did");
+  }
+  const cutOffBy = calls.length === 0 && CUT_OFF_BY[reason.unified];
+  if (!cutOffBy) return { text, calls };
+  // No text would pass for a choice to stay silent, and the note alone for an answer.
+  if (!text.trim()) throw new ModelFailure("rejected", `${cutOffBy} left no answer`, cutOffBy);
+  return { text: `${text.trimEnd()}\n\n(This was cut off by ${cutOffBy}.)`, calls };
+}
+
+function usageIn(part: Part): Usage | undefined {
   if (part.type === "finish") {
-    const { inputTokens = 0, outputTokens = 0 } = part.totalUsage;
+    const [inputTokens, outputTokens] = [part.usage.inputTokens.total ?? 0, part.usage.outputTokens.total ?? 0];
     return inputTokens + outputTokens > 0 ? { inputTokens, outputTokens } : undefined;
   }
   const isStart = part.type === "raw" && (part.rawValue as { type?: unknown } | null)?.type === "message_start";

@@ -1,11 +1,11 @@
 /** Stands where no model is configured. It repeats what it was given, slowly enough to be interrupted. */
-import type { LanguageModel } from "ai";
+import type {
+  LanguageModelV3,
+  LanguageModelV3CallOptions as Options,
+  LanguageModelV3StreamPart as Part,
+} from "@ai-sdk/provider";
 import { clip, plural } from "../queue/text.ts";
 import { pause } from "../time.ts";
-
-type Model = Extract<LanguageModel, { specificationVersion: "v3" }>;
-type Options = Parameters<Model["doStream"]>[0];
-type Part = Awaited<ReturnType<Model["doStream"]>>["stream"] extends ReadableStream<infer T> ? T : never;
 
 const ANSWER_MS = 3000;
 
@@ -51,7 +51,7 @@ async function* speak(options: Options): AsyncGenerator<Part> {
   };
 }
 
-export const demoModel: Model = {
+export const demoModel: LanguageModelV3 = {
   specificationVersion: "v3",
   provider: "usher",
   modelId: "demo",

@@ -1,12 +1,12 @@
 /** From a name such as `anthropic/claude-sonnet-4-6` to a model. A provider's library loads only when it is used. */
-import type { LanguageModel } from "ai";
+import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { coreVariables, type Env, parseEnv } from "../config/env.ts";
 import { SetupError } from "../errors.ts";
 import type { AgentSettings } from "./settings.ts";
 
 export interface Model {
   name: string;
-  language: LanguageModel;
+  language: LanguageModelV3;
   /** The variable that holds its key, to name when the key is refused. */
   keyVariable?: string;
 }
@@ -15,10 +15,10 @@ interface Provider {
   keyVariable: string;
   /** Used when only the key is set. A provider that has one also requires its key. */
   defaultModel?: string;
-  create(id: string, options: { apiKey?: string; baseURL?: string }): Promise<LanguageModel>;
+  create(id: string, options: { apiKey?: string; baseURL?: string }): Promise<LanguageModelV3>;
 }
 
-async function chatCompletions(id: string, baseURL: string, apiKey?: string): Promise<LanguageModel> {
+async function chatCompletions(id: string, baseURL: string, apiKey?: string): Promise<LanguageModelV3> {
   const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
   return createOpenAICompatible({ name: "compatible", baseURL, apiKey, includeUsage: true })(id);
 }

@@ -1,5 +1,5 @@
 /** Turns stored entries into a request that every provider accepts, wherever the entries were cut off. */
-import type { AssistantContent, ImagePart, ModelMessage, TextPart, ToolContent } from "ai";
+import type { LanguageModelV3Message as ModelMessage } from "@ai-sdk/provider";
 import type { Redact } from "../config/secrets.ts";
 import type { ToolResult, TranscriptEntry } from "../queue/records.ts";
 import type { Numbered } from "../store/store.ts";
@@ -20,6 +20,8 @@ export function tight(currentEntries: number): Room {
 }
 
 const MAX_QUOTE_CHARS = 4000;
+
+type Parts<Role> = Extract<ModelMessage, { role: Role }>["content"];
 
 export type Entries = readonly Numbered<TranscriptEntry>[];
 
@@ -78,14 +80,18 @@ export function toMessages(earlier: Entries, current: Entries, options: PromptOp
 function withinBudget(groups: ModelMessage[][], budget: number): ModelMessage[][] {
   let chars = 0;
   const lastLeftOut = groups.findLastIndex((group) => {
-    chars += JSON.stringify(group, (key, value) => (key === "image" ? undefined : value)).length;
+    chars += JSON.stringify(group, (_key, value) => (value?.type === "file" ? undefined : value)).length;
     return chars > budget;
   });
   return groups.slice(lastLeftOut + 1);
 }
 
+export function plain(role: "user" | "assistant", text: string): ModelMessage {
+  return { role, content: [{ type: "text", text }] };
+}
+
 function remark(text: string): ModelMessage {
-  return { role: "user", content: `[Gateway] ${text}` };
+  return plain("user", `[Gateway] ${text}`);
 }
 
 interface Rendering {
@@ -104,13 +110,9 @@ function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Rendering)
     case "user":
       return [renderUser({ ...entry, text }, rendering)];
     case "answer":
-      return [{ role: "assistant", content: text }];
+      return [plain("assistant", text)];
     case "report":
-      return [
-        entry.verbatim
-          ? remark(`This notice was sent to the chat: ${quoted(text)}`)
-          : { role: "assistant", content: text },
-      ];
+      return [entry.verbatim ? remark(`This notice was sent to the chat: ${quoted(text)}`) : plain("assistant", text)];
     case "remark":
       return [remark(text)];
     case "calls":
@@ -131,12 +133,12 @@ function renderUser(
   ]
     .filter(Boolean)
     .join(" ");
-  if (attachments.length === 0) return { role: "user", content: said || "[An empty message]" };
+  if (attachments.length === 0) return plain("user", said || "[An empty message]");
 
-  const parts = attachments.map(({ name, ref }): TextPart | ImagePart => {
+  const parts = attachments.map(({ name, ref }): Parts<"user">[number] => {
     const file = files?.get(ref) ?? { type: "unavailable", why: "it is no longer loaded" };
     if (file.type === "image")
-      return { type: "image", image: Buffer.from(file.bytes).toString("base64"), mediaType: file.mediaType };
+      return { type: "file", data: Buffer.from(file.bytes).toString("base64"), mediaType: file.mediaType };
     const body =
       file.type === "text"
         ? quoted(shorten(redact(file.text), max / attachments.length))
@@ -152,8 +154,8 @@ function renderCalls(
   { text, calls }: Extract<TranscriptEntry, { kind: "calls" }>,
   rendering: Rendering,
 ): ModelMessage[] {
-  const asked: Exclude<AssistantContent, string> = text.trim() ? [{ type: "text", text }] : [];
-  const answered: ToolContent = [];
+  const asked: Parts<"assistant"> = text.trim() ? [{ type: "text", text }] : [];
+  const answered: Parts<"tool"> = [];
   for (const [index, { id, name, input, signature }] of calls.entries()) {
     // Some servers reuse ids, and others refuse a repeated or oddly spelt one.
     const toolCallId = /^[\w-]{1,40}$/.test(id) && !rendering.ids.has(id) ? id : `call_${seq}_${index}`;

@@ -65,7 +65,8 @@ export class Client {
 export type StreamEvent =
   | { event: "message"; id: string; data: { id: string; role: "user" | "assistant" | "notice"; text: string } }
   | { event: "preview"; data: { text: string; tool?: string } }
-  | { event: "typing"; data: { typing: boolean } };
+  | { event: "typing"; data: { typing: boolean } }
+  | { event: "queue" };
 
 async function* readEvents(texts: AsyncIterable<string> | never[]): AsyncGenerator<StreamEvent> {
   let unread = "";

@@ -2,6 +2,7 @@
 
 import { complete, ModelFailure } from "../../agent/completion.ts";
 import type { Model } from "../../agent/models.ts";
+import { plain } from "../../agent/prompt.ts";
 import type { Channel } from "../../channels/channel.ts";
 import type { Watch } from "../../checks/watch.ts";
 import { DAY } from "../../config/units.ts";
@@ -63,7 +64,7 @@ async function diagnoseModel(model: Model, signal: AbortSignal): Promise<Finding
       model,
       {
         system: "Answer with one word.",
-        messages: [{ role: "user", content: "Ready?" }],
+        messages: [plain("user", "Ready?")],
         tools: [],
         signal,
         spent: [],

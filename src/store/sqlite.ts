@@ -6,8 +6,8 @@ import { Sql, type Value } from "./sqlite-file.ts";
 import type { Archive, Commit, CommitResult, LaneState, Numbered, Range, Store, StoredChat } from "./store.ts";
 
 interface Group {
-  commits: Commit[];
-  results: Promise<CommitResult[]>;
+  writes: (() => unknown)[];
+  results: Promise<unknown[]>;
 }
 
 export class SqliteStore implements Store {
@@ -30,21 +30,25 @@ export class SqliteStore implements Store {
     return row ? { version: row[0], state: JSON.parse(row[1]) } : { version: 0, state: emptyChat() };
   }
 
-  /** The commits of one turn of the event loop share a transaction, and so one wait for the disk. */
-  async commit(commit: Commit): Promise<CommitResult> {
+  commit(commit: Commit): Promise<CommitResult> {
+    return this.#inGroup(() => this.#tryCommit(commit));
+  }
+
+  /** The writes of one turn of the event loop share a transaction, and so one wait for the disk. */
+  async #inGroup<T>(write: () => T): Promise<T> {
     this.#group ??= this.#openGroup();
-    const { commits, results } = this.#group;
-    const place = commits.push(commit) - 1;
-    return (await results)[place] as CommitResult;
+    const { writes, results } = this.#group;
+    const place = writes.push(write) - 1;
+    return (await results)[place] as T;
   }
 
   #openGroup(): Group {
-    const commits: Commit[] = [];
+    const writes: Group["writes"] = [];
     const results = nextTurn().then(() => {
       this.#group = undefined;
-      return this.#sql.transaction(() => commits.map((commit) => this.#tryCommit(commit)));
+      return this.#sql.transaction(() => writes.map((write) => write()));
     });
-    return { commits, results };
+    return { writes, results };
   }
 
   #tryCommit(commit: Commit): CommitResult {
@@ -158,7 +162,7 @@ export class SqliteStore implements Store {
     expected: string | undefined,
     next: string | undefined,
   ): Promise<boolean> {
-    return this.#sql.transaction(() => {
+    return this.#inGroup(() => {
       if (this.#record(collection, key) !== expected) return false;
       if (next === undefined) this.#sql.run("DELETE FROM records WHERE collection = ? AND key = ?", collection, key);
       else this.#sql.run("REPLACE INTO records VALUES (?, ?, ?)", collection, key, next);

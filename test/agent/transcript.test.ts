@@ -3,7 +3,7 @@ import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { complete } from "../../src/agent/completion.ts";
-import { ROOMY, tight, toMessages } from "../../src/agent/prompt.ts";
+import { plain, ROOMY, tight, toMessages } from "../../src/agent/prompt.ts";
 import { redactor } from "../../src/config/secrets.ts";
 import { busy, queue } from "../queue/simulation.ts";
 import { startModel } from "../support/model.ts";
@@ -61,7 +61,7 @@ test("the stand-in does refuse a result that has no call", async () => {
   const result = { type: "tool-result", toolCallId: "a", toolName: "one", output: { type: "text", value: "" } };
   await expect(
     ask([
-      { role: "user", content: "A" },
+      plain("user", "A"),
       { role: "tool", content: [result] },
     ]),
   ).rejects.toThrow("HTTP 400");

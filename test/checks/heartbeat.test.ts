@@ -1,6 +1,7 @@
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
+import { echo } from "../support/chat.ts";
 import { gate, serve, until } from "../support/util.ts";
 import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
 import { beat, checksOf, DISTANT_CRON, statusOf } from "./support.ts";
@@ -32,7 +33,7 @@ function suite(stack) {
         { id: "backup", kind: "deadman", withinMs: 3_600_000 },
         { id: "list", kind: "agent", chatId: "telegram:4", deliver: "direct", alertAfter: 1 },
       ];
-      const heartbeat = { cron: DISTANT_CRON, checks };
+      const heartbeat = { cron: DISTANT_CRON, maxBacklog: 2, checks };
       const routing = { queue: { batchMs: 0 } };
       writeChecklist("# Heartbeat\n\n<!-- Add items. -->\n- [ ]\n");
       return {
@@ -165,6 +166,20 @@ function suite(stack) {
     expect((await fetch(pingUrl.split("?")[0])).status).toBe(401);
     expect((await fetch(pingUrl)).status).toBe(200);
     expect((await beat(world, "backup")).backup.summary).toMatch(/the last ping was/);
+  });
+
+  onOneStack("a backlog fails a built-in check until it has cleared", async () => {
+    const release = gate();
+    const chat = world.chat({ model: (call) => release.opened.then(() => echo(call)) });
+    await chat.command("/queue collect");
+    await chat.say("A");
+    await chat.untilCall();
+    for (const text of ["B", "C", "D"]) await chat.say(text);
+    const backlog = async () => (await beat(world, "usher.backlog"))["usher.backlog"];
+    expect(await backlog()).toMatchObject({ state: "failing", summary: "3 waiting for a turn, 0 waiting to be sent" });
+    release.open();
+    await chat.settled();
+    expect((await backlog()).state).toBe("ok");
   });
 
   onOneStack("a reply that the platform refuses fails a built-in check, which tells the owner", async () => {

@@ -36,7 +36,7 @@ eachStack(
       expect([[...first.messages, ...second.messages], second.next]).toEqual([whole.messages, null]);
     });
 
-    test("the stream shows typing, the answer as it grows, and the messages, and resumes from Last-Event-ID", async () => {
+    test("the stream shows typing, the answer as it grows, and the messages, and starts where it is asked to", async () => {
       const previewed = gate();
       const chat = world.chat({
         model(call) {
@@ -55,6 +55,13 @@ eachStack(
       const resumed = await world.stream("web:stream", { "last-event-id": /id: (\d+)/.exec(live.text)[1] });
       await until(() => resumed.text.includes("Well, re: hi"));
       expect(resumed.text).not.toContain('"role":"user"');
+
+      await world.api("/v1/messages", { chatId: "web:stream", text: "/queue collect cap:5" });
+      await until(() => live.text.includes("The queue is now"));
+      const tail = await world.stream("web:stream", {}, "?last=2");
+      await until(() => /event: queue\ndata: {"mode":"collect".*"cap":5/.test(tail.text));
+      expect(tail.text.match(/"role":"\w+"/g)).toEqual(['"role":"user"', '"role":"notice"']);
+      expect((await world.api("/v1/chats/web:stream/stream?last=0")).body.error.message).toMatch(/"last"/);
 
       await world.api("/v1/chats/web:stream", undefined, { method: "DELETE" });
       await world.api("/v1/messages", { chatId: "web:stream", text: chat.tagged("afresh") });

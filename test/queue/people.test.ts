@@ -216,4 +216,18 @@ describe("the other modes", () => {
     expect(ids.map((id) => chat.fate(id))).toEqual(fates);
     expect(chat.transcript().some((text) => text.endsWith("\n- B"))).toBe(drop === "summarize");
   });
+
+  test("a cap inside a message drops only its sender's own, and the chat's cap still holds", () => {
+    const chat = busy(queue({ mode: "collect", cap: 3, drop: "new" }));
+    const ids = [
+      chat.say("B", { sender: "bob" }),
+      chat.say("C"),
+      chat.say("/queue cap:1 drop:old D"),
+      chat.say("E", { sender: "bob" }),
+      chat.say("/queue cap:2 F"),
+      chat.say("/queue cap:9 G"),
+    ];
+    expect(chat.answerAll()[1]).toEqual(["B", "D", "E", "G"]);
+    expect(ids.filter((id) => chat.fate(id) === "dropped")).toEqual([ids[1], ids[4]]);
+  });
 });

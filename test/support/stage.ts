@@ -128,8 +128,8 @@ export class Stage {
   }
 
   /** Opens a chat's event stream, whose `text` grows. */
-  async stream(chatId, headers = {}) {
-    const url = `${this.gateway.url}/v1/chats/${chatId}/stream`;
+  async stream(chatId, headers = {}, query = "") {
+    const url = `${this.gateway.url}/v1/chats/${chatId}/stream${query}`;
     const { body } = await fetch(url, { headers: { authorization: `Bearer ${TOKEN}`, ...headers } });
     const stream = { text: "" };
     const sink = new WritableStream({ write: (text) => Object.assign(stream, { text: stream.text + text }) });

@@ -8,11 +8,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 export { sleep };
 
-/** Polls until `check` returns something truthy, and returns that. */
+/** Polls until `check` returns something truthy, and returns that. One that asks a server does so less and less often. */
 export async function until(check, what = String(check), timeoutMs = 45_000, everyMs = 25) {
   for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await sleep(everyMs)) {
-    const value = await check();
-    if (value) return value;
+    const answer = check();
+    if (await answer) return answer;
+    if (answer instanceof Promise && everyMs < 300) everyMs *= 1.5;
   }
   throw new Error(`Timed out waiting for ${what}`);
 }

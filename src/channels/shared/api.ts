@@ -1,4 +1,7 @@
 /** Calls to a platform's HTTP API. Nothing here waits or retries: the outbox does that, chat by chat. */
+import { request as http, type IncomingMessage } from "node:http";
+import { request as https } from "node:https";
+import { json } from "node:stream/consumers";
 import { messageOf } from "../../errors.ts";
 import type { SendFailure } from "../../queue/protocol.ts";
 import { SendError } from "../channel.ts";
@@ -33,29 +36,42 @@ export class Refusal extends SendError {
 /** Its errors name the variable to mend, and never quote the URL, which may hold a secret. */
 export function apiOf({ title, urlVariable, url, headers, judge }: Platform): Api {
   return async (method, path, content, signal) => {
-    const isJson = content !== undefined && !(content instanceof URLSearchParams);
-    const response = await fetch(url(path), {
-      method,
-      headers: { ...headers, ...(isJson && { "content-type": "application/json" }) },
-      body: isJson ? JSON.stringify(content) : content,
-      redirect: "manual",
-      signal,
-    }).catch((error: Error) => {
+    const response = await send(url(path), { method, headers, signal }, content).catch((error: Error) => {
       const cause = messageOf(error.cause ?? error) || "no connection";
       throw new Error(`${title} cannot be reached (${cause}); check the network and ${urlVariable}`);
     });
-    const { status } = response;
+    const { statusCode: status = 0 } = response;
+    const body: unknown = await json(response).catch(() => undefined);
     if (status === 204) return undefined;
 
-    const body: unknown = await response.json().catch(() => undefined);
     // What is not JSON comes from a proxy or a tunnel, whose 404 says nothing about the chat.
     const stray = temporary(`${title} answered HTTP ${status} with no JSON; if that goes on, check ${urlVariable}`);
     const failure = body === undefined ? stray : judge(status, body);
     if (!failure) return body;
     if (failure.kind === "permanent") throw new Refusal(failure, body);
-    const afterMs = failure.afterMs ?? millis(Number(response.headers.get("retry-after")));
+    const afterMs = failure.afterMs ?? millis(Number(response.headers["retry-after"]));
     throw new Refusal({ ...failure, afterMs }, body);
   };
+}
+
+/** Node's own client takes a fraction of the CPU time that `fetch` does. It follows no redirect. */
+function send(
+  url: string,
+  { headers, ...options }: { method: string; headers: Platform["headers"]; signal: AbortSignal },
+  content: object | URLSearchParams | undefined,
+): Promise<IncomingMessage> {
+  const isForm = content instanceof URLSearchParams;
+  const body = isForm ? content.toString() : JSON.stringify(content);
+  const described = content && {
+    "content-type": isForm ? "application/x-www-form-urlencoded;charset=UTF-8" : "application/json",
+    "content-length": Buffer.byteLength(body),
+  };
+  return new Promise((resolve, reject) => {
+    const request = new URL(url).protocol === "https:" ? https : http;
+    request(url, { ...options, headers: { "user-agent": "Usher", ...headers, ...described } }, resolve)
+      .on("error", reject)
+      .end(body);
+  });
 }
 
 function millis(seconds: number | undefined): number | undefined {

@@ -17,8 +17,12 @@ type Expression = (scope: { event: Event; async?: Event }) => unknown;
 function compile(source: string): Expression {
   const evaluate = parse(source);
   const absent = Object.fromEntries([...source.matchAll(/\.data\.(\w+)/g)].map(([, field]) => [field, null]));
-  const fill = (event: Event | undefined): object | null =>
-    event ? { ...event, data: { ...absent, ...event.data } } : null;
+  // Each event is compared with that of every open run.
+  const filled = new WeakMap<Event, object>();
+  const fill = (event: Event | undefined): object | null => {
+    if (event && !filled.has(event)) filled.set(event, { ...event, data: { ...absent, ...event.data } });
+    return (event && filled.get(event)) ?? null;
+  };
   return (scope) => {
     try {
       return evaluate({ event: fill(scope.event), async: fill(scope.async) });

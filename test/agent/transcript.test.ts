@@ -59,12 +59,7 @@ test("a multi-tool turn that is cut off at any point, with its transcript trimme
 
 test("the stand-in does refuse a result that has no call", async () => {
   const result = { type: "tool-result", toolCallId: "a", toolName: "one", output: { type: "text", value: "" } };
-  await expect(
-    ask([
-      plain("user", "A"),
-      { role: "tool", content: [result] },
-    ]),
-  ).rejects.toThrow("HTTP 400");
+  await expect(ask([plain("user", "A"), { role: "tool", content: [result] }])).rejects.toThrow("HTTP 400");
 });
 
 test("a secret in an attached file is blotted out before the file is cut", () => {

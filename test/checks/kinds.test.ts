@@ -7,6 +7,7 @@ import { createServer as createTlsServer } from "node:tls";
 import { promisify } from "node:util";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
 import { Checks } from "../../src/checks/checks.ts";
+import { builtInChecks } from "../../src/checks/kinds/built-in.ts";
 import { Deadman } from "../../src/checks/kinds/deadman.ts";
 import { probe } from "../../src/checks/probe.ts";
 import { loadConfig } from "../../src/config/file.ts";
@@ -145,4 +146,14 @@ test("the examples in the docs load, show every kind, and the check of one's own
   expect(checks.map(({ kind }) => kind).join(" ")).toBe("http tcp tls disk redis command deadman agent function");
   vi.stubEnv("SHOP_URL", site.url);
   expect(await verdictOf(checks.at(-1))).toEqual({ ok: false, summary: "51 orders are waiting" });
+});
+
+test("the built-in check of the store fails when it takes over a second to answer", async () => {
+  const { run } = builtInChecks({ context: { store } }).find(({ id }) => id === "usher.store");
+  vi.useFakeTimers({ toFake: ["Date"] });
+  onTestFinished(() => vi.useRealTimers());
+  expect(await run()).toMatchObject({ ok: true });
+  const slow = run();
+  vi.setSystemTime(Date.now() + 2000);
+  expect(await slow).toMatchObject({ ok: false, summary: "sqlite answered in 2s" });
 });

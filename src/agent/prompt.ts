@@ -1,5 +1,5 @@
 /** Turns stored entries into a request that every provider accepts, wherever the entries were cut off. */
-import type { LanguageModelV3Message as ModelMessage } from "@ai-sdk/provider";
+import type { LanguageModelV3Message } from "@ai-sdk/provider";
 import type { Redact } from "../config/secrets.ts";
 import type { ToolResult, TranscriptEntry } from "../queue/records.ts";
 import type { Numbered } from "../store/store.ts";
@@ -21,6 +21,7 @@ export function tight(currentEntries: number): Room {
 
 const MAX_QUOTE_CHARS = 4000;
 
+type ModelMessage = Exclude<LanguageModelV3Message, { role: "system" }>;
 type Parts<Role> = Extract<ModelMessage, { role: Role }>["content"];
 
 export type Entries = readonly Numbered<TranscriptEntry>[];
@@ -80,7 +81,9 @@ export function toMessages(earlier: Entries, current: Entries, options: PromptOp
 function withinBudget(groups: ModelMessage[][], budget: number): ModelMessage[][] {
   let chars = 0;
   const lastLeftOut = groups.findLastIndex((group) => {
-    chars += JSON.stringify(group, (_key, value) => (value?.type === "file" ? undefined : value)).length;
+    // An image counts for far less than its bytes.
+    const parts = group.flatMap(({ content }) => [...content]).filter(({ type }) => type !== "file");
+    chars += JSON.stringify(parts).length;
     return chars > budget;
   });
   return groups.slice(lastLeftOut + 1);

@@ -7,7 +7,8 @@ const ECHO_MS = 500;
 export async function start(): Promise<void> {
   const app = await startApp(process.cwd());
   // The Inngest SDK lists the environment several times for each step, and the real one takes far longer to list.
-  process.env = { ...process.env };
+  // On Windows only the real one ignores the case of names.
+  if (process.platform !== "win32") process.env = { ...process.env };
   // A tool's stray promise is no reason to drop everyone's conversation.
   process.on("unhandledRejection", (error) =>
     app.log.error({ err: error }, "A promise was rejected and nobody caught it"),

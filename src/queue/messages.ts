@@ -51,9 +51,12 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
   if (item.steer !== undefined && item.steer !== "missed" && state.turn && awaitedApproval(state))
     reachBoundary(draft, state.turn);
-  // Options that come inside a message are its sender's own, and cost nobody else a message.
-  if (inline) enforceCap(draft, options, message.sender);
-  enforceCap(draft, { ...standing, cap: Math.max(standing.cap, options.cap) });
+  // Options inside a message are its sender's own: they cost nobody else a message that the chat's would have kept.
+  if (inline) enforceCap(draft, item, options, message.sender);
+  enforceCap(draft, item, {
+    cap: Math.max(standing.cap, options.cap),
+    drop: options.drop === "new" ? "new" : standing.drop,
+  });
 }
 
 function shownText({ text, attachments = [] }: PersonMessage): string {
@@ -118,10 +121,16 @@ function enqueue(
   return item;
 }
 
-function enforceCap(draft: Draft, { cap, drop }: QueueOptions, sender?: string): void {
+/** Counts one sender's waiting messages, or everyone's. */
+function enforceCap(
+  draft: Draft,
+  newest: PersonItem,
+  { cap, drop }: Pick<QueueOptions, "cap" | "drop">,
+  sender?: string,
+): void {
   const waiting = waitingPeople(draft.state).filter((item) => !item.rush && item.sender === (sender ?? item.sender));
   if (waiting.length <= cap) return;
-  const excess = take(draft, drop === "new" ? waiting.slice(-1) : waiting.slice(0, -cap));
+  const excess = take(draft, drop === "new" ? waiting.filter((item) => item === newest) : waiting.slice(0, -cap));
   settle(draft, excess, drop === "summarize" ? "summarized" : "dropped", {
     reason: `over ${cap} messages were waiting`,
   });

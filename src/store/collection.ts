@@ -7,6 +7,8 @@ const MAX_CONFLICTS = 50;
 export class Collection<T> {
   readonly #store: Store;
   readonly #name: string;
+  /** This process's updates of a key go in order: of those made at once, only one would succeed in each round. */
+  readonly #latest = new Map<string, Promise<unknown>>();
 
   constructor(store: Store, name: string) {
     this.#store = store;
@@ -24,7 +26,19 @@ export class Collection<T> {
   }
 
   /** Replaces a value atomically; `undefined` deletes it. `change` may run more than once, so it must be pure. */
-  async update<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
+  update<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
+    const swap = (): Promise<Next> => this.#swap(key, change);
+    // When the store is down, those behind fail with the first, and do not each wait for a timeout of their own.
+    const afterFailure = (error: unknown): Promise<Next> =>
+      error instanceof StoreError ? Promise.reject(error) : swap();
+    const update = (this.#latest.get(key)?.then(swap, afterFailure) ?? swap()).finally(() => {
+      if (this.#latest.get(key) === update) this.#latest.delete(key);
+    });
+    this.#latest.set(key, update);
+    return update;
+  }
+
+  async #swap<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const current = await this.#store.record(this.#name, key);
       const next = change(parse(current));

@@ -68,3 +68,15 @@ test("a secret in an attached file is blotted out before the file is cut", () =>
   const redact = redactor([{ MY_PASSWORD: "hunter2-hunter2" }]);
   expect(JSON.stringify(toMessages([], [{ seq: 1, entry }], { files, redact }))).toContain("x[redacted]");
 });
+
+test.each(["file", "image", "text"])(
+  "earlier tool calls count against the budget, whatever their %s argument",
+  (type) => {
+    const call = { id: "1", name: "write", input: { type, [type]: "x".repeat(15_000) } };
+    const earlier = Array.from({ length: 40 }, (_, seq) => ({
+      seq,
+      entry: { kind: "calls", text: "", calls: [call] },
+    }));
+    expect(JSON.stringify(toMessages(earlier, [])).length).toBeLessThan(ROOMY.earlier + 1000);
+  },
+);

@@ -24,14 +24,14 @@ const STAND_INS = {
 
 export const PLATFORMS = Object.keys(STAND_INS);
 /** People with a higher number are not in the allow lists. */
-export const ALLOWED = 500;
+const ALLOWED = 500;
 
 export async function startPlatforms(world) {
   const started = PLATFORMS.map(async (name) => [name, await STAND_INS[name](world)]);
   return Object.fromEntries(await Promise.all(started));
 }
 
-export function envOf(platforms) {
+function envOf(platforms) {
   const numbers = Array.from({ length: ALLOWED }, (_, index) => index + 1);
   const variables = Object.entries(platforms).map(([name, { env, sender }]) => ({
     ...env,

@@ -217,17 +217,15 @@ describe("the other modes", () => {
     expect(chat.transcript().some((text) => text.endsWith("\n- B"))).toBe(drop === "summarize");
   });
 
-  test("a cap inside a message drops only its sender's own, and the chat's cap still holds", () => {
-    const chat = busy(queue({ mode: "collect", cap: 3, drop: "new" }));
-    const ids = [
-      chat.say("B", { sender: "bob" }),
-      chat.say("C"),
-      chat.say("/queue cap:1 drop:old D"),
-      chat.say("E", { sender: "bob" }),
-      chat.say("/queue cap:2 F"),
-      chat.say("/queue cap:9 G"),
-    ];
-    expect(chat.answerAll()[1]).toEqual(["B", "D", "E", "G"]);
-    expect(ids.filter((id) => chat.fate(id) === "dropped")).toEqual([ids[1], ids[4]]);
+  test.each([
+    ["new", ["bob: B", "ann: C", "ann: /queue cap:1 drop:old D"], ["B", "D"]],
+    ["new", ["bob: B", "bob: C", "ann: /queue drop:old D"], ["B", "C"]],
+    ["new", ["ann: B", "bob: C", "bob: /queue cap:9 D", "ann: /queue cap:1 E"], ["B", "C", "D"]],
+    ["old", ["bob: B", "bob: C", "ann: /queue drop:new D"], ["B", "C"]],
+    ["old", ["bob: B", "bob: C", "ann: /queue cap:1 D"], ["C", "D"]],
+  ])("options inside a message are its sender's own: with cap:2 drop:%s, %j leaves %j", (drop, lines, kept) => {
+    const chat = busy(queue({ mode: "collect", cap: 2, drop }));
+    for (const [sender, text] of lines.map((line) => line.split(": "))) chat.say(text, { sender });
+    expect(chat.answerAll()[1]).toEqual(kept);
   });
 });

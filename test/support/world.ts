@@ -43,7 +43,7 @@ export async function withWorld(options, test) {
   }
 }
 
-export class World extends Stage {
+class World extends Stage {
   constructor(options = {}) {
     super({ ...options, inngestBin: found.inngest });
   }

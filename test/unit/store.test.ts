@@ -4,6 +4,7 @@ import { pino } from "pino";
 import { afterAll, beforeAll, describe, expect, inject, test } from "vitest";
 import { StoreError } from "../../src/errors.ts";
 import { emptyChat } from "../../src/queue/state.ts";
+import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
 import { startRedis } from "../support/processes.ts";
 import { scratchDir, until } from "../support/util.ts";
@@ -40,6 +41,13 @@ for (const kind of ["sqlite", "redis"]) {
       preview: "\u0000 \ud83d 'é'",
     });
     const line = (seq, log = "outbox") => ({ log, seq, entry: { text: `${seq}` } });
+
+    test("takes any number of updates of one record at once, in order", async () => {
+      const counts = new Collection(store, "counts");
+      await Promise.all(Array.from({ length: 200 }, () => counts.update("many", (count = 0) => count + 1)));
+      await Promise.all([counts.set("brief", 1), counts.set("brief", undefined)]);
+      expect(await counts.entries()).toEqual([["many", 200]]);
+    });
 
     test("gives back the state that it was given, and an empty one for a new chat", async () => {
       expect(await store.load("web:state")).toEqual({ version: 0, state: emptyChat() });

@@ -9,6 +9,7 @@ import { exchange, median, memoryMb, now, percentile, printTable, repeat, withSt
 const CHATS = 50;
 const THROUGHPUT_MS = 10_000;
 const FLOOD = 10_000;
+const FLOOD_PAUSE_MS = 500;
 
 async function common(stage, target, samples) {
   const once = () => exchange(stage, stage.chat(), { target });
@@ -68,17 +69,25 @@ async function duringBackground(stage) {
 
 /** The events go to the person's own chat, from a process of their own. */
 async function duringFlood(stage) {
+  // At this slower pace a process is colder, flood or no flood, so the idle chat to compare with is timed at it too.
+  const idle = stage.chat();
+  const unflooded = await repeat(20, async () => (await exchange(stage, idle)).asked, FLOOD_PAUSE_MS);
   const { chat } = await hanging(stage, (chat) => chat.event("deploy.failed", "broken"));
   const flood = fork(resolve("bench/flood.js"), [stage.gateway.url, stage.env.USHER_TOKEN, chat.id, `${FLOOD}`], {
     execArgv: [],
   });
   const [startedAt, samples] = [now(), []];
   const done = once(flood, "exit");
-  for (await sleep(1000); flood.exitCode === null; await sleep(500)) samples.push((await exchange(stage, chat)).asked);
+  for (await sleep(1000); flood.exitCode === null; await sleep(FLOOD_PAUSE_MS))
+    samples.push((await exchange(stage, chat)).asked);
   if ((await done)[0] !== 0) throw new Error("Not every event was accepted.");
   const perSecond = FLOOD / ((now() - startedAt) / 1000);
   await stage.api(`/v1/chats/${chat.id}`, undefined, { method: "DELETE" });
-  return { "  and with 10,000 events arriving, p50 ms": median(samples), "  at a rate of, events/s": perSecond };
+  return {
+    "  and with 10,000 events arriving, p50 ms": median(samples),
+    "  at a rate of, events/s": perSecond,
+    "  against an idle chat at that pace, p50 ms": median(unflooded),
+  };
 }
 
 async function afterCrash(stage) {

@@ -14,7 +14,7 @@ import type { ChatState } from "./state.ts";
 import { recordResult, recordSpent, recordThought } from "./steps.ts";
 
 export function decide(before: ChatState, input: Input, context: Context): Decision {
-  const draft: Draft = { ...context, state: structuredClone(before), effects: [] };
+  const draft: Draft = { ...context, state: copy(before), effects: [] };
   // What a run or courier reports counts if nobody has taken over yet, however late it comes.
   const isReport = "ticket" in input || input.type === "sent" || input.type === "unsent";
   if (!isReport) passTime(draft);
@@ -24,6 +24,15 @@ export function decide(before: ChatState, input: Input, context: Context): Decis
   dropMootQuestion(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
+}
+
+/** The state is plain JSON. For a chat with a full inbox, this takes a fraction of the time that `structuredClone` does. */
+function copy<T>(value: T): T {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(copy) as T;
+  const copied = { ...value };
+  for (const key in copied) if (typeof copied[key] === "object") copied[key] = copy(copied[key]);
+  return copied;
 }
 
 function passTime(draft: Draft): void {

@@ -184,6 +184,7 @@ function suite(stack) {
   });
 
   onOneStack("an Alertmanager alert is told as it fires and as it resolves, however often it is sent", async () => {
+    // It follows the restart that ends quiet hours, which would hold "resolved" for the digest.
     // The stand-in goes by the first tag in a prompt, and the owner's history may hold another chat's.
     owner.model = daily.model = ({ prompt }) => prompt.match(/HighLoad (is firing|has resolved)/g).at(-1);
     const send = (status, { token = ALERT_TOKEN, ...more } = {}) => {

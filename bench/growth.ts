@@ -4,11 +4,22 @@ import { sleep } from "../test/support/util.ts";
 import { exchange, median, memoryMb, now, printTable, repeat, withStage } from "./rig.ts";
 
 const SIZES = [1000, 10_000];
-const IDLE_MS = 20_000;
+const IDLE = { spans: 15, ms: 4000 };
 
 /** On Linux, the time that a process's main thread has run. */
 function cpuMs({ child }) {
   return Number(readFileSync(`/proc/${child.pid}/schedstat`, "utf8").split(" ")[0]) / 1e6;
+}
+
+/** An idle gateway does little but sweep. The median leaves out bursts, such as pruning or a full garbage collection. */
+async function idleCpu({ gateway, redis }) {
+  const busy = () => cpuMs(gateway) + (redis ? cpuMs(redis) : 0);
+  const span = async () => {
+    const before = busy();
+    await sleep(IDLE.ms);
+    return (busy() - before) / (IDLE.ms / 1000);
+  };
+  return median(await repeat(IDLE.spans, span, 0));
 }
 
 const perMessage = async (stage, chat) =>
@@ -24,12 +35,7 @@ export function growth(stack) {
       };
       await Promise.all(Array.from({ length: 20 }, fill));
       times.push(await perMessage(stage, () => stage.chat()));
-      // An idle gateway does little but sweep.
-      const busy = () => cpuMs(stage.gateway) + (stage.redis ? cpuMs(stage.redis) : 0);
-      await sleep(IDLE_MS);
-      const before = busy();
-      await sleep(IDLE_MS);
-      sweeps.push((busy() - before) / (IDLE_MS / 1000));
+      sweeps.push(await idleCpu(stage));
     }
     const long = stage.chat();
     let turns = 0;

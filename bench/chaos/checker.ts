@@ -66,7 +66,8 @@ async function lookUp(stage, { chat, messages, events }, report) {
 function checkFates({ messages, events, chunks }, answers, report, tally) {
   for (const { number, fates } of [...messages, ...events]) {
     tally.accepted += 1;
-    tally.fates[fates[0]] = (tally.fates[fates[0]] ?? 0) + 1;
+    const [fate = "with none"] = fates;
+    tally.fates[fate] = (tally.fates[fate] ?? 0) + 1;
     if (fates.length !== 1) report("fateless", `number ${number} has the fates [${fates}]`);
   }
   const finished = answers.filter(({ part, parts }) => part === parts);

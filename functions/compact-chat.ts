@@ -1,9 +1,9 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { COMPACTION_REQUESTED, compactionData } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
-import { compact } from "../src/gateway/compaction.ts";
 import type { Gateway } from "../src/gateway/gateway.ts";
-import { parseInput } from "../src/wire.ts";
+import { compact } from "../src/gateway/turns/compaction.ts";
+import { parseInput } from "../src/util/wire.ts";
 
 /** Summarizes the old part of a long conversation, beside its turns. One chat at a time, to spare the model. */
 export function compactChat(inngest: Inngest, gateway: Gateway): InngestFunction.Like {

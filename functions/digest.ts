@@ -1,9 +1,9 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { digestCron } from "../src/checks/pulse.ts";
 import type { Watch } from "../src/checks/watch.ts";
-import { cronTrigger } from "../src/engine/cron.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { DIGEST_REQUESTED } from "../src/engine/watch-events.ts";
+import { cronTrigger } from "../src/util/cron.ts";
 
 /** Gives each chat what quiet hours held, as one event. A chat for which nothing was held hears nothing. */
 export function digest(inngest: Inngest, { config, pulse, flushDigest }: Watch): InngestFunction.Like {

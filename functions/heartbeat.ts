@@ -1,9 +1,9 @@
 import type { Inngest, InngestFunction } from "inngest";
 import type { Watch } from "../src/checks/watch.ts";
-import { cronTrigger } from "../src/engine/cron.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
-import { parseInput } from "../src/wire.ts";
+import { cronTrigger } from "../src/util/cron.ts";
+import { parseInput } from "../src/util/wire.ts";
 
 /** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */
 export function heartbeat(inngest: Inngest, { config, checks, pulse }: Watch): InngestFunction.Like {

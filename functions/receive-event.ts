@@ -2,8 +2,8 @@ import type { Inngest, InngestFunction } from "inngest";
 import { EVENT_RECEIVED } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import type { Gateway } from "../src/gateway/gateway.ts";
-import { eventSchema } from "../src/schemas.ts";
-import { parseInput } from "../src/wire.ts";
+import { eventSchema } from "../src/util/schemas.ts";
+import { parseInput } from "../src/util/wire.ts";
 
 /** Lets other Inngest apps push an event, as `POST /v1/events` does. */
 export function receiveEvent(inngest: Inngest, gateway: Gateway): InngestFunction.Like {

@@ -2,7 +2,7 @@ import type { Inngest, InngestFunction } from "inngest";
 import { endedRunData, RUN_CANCELLED, RUN_FAILED } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import type { Gateway } from "../src/gateway/gateway.ts";
-import { parseInput } from "../src/wire.ts";
+import { parseInput } from "../src/util/wire.ts";
 
 const OUR_RUNS = 'event.data.function_id == "usher-handle-message" || event.data.function_id == "usher-run-task"';
 

@@ -1,7 +1,7 @@
 import type { GetStepTools, Inngest } from "inngest";
 import { guarded } from "../src/engine/guarded.ts";
-import { type Claim, type RunStart, ticketFor } from "../src/gateway/claims.ts";
 import type { Gateway } from "../src/gateway/gateway.ts";
+import { type Claim, type RunStart, ticketFor } from "../src/gateway/turns/claims.ts";
 
 /**
  * The agent loop: one step for each model call and each tool call. A run takes a chat, and serves its turns for as long

@@ -1,12 +1,14 @@
 /** One model call of a turn. The loop around it is in functions/, and its state is in the store. */
-import type { Redact } from "../config/secrets.ts";
+
 import type { Spent, Thought } from "../queue/protocol.ts";
 import type { Logger } from "../telemetry/log.ts";
-import { brief, conclude, ENDINGS } from "./briefing.ts";
-import { MAX_SUMMARY_CHARS, SUMMARY_INSTRUCTIONS } from "./compaction.ts";
-import { type CompletionRequest, ModelFailure } from "./completion.ts";
-import type { ModelChain } from "./fallback.ts";
-import { askOwnAgent } from "./own-agent.ts";
+import type { Redact } from "../util/secrets.ts";
+import { shorten } from "../util/text.ts";
+import { askOwnAgent } from "./backends/respond.ts";
+import { type CompletionRequest, ModelFailure } from "./models/completion.ts";
+import type { ModelChain } from "./models/fallback.ts";
+import { brief, conclude, ENDINGS } from "./prompt/briefing.ts";
+import { MAX_SUMMARY_CHARS, SUMMARY_INSTRUCTIONS } from "./prompt/compaction.ts";
 import {
   type Entries,
   type LoadedFile,
@@ -14,15 +16,14 @@ import {
   quoted,
   ROOMY,
   type Room,
-  shorten,
   tight,
   toMessages,
-} from "./prompt.ts";
+} from "./prompt/messages.ts";
+import { systemPrompt } from "./prompt/system.ts";
 import type { Scene } from "./scene.ts";
 import type { AgentSettings } from "./settings.ts";
-import type { Toolbox } from "./toolbox.ts";
 import type { Memory } from "./tools/memory.ts";
-import { systemPrompt } from "./workspace.ts";
+import type { Toolbox } from "./tools/toolbox.ts";
 
 const CUT_NOTE = "(That was too long for me to read whole, so this rests on its beginning.)";
 

@@ -1,19 +1,19 @@
 import { resolve } from "node:path";
-import type { Env } from "../config/env.ts";
 import type { Config } from "../config/schema.ts";
-import type { Redact } from "../config/secrets.ts";
-import { SetupError } from "../errors.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
+import type { Env } from "../util/env.ts";
+import { SetupError } from "../util/errors.ts";
+import type { Redact } from "../util/secrets.ts";
 import { Agent } from "./agent.ts";
-import { ModelChain } from "./fallback.ts";
-import type { Mcp } from "./mcp.ts";
-import { loadModels } from "./models.ts";
-import { Toolbox } from "./toolbox.ts";
+import type { Mcp } from "./mcp/mcp.ts";
+import { ModelChain } from "./models/fallback.ts";
+import { loadModels } from "./models/providers.ts";
 import { execTool } from "./tools/exec.ts";
 import { fetchTool } from "./tools/fetch-url.ts";
 import { contains, fileTools } from "./tools/files.ts";
 import { Memory } from "./tools/memory.ts";
+import { Toolbox } from "./tools/toolbox.ts";
 
 interface Surroundings {
   config: Config;
@@ -37,7 +37,9 @@ export async function createAgent(surroundings: Surroundings): Promise<{ agent: 
 
   const chain = new ModelChain(await loadModels(settings, env), settings, log);
   const mcp =
-    Object.keys(settings.mcp).length > 0 ? new (await import("./mcp.ts")).Mcp(settings.mcp, redact, log) : undefined;
+    Object.keys(settings.mcp).length > 0
+      ? new (await import("./mcp/mcp.ts")).Mcp(settings.mcp, redact, log)
+      : undefined;
   const memory = remember ? new Memory(store, remember.shared) : undefined;
   const toolbox = new Toolbox(mcp, settings.backgroundTools, redact);
   toolbox.add({

@@ -1,6 +1,6 @@
 import type { EventMessage, Task } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";
-import type { Entries, Files } from "./prompt.ts";
+import type { Entries, Files } from "./prompt/messages.ts";
 
 /** Who started a turn, which decides what it is told and which tools it may use. */
 export type Role = "person" | "events" | Task["kind"];

@@ -1,9 +1,9 @@
 /** The `agent` block of the config file. */
 import { z } from "zod";
-import { httpUrl } from "../config/env.ts";
-import { count, MINUTE, ms, SECOND } from "../config/units.ts";
-import type { Respond } from "./own-agent.ts";
-import { toolSchema } from "./tool.ts";
+import { httpUrl } from "../util/env.ts";
+import { count, MINUTE, ms, SECOND } from "../util/units.ts";
+import type { Respond } from "./backends/respond.ts";
+import { toolSchema } from "./tools/tool.ts";
 
 const strings = z.record(z.string(), z.string());
 

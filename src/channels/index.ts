@@ -1,5 +1,5 @@
 import type { z } from "zod";
-import type { Env } from "../config/env.ts";
+import type { Env } from "../util/env.ts";
 import type { Channel, ChannelHost } from "./channel.ts";
 import { web } from "./web.ts";
 

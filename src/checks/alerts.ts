@@ -1,6 +1,7 @@
 /** When a check's result is worth a message. Pure: no I/O and no clock. */
-import { DAY, HOUR } from "../config/units.ts";
-import { formatDuration } from "../queue/text.ts";
+
+import { formatDuration } from "../util/text.ts";
+import { DAY, HOUR } from "../util/units.ts";
 
 /** Each counts from the message before it. After these, reminders are daily. */
 const FIRST_REMINDERS_MS = [HOUR, 4 * HOUR];

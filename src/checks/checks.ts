@@ -1,7 +1,8 @@
 /** Applies the alert rules to the store. */
-import { InputError } from "../errors.ts";
-import { clip } from "../queue/text.ts";
+
 import { Collection } from "../store/collection.ts";
+import { InputError } from "../util/errors.ts";
+import { clip } from "../util/text.ts";
 import {
   type AlertState,
   applyResult,

@@ -1,6 +1,6 @@
-import { DAY } from "../config/units.ts";
-import type { Command } from "../gateway/commands.ts";
-import { formatDuration, parseDuration, preview } from "../queue/text.ts";
+import type { Command } from "../gateway/admission/commands.ts";
+import { formatDuration, parseDuration, preview } from "../util/text.ts";
+import { DAY } from "../util/units.ts";
 import type { CheckStatus, Checks } from "./checks.ts";
 
 /** A mute always ends, so that nothing stays silent because someone forgot it. */

@@ -1,8 +1,8 @@
 /** What the engine owes, and how long to wait for it. Pure: no I/O and no clock. */
 import type { Config } from "../config/schema.ts";
-import { nextRun } from "../engine/cron.ts";
 import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
-import { isQuiet } from "../gateway/quiet-hours.ts";
+import { isQuiet } from "../gateway/admission/quiet-hours.ts";
+import { nextRun } from "../util/cron.ts";
 import type { AlertState } from "./alerts.ts";
 import { digestCron, type Pulse } from "./pulse.ts";
 import type { Check } from "./settings.ts";

@@ -1,6 +1,6 @@
-import type { Intake } from "../gateway/intake.ts";
-import type { EventInput } from "../schemas.ts";
+import type { Intake } from "../gateway/admission/intake.ts";
 import type { Collection } from "../store/collection.ts";
+import type { EventInput } from "../util/schemas.ts";
 import type { Notice } from "./alerts.ts";
 
 /**

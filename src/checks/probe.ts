@@ -1,10 +1,10 @@
 /** Runs one check of any kind, within its time. */
 import { z } from "zod";
-import type { Env } from "../config/env.ts";
-import { messageOf } from "../errors.ts";
 import type { Gateway } from "../gateway/gateway.ts";
-import { formatDuration } from "../queue/text.ts";
-import { untilAborted } from "../time.ts";
+import type { Env } from "../util/env.ts";
+import { messageOf } from "../util/errors.ts";
+import { formatDuration } from "../util/text.ts";
+import { untilAborted } from "../util/time.ts";
 import type { Verdict } from "./alerts.ts";
 import { checkWithAgent } from "./kinds/agent.ts";
 import type { Deadman } from "./kinds/deadman.ts";

@@ -1,8 +1,8 @@
 /** The config file's keys for background work. */
 import { z } from "zod";
-import { HOUR, MINUTE, SECOND } from "../config/units.ts";
-import { cronSchema } from "../engine/cron.ts";
-import { chatIdSchema, textSchema, timeZoneSchema } from "../schemas.ts";
+import { cronSchema } from "../util/cron.ts";
+import { chatIdSchema, textSchema, timeZoneSchema } from "../util/schemas.ts";
+import { HOUR, MINUTE, SECOND } from "../util/units.ts";
 import type { Verdict } from "./alerts.ts";
 
 export interface CheckContext {

@@ -1,13 +1,13 @@
 /** Watches the watcher, on a timer of its own: it needs neither the engine nor the model, and can do without the store. */
 import { rename, writeFile } from "node:fs/promises";
 import type { WatchEvent } from "../engine/watch-events.ts";
-import { messageOf, StoreError } from "../errors.ts";
 import type { Gateway } from "../gateway/gateway.ts";
-import { hash } from "../gateway/intake.ts";
 import { channelOf } from "../queue/rules.ts";
-import { clip, formatDuration } from "../queue/text.ts";
 import { Collection } from "../store/collection.ts";
-import { pause } from "../time.ts";
+import { messageOf, StoreError } from "../util/errors.ts";
+import { hash } from "../util/hash.ts";
+import { clip, formatDuration } from "../util/text.ts";
+import { pause } from "../util/time.ts";
 import type { Notice } from "./alerts.ts";
 import type { Checks } from "./checks.ts";
 import { type Expectation, overdue } from "./expectations.ts";

@@ -1,7 +1,7 @@
 /** A chat in the terminal. The answer grows above the prompt, so typing and reading do not get in each other's way. */
 import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor } from "node:readline";
-import { messageOf } from "../errors.ts";
-import { pause } from "../time.ts";
+import { messageOf } from "../util/errors.ts";
+import { pause } from "../util/time.ts";
 import { Client, type StreamEvent } from "./client.ts";
 import { harmless, paint } from "./output.ts";
 

@@ -1,7 +1,8 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { coreVariables, httpUrl, loadEnv, parseEnv } from "../config/env.ts";
-import { storedToken, tokenPath } from "../config/secrets.ts";
+import { coreVariables, loadEnv } from "../config/env.ts";
+import { httpUrl, parseEnv } from "../util/env.ts";
+import { storedToken, tokenPath } from "../util/secrets.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 /** Longer than `/v1/diagnose` can take. */

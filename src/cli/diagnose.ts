@@ -1,9 +1,10 @@
 import { resolve } from "node:path";
-import { coreVariables, loadEnv, parseEnv } from "../config/env.ts";
+import { coreVariables, loadEnv } from "../config/env.ts";
 import { loadConfig } from "../config/file.ts";
-import { messageOf } from "../errors.ts";
-import { diagnoseStore, type Finding, fail, ok } from "../http/operator/findings.ts";
+import { diagnoseStore, type Finding, fail, ok } from "../operator/findings.ts";
 import { openStore } from "../store/open.ts";
+import { parseEnv } from "../util/env.ts";
+import { messageOf } from "../util/errors.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
 import { oneLine, paint, print } from "./output.ts";

@@ -1,9 +1,9 @@
 /** The commands that answer "why did, or didn't, the agent answer that?". */
 import { consoleLink } from "../config/login.ts";
-import type { JournalLine, MessageReport } from "../gateway/journal.ts";
+import type { JournalLine, MessageReport } from "../operator/journal.ts";
 import type { JournalDetail } from "../queue/records.ts";
-import { clip, formatDuration } from "../queue/text.ts";
-import { pause } from "../time.ts";
+import { clip, formatDuration } from "../util/text.ts";
+import { pause } from "../util/time.ts";
 import { Client } from "./client.ts";
 import { clock, oneLine, paint, print, table } from "./output.ts";
 

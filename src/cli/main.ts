@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /** Each command's code loads only when it runs. */
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
-import { InputError, SetupError, StoreError } from "../errors.ts";
+import { InputError, SetupError, StoreError } from "../util/errors.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 const program = new Command("usher")

@@ -1,8 +1,8 @@
 /** The commands that put something into the queue. */
 import { buffer } from "node:stream/consumers";
-import type { MessageReport } from "../gateway/journal.ts";
-import { pause } from "../time.ts";
-import { decodeText } from "../wire.ts";
+import type { MessageReport } from "../operator/journal.ts";
+import { pause } from "../util/time.ts";
+import { decodeText } from "../util/wire.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
 import { harmless, print } from "./output.ts";

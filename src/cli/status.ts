@@ -1,5 +1,5 @@
-import type { Status } from "../http/operator/status.ts";
-import { formatDuration, plural } from "../queue/text.ts";
+import type { Status } from "../operator/status.ts";
+import { formatDuration, plural } from "../util/text.ts";
 import { Client } from "./client.ts";
 import { EXIT } from "./exit.ts";
 import { paint, print, table } from "./output.ts";

@@ -2,12 +2,9 @@ import { readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { parse } from "dotenv";
 import { z } from "zod";
-import { InputError, SetupError } from "../errors.ts";
 import { LOG_LEVELS } from "../telemetry/log.ts";
-import { decodeText, parseInput } from "../wire.ts";
-
-/** Variables that have a value. An empty one counts as unset. */
-export type Env = Readonly<Partial<Record<string, string>>>;
+import { asSetupError, type Env, httpUrl } from "../util/env.ts";
+import { decodeText } from "../util/wire.ts";
 
 /** Adds `.env` to the process's environment, where the config file and the SDKs look too. Real variables win. */
 export function loadEnv(cwd: string): Env {
@@ -19,10 +16,6 @@ export function loadEnv(cwd: string): Env {
   const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()]);
   return Object.fromEntries(trimmed.filter(([, value]) => value));
 }
-
-export const httpUrl = z
-  .url({ protocol: /^https?$/, error: "expected a URL that starts with http:// or https://" })
-  .transform((url) => url.replace(/\/+$/, ""));
 
 export const coreVariables = z.object({
   PORT: z
@@ -47,15 +40,3 @@ export const coreVariables = z.object({
     .url({ protocol: /^rediss?$/, error: "expected a URL that starts with redis:// or rediss://" })
     .optional(),
 });
-
-export function parseEnv<Schema extends z.ZodType>(schema: Schema, env: Env): z.output<Schema> {
-  return asSetupError("The variable ", () => parseInput(schema, env));
-}
-
-export function asSetupError<T>(prefix: string, read: () => T): T {
-  try {
-    return read();
-  } catch (error) {
-    throw error instanceof InputError ? new SetupError(`${prefix}${error.message}`) : error;
-  }
-}

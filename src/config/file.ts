@@ -1,8 +1,8 @@
 import { existsSync, readFileSync } from "node:fs";
 import { extname, resolve } from "node:path";
-import { messageOf, SetupError } from "../errors.ts";
-import { decodeText, parseInput } from "../wire.ts";
-import { asSetupError } from "./env.ts";
+import { asSetupError } from "../util/env.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
+import { decodeText, parseInput } from "../util/wire.ts";
 import { type Config, configSchema } from "./schema.ts";
 
 const DEFAULT_FILE = "inngest.config.ts";

@@ -3,8 +3,8 @@
 import { createHmac } from "node:crypto";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
-import { sameSecret } from "./secrets.ts";
-import { HOUR } from "./units.ts";
+import { sameSecret } from "../util/secrets.ts";
+import { HOUR } from "../util/units.ts";
 
 const VALID_MS = HOUR;
 

@@ -1,12 +1,12 @@
 /** The config file's shape, and every default. */
 import { z } from "zod";
 import { agentSettings } from "../agent/settings.ts";
-import type { Tool } from "../agent/tool.ts";
+import type { Tool } from "../agent/tools/tool.ts";
 import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
-import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../schemas.ts";
-import { count, MINUTE, ms, SECOND } from "./units.ts";
+import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../util/schemas.ts";
+import { count, MINUTE, ms, SECOND } from "../util/units.ts";
 
 const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => modeNamed(name) ?? "interrupt");
 

@@ -1,5 +1,5 @@
 /** The dialog that answers "why did, or didn't, the agent answer that?". */
-import type { MessageReport } from "server/gateway/journal";
+import type { MessageReport } from "server/operator/journal";
 import type { Fate } from "server/queue/records";
 import type { Api } from "./api.ts";
 import { attempt, byId, type Child, el, fill, link } from "./dom.ts";

@@ -1,5 +1,5 @@
 /** Turns journal entries into what the timeline draws. Nothing here touches the page. */
-import type { JournalLine } from "server/gateway/journal";
+import type { JournalLine } from "server/operator/journal";
 import type { Priority } from "server/queue/priority";
 import type { Fate } from "server/queue/records";
 

@@ -1,5 +1,5 @@
 /** Draws the newest messages of every chat as bars on one time axis. */
-import type { JournalLine } from "server/gateway/journal";
+import type { JournalLine } from "server/operator/journal";
 import type { Api } from "./api.ts";
 import { byId, type Child, el, fill } from "./dom.ts";
 import { fateLabel } from "./fate.ts";

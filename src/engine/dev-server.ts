@@ -4,10 +4,10 @@ import { createRequire } from "node:module";
 import { type AddressInfo, createServer } from "node:net";
 import { dirname, join, resolve } from "node:path";
 import { promisify } from "node:util";
-import type { Env } from "../config/env.ts";
-import { SetupError } from "../errors.ts";
 import type { Logger } from "../telemetry/log.ts";
-import { pause } from "../time.ts";
+import type { Env } from "../util/env.ts";
+import { SetupError } from "../util/errors.ts";
+import { pause } from "../util/time.ts";
 import type { EngineOptions } from "./open.ts";
 
 const START_TIMEOUT_MS = 60_000;

@@ -1,6 +1,6 @@
 /** The Inngest events that the gateway sends and listens for. */
 import { z } from "zod";
-import { chatIdSchema, eventSchema, labelSchema, textSchema } from "../schemas.ts";
+import { chatIdSchema, eventSchema, labelSchema, textSchema } from "../util/schemas.ts";
 
 /** Sent for every message of a person's. Typed by hand it needs only `chatId` and `text`. */
 export const MESSAGE_RECEIVED = "gateway/message.received";

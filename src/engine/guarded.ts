@@ -1,5 +1,5 @@
 import { NonRetriableError, RetryAfterError } from "inngest";
-import { InputError, StoreError } from "../errors.ts";
+import { InputError, StoreError } from "../util/errors.ts";
 
 /** The soonest that Inngest will retry. Left to itself it waits 15 s or more. */
 const RETRY_SOON_MS = 1000;

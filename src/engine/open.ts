@@ -1,6 +1,6 @@
-import type { Env } from "../config/env.ts";
-import { messageOf, SetupError } from "../errors.ts";
 import type { Logger } from "../telemetry/log.ts";
+import type { Env } from "../util/env.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
 import { DevServer, findBinary } from "./dev-server.ts";
 import type { Engine } from "./engine.ts";
 import { ServerEngine } from "./server.ts";

@@ -1,9 +1,9 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { serve } from "inngest/edge";
-import { sameSecret } from "../config/secrets.ts";
-import { messageOf, SetupError } from "../errors.ts";
-import { pause } from "../time.ts";
-import { errorResponse } from "../wire.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
+import { sameSecret } from "../util/secrets.ts";
+import { pause } from "../util/time.ts";
+import { errorResponse } from "../util/wire.ts";
 import type { DevServer } from "./dev-server.ts";
 import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "./engine.ts";
 import type { EngineOptions } from "./open.ts";

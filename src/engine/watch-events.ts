@@ -1,6 +1,6 @@
 /** The Inngest events of background work. */
 import { z } from "zod";
-import { labelSchema } from "../schemas.ts";
+import { labelSchema } from "../util/schemas.ts";
 
 /** Runs every check now, or those in `data.checks`. */
 export const HEARTBEAT_REQUESTED = "gateway/heartbeat.requested";

@@ -1,11 +1,12 @@
 /** The one way in which a chat changes: load, decide, commit. */
-import { StoreError } from "../errors.ts";
+
+import { dueAt } from "../queue/advance.ts";
 import { decide } from "../queue/decide.ts";
 import type { Decision, Input } from "../queue/protocol.ts";
 import type { Rules } from "../queue/rules.ts";
-import { dueAt } from "../queue/schedule.ts";
 import type { ChatLane, ChatState } from "../queue/state.ts";
 import type { Commit, Store } from "../store/store.ts";
+import { StoreError } from "../util/errors.ts";
 import { gatherWrites } from "./writes.ts";
 
 const MAX_CONFLICTS = 50;

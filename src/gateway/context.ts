@@ -1,17 +1,17 @@
 import type { Agent } from "../agent/agent.ts";
 import type { Channel } from "../channels/channel.ts";
 import type { Config } from "../config/schema.ts";
-import type { Redact } from "../config/secrets.ts";
 import type { OutgoingEvent } from "../engine/events.ts";
 import type { Rules } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
+import type { Redact } from "../util/secrets.ts";
+import type { Commands } from "./admission/commands.ts";
 import type { Chats, LaneLimits } from "./chats.ts";
-import type { Commands } from "./commands.ts";
-import type { FailedDeliveries } from "./failed-deliveries.ts";
+import type { FailedDeliveries } from "./delivery/failed-deliveries.ts";
 import type { Signals } from "./signals.ts";
-import type { DailyUsage } from "./usage.ts";
+import type { DailyUsage } from "./turns/usage.ts";
 
 export interface Dependencies {
   config: Config;

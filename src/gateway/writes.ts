@@ -1,10 +1,11 @@
 /** Turns the policy's effects into a commit's rows, filling in the whole texts that the policy never holds. */
-import { shorten } from "../agent/prompt.ts";
+
 import type { Effect } from "../queue/protocol.ts";
 import type { Message, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";
-import { bullets, plural } from "../queue/text.ts";
+import { bullets } from "../queue/summary.ts";
 import type { Commit, Store } from "../store/store.ts";
+import { plural, shorten } from "../util/text.ts";
 
 /** The events of one notice share this many characters. Their whole texts stay in the store. */
 const NOTICE_BUDGET_CHARS = 40_000;

@@ -3,8 +3,8 @@ import { randomUUID } from "node:crypto";
 import { Hono } from "hono";
 import { z } from "zod";
 import type { Gateway } from "../gateway/gateway.ts";
-import { chatIdSchema, eventSchema, idSchema, textSchema } from "../schemas.ts";
-import { parseInput, readJson } from "../wire.ts";
+import { chatIdSchema, eventSchema, idSchema, textSchema } from "../util/schemas.ts";
+import { parseInput, readJson } from "../util/wire.ts";
 import { streamChat } from "./stream.ts";
 
 export const messageBody = z.strictObject({

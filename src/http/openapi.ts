@@ -1,11 +1,11 @@
 /** The OpenAPI document. Requests are described by the very schemas that parse them; a test holds answers to theirs. */
 import { z } from "zod";
-import { journalQuery } from "../gateway/journal.ts";
+import { findingSchema } from "../operator/findings.ts";
+import { journalQuery } from "../operator/journal.ts";
 import { PRIORITIES } from "../queue/priority.ts";
 import { FATES } from "../queue/records.ts";
-import { eventSchema } from "../schemas.ts";
+import { eventSchema } from "../util/schemas.ts";
 import { loginBody, messageBody, page, streamStart } from "./api.ts";
-import { findingSchema } from "./operator/findings.ts";
 import { approvedPairingSchema, pairingListSchema, pairingRequestSchema } from "./pairing.ts";
 
 const time = z.number().describe("Epoch milliseconds");

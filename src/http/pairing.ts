@@ -3,7 +3,7 @@ import { Hono } from "hono";
 import { z } from "zod";
 import type { ChannelHost } from "../channels/channel.ts";
 import { Pairings } from "../channels/shared/pairings.ts";
-import { errorResponse, parseInput, readJson } from "../wire.ts";
+import { errorResponse, parseInput, readJson } from "../util/wire.ts";
 
 const person = z.object({ channel: z.string(), sender: z.string(), name: z.string() });
 

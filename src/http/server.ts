@@ -2,7 +2,7 @@ import { once } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import { createAdaptorServer } from "@hono/node-server";
-import { messageOf, SetupError } from "../errors.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
 
 type Handler = (request: Request) => Response | Promise<Response>;
 

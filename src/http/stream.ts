@@ -4,7 +4,7 @@ import type { Context } from "../gateway/context.ts";
 import type { Signal } from "../gateway/signals.ts";
 import { queueOptions } from "../queue/rules.ts";
 import { someoneWaits } from "../queue/state.ts";
-import { pause } from "../time.ts";
+import { pause } from "../util/time.ts";
 
 /** Also how long a lost signal can delay a message. */
 const KEEP_ALIVE_MS = 10_000;

@@ -1,7 +1,7 @@
 import { Hono } from "hono";
 import type { Watch } from "../checks/watch.ts";
 import { DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
-import { errorResponse } from "../wire.ts";
+import { errorResponse } from "../util/wire.ts";
 
 export function watchApi({ checks, pulse, send }: Watch): Hono {
   const request = (event: WatchEvent, answer: object): Promise<Response> =>

@@ -1,10 +1,11 @@
 /** A tool call that needs a person's yes. While it waits, its turn keeps no run and no slot. */
+
+import { formatDuration } from "../util/text.ts";
 import { type Draft, nextSeq, note } from "./draft.ts";
 import type { PersonMessage } from "./records.ts";
 import { isOnItsWay, remove, tell } from "./replies.ts";
 import { awaitedApproval, type ChatState, type Turn } from "./state.ts";
 import { recordResult } from "./steps.ts";
-import { formatDuration } from "./text.ts";
 
 /** A bare answer this soon after another may be a repeat of it, or someone else's, and meant for the earlier question. */
 const ECHO_MS = 10_000;

@@ -1,4 +1,6 @@
 /** Commands are decided at admission, with no run and no model, so they work while a turn is stuck. */
+
+import { formatDuration, plural } from "../util/text.ts";
 import { answerApproval } from "./approvals.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";
 import type { Draft } from "./draft.ts";
@@ -7,7 +9,6 @@ import { PRIORITIES } from "./priority.ts";
 import type { PersonMessage } from "./records.ts";
 import { queueOptions } from "./rules.ts";
 import { awaitedApproval, type ChatState, openItems } from "./state.ts";
-import { formatDuration, plural } from "./text.ts";
 
 export const COMMANDS = {
   stop: "stop what I am doing, and forget what you have waiting",

@@ -1,5 +1,6 @@
 /** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
+import { advance } from "./advance.ts";
 import { askApproval, dropMootQuestion, expireApproval } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
 import { flushDigest } from "./digest.ts";
@@ -9,7 +10,6 @@ import { cancel } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
 import { receiveMessage } from "./messages.ts";
 import type { Context, Decision, Input, Ticket } from "./protocol.ts";
-import { advance } from "./schedule.ts";
 import type { ChatState } from "./state.ts";
 import { recordResult, recordSpent, recordThought } from "./steps.ts";
 

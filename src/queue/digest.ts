@@ -1,6 +1,7 @@
+import { plural } from "../util/text.ts";
 import type { Draft } from "./draft.ts";
 import { receiveEvent } from "./events.ts";
-import { bullets, plural } from "./text.ts";
+import { bullets } from "./summary.ts";
 
 /** Noise alone is nothing to act on: its count waits for a digest that has something else to say. */
 export function flushDigest(draft: Draft, id: string): void {

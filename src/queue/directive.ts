@@ -1,6 +1,7 @@
 /** The grammar of `/queue`. */
+
+import { clip, formatDuration, parseDuration } from "../util/text.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type QueueOptions } from "./rules.ts";
-import { clip, formatDuration, parseDuration } from "./text.ts";
 
 export type Directive =
   /** `rest` is the message without the directive: empty when the directive stood alone. */

@@ -1,4 +1,6 @@
 /** The life of an event outside a turn: arrival, aging, auto-ack, and delivery as a plain notice. */
+
+import { preview } from "../util/text.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
 import { type Draft, nextSeq, note, settle, take } from "./draft.ts";
 import { byUrgency } from "./priority.ts";
@@ -6,7 +8,7 @@ import type { EventMessage } from "./records.ts";
 import { quote } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type EventItem, waitingEvents, waitingPeople } from "./state.ts";
-import { merge, preview, summarize } from "./text.ts";
+import { merge, summarize } from "./summary.ts";
 
 export function receiveEvent(
   draft: Draft,

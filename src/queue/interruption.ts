@@ -6,7 +6,7 @@ import { enforceEventCap } from "./events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isOnItsWay, withdraw } from "./replies.ts";
 import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";
-import { merge } from "./text.ts";
+import { merge } from "./summary.ts";
 import { closeTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
 
 const STOPPED = { kind: "remark", text: "The person stopped the request above. Do not carry it on." } as const;

@@ -1,10 +1,11 @@
 /** Which run owns a chat, and what it should do next. */
+
+import { formatDuration } from "../util/text.ts";
 import { nextBatch } from "./batching.ts";
 import { bump, type Draft, note } from "./draft.ts";
 import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type Bump, type ChatState, type Run } from "./state.ts";
-import { formatDuration } from "./text.ts";
 import { fail, timeAllowed } from "./turns.ts";
 
 /** A turn that has taken down its process this often is not tried again. */

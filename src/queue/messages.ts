@@ -1,4 +1,6 @@
 /** What happens when a person's message arrives. */
+
+import { preview } from "../util/text.ts";
 import { obey } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
@@ -9,7 +11,7 @@ import { tell } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
 import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
 import { reachBoundary } from "./steps.ts";
-import { preview, summarize } from "./text.ts";
+import { summarize } from "./summary.ts";
 
 /** The parts of an album arrive as separate messages, this close together, whatever the batching window. */
 const ALBUM_QUIET_MS = 700;

@@ -4,7 +4,7 @@ import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
 import { post, quote } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
-import { bullets, summarize } from "./text.ts";
+import { bullets, summarize } from "./summary.ts";
 
 export function timeAllowed(rules: Rules, [first]: readonly Item[]): number {
   return first?.kind === "event" && first.lane === "subagent" ? rules.taskTimeoutMs : rules.turnTimeoutMs;

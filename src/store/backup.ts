@@ -1,9 +1,9 @@
 /** A whole store as JSON Lines: a backup, and the way from one kind of store to the other. */
 import { z } from "zod";
-import { InputError, messageOf, SetupError } from "../errors.ts";
 import { type Append, type JournalEntry, LOG_NAMES, type Message } from "../queue/records.ts";
 import { type ChatState, openItems } from "../queue/state.ts";
-import { parseInput } from "../wire.ts";
+import { InputError, messageOf, SetupError } from "../util/errors.ts";
+import { parseInput } from "../util/wire.ts";
 import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "./store.ts";
 
 const PAGE = 500;

@@ -1,4 +1,4 @@
-import { StoreError } from "../errors.ts";
+import { StoreError } from "../util/errors.ts";
 import type { Store } from "./store.ts";
 
 const MAX_CONFLICTS = 50;

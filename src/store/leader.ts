@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { pause } from "../time.ts";
+import { pause } from "../util/time.ts";
 import { Collection } from "./collection.ts";
 import type { Store } from "./store.ts";
 

@@ -1,6 +1,6 @@
 /** How the store talks to Redis. */
 import type { RedisOptions, Result } from "ioredis";
-import { messageOf, StoreError } from "../errors.ts";
+import { messageOf, StoreError } from "../util/errors.ts";
 import { COMMIT_SCRIPT, FORGET_SCRIPT, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
 import type { CommitResult } from "./store.ts";
 

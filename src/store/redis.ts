@@ -1,9 +1,9 @@
 import { Redis } from "ioredis";
-import { messageOf, SetupError } from "../errors.ts";
 import { score } from "../queue/priority.ts";
 import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
 import { RedisArchive } from "./redis-archive.ts";
 import { ask, OPTIONS } from "./redis-connection.ts";
 import { type CommitScriptInput, keys } from "./redis-scripts.ts";

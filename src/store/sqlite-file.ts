@@ -1,7 +1,7 @@
 /** The SQLite file: its schema, its lock, and statements on it. */
 import { join } from "node:path";
 import Database from "libsql";
-import { messageOf, SetupError, StoreError } from "../errors.ts";
+import { messageOf, SetupError, StoreError } from "../util/errors.ts";
 import { checkFormat, FORMAT_VERSION } from "./store.ts";
 
 const SCHEMA = `

@@ -1,6 +1,6 @@
-import { SetupError } from "../errors.ts";
 import type { Append, JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import type { ChatState } from "../queue/state.ts";
+import { SetupError } from "../util/errors.ts";
 
 /** Raise it, with a migration, whenever an older release could misread what this one writes. */
 export const FORMAT_VERSION = 1;

@@ -1,5 +1,5 @@
 import { type Logger, pino } from "pino";
-import type { Redact } from "../config/secrets.ts";
+import type { Redact } from "../util/secrets.ts";
 
 export type { Logger };
 

@@ -8,8 +8,8 @@ import {
   SpanStatusCode,
   trace,
 } from "@opentelemetry/api";
-import type { Env } from "../config/env.ts";
 import type { Spent } from "../queue/protocol.ts";
+import type { Env } from "../util/env.ts";
 
 /** Starts exporting if the standard variables ask for it, and returns what flushes and stops that. */
 export async function startTracing(env: Env): Promise<() => Promise<void>> {

@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
-import { toMessages } from "../../src/agent/prompt.ts";
-import { loadScene } from "../../src/gateway/scene.ts";
+import { toMessages } from "../../src/agent/prompt/messages.ts";
+import { loadScene } from "../../src/gateway/turns/scene.ts";
 import { SqliteStore } from "../../src/store/sqlite.ts";
 import { busy } from "../queue/simulation.ts";
 import { echo } from "../support/chat.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { loadModels } from "../../src/agent/models.ts";
+import { loadModels } from "../../src/agent/models/providers.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";

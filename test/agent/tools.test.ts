@@ -201,7 +201,7 @@ describe.concurrent("the built-in tools", () => {
 test("a program that cannot start for want of file descriptors is an error, and no crash", () => {
   const script = `
     import { openSync } from "node:fs";
-    import { runProgram } from "./dist/src/subprocess.js";
+    import { runProgram } from "./dist/src/util/subprocess.js";
     const { stdout } = process;
     try { for (;;) openSync("/dev/null"); } catch {}
     await runProgram(["true"], { env: {}, signal: new AbortController().signal }).catch(({ code }) => stdout.write(code));`;

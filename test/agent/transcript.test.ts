@@ -2,9 +2,9 @@
 import { createOpenAICompatible } from "@ai-sdk/openai-compatible";
 import fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
-import { complete } from "../../src/agent/completion.ts";
-import { plain, ROOMY, tight, toMessages } from "../../src/agent/prompt.ts";
-import { redactor } from "../../src/config/secrets.ts";
+import { complete } from "../../src/agent/models/completion.ts";
+import { plain, ROOMY, tight, toMessages } from "../../src/agent/prompt/messages.ts";
+import { redactor } from "../../src/util/secrets.ts";
 import { busy, queue } from "../queue/simulation.ts";
 import { startModel } from "../support/model.ts";
 

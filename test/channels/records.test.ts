@@ -3,9 +3,9 @@ import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { doorOf } from "../../src/channels/shared/door.ts";
 import { Working } from "../../src/channels/slack/working.ts";
-import { DAY, MINUTE } from "../../src/config/units.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
+import { DAY, MINUTE } from "../../src/util/units.ts";
 import { scratchDir } from "../support/util.ts";
 
 const dir = scratchDir();

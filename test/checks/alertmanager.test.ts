@@ -1,8 +1,8 @@
 import { pino } from "pino";
 import { expect, test, vi } from "vitest";
 import { alertmanagerWebhook } from "../../src/checks/sources/alertmanager.ts";
-import { DAY } from "../../src/config/units.ts";
 import { openStore } from "../../src/store/open.ts";
+import { DAY } from "../../src/util/units.ts";
 import { scratchDir } from "../support/util.ts";
 
 test("an alert that is not sent for 30 days is forgotten, and one that is repeated is not", async ({

@@ -5,9 +5,9 @@ import { overdue } from "../../src/checks/expectations.ts";
 import { classifyAlert } from "../../src/checks/sources/alertmanager.ts";
 import { classifyDelivery } from "../../src/checks/sources/github.ts";
 import { configSchema } from "../../src/config/schema.ts";
-import { cronSchema, cronTrigger, nextRun } from "../../src/engine/cron.ts";
-import { firstTime } from "../../src/gateway/schedule-tool.ts";
-import { parseInput } from "../../src/wire.ts";
+import { firstTime } from "../../src/tasks/schedule-tool.ts";
+import { cronSchema, cronTrigger, nextRun } from "../../src/util/cron.ts";
+import { parseInput } from "../../src/util/wire.ts";
 
 const QUARTER_MS = 15 * 60_000;
 const iso = (at) => new Date(at).toISOString().slice(0, 16);

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
-import { FloodError } from "../../src/errors.ts";
-import { ChatRates, Turnstile } from "../../src/gateway/floods.ts";
+import { ChatRates, Turnstile } from "../../src/gateway/admission/floods.ts";
+import { FloodError } from "../../src/util/errors.ts";
 import { echo } from "../support/chat.ts";
 import { gate, until } from "../support/util.ts";
 import { sharedWorld } from "../support/world.ts";

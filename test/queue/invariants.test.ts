@@ -1,10 +1,10 @@
 /** Random arrivals, modes, finishes, crashes and clock jumps, with each promise checked after every decision. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toMessages } from "../../src/agent/prompt.ts";
+import { toMessages } from "../../src/agent/prompt/messages.ts";
+import { dueAt } from "../../src/queue/advance.ts";
 import { leaseOf } from "../../src/queue/leases.ts";
 import { MODES } from "../../src/queue/rules.ts";
-import { dueAt } from "../../src/queue/schedule.ts";
 import { openItems } from "../../src/queue/state.ts";
 import { Simulation } from "./simulation.ts";
 

@@ -1,9 +1,9 @@
 /** One chat under the pure policy, with a pretend clock, engine and channel that the test drives by hand. */
 import { hash } from "node:crypto";
 import { configSchema, rulesOf } from "../../src/config/schema.ts";
+import { dueAt } from "../../src/queue/advance.ts";
 import { decide } from "../../src/queue/decide.ts";
 import { instructionFor } from "../../src/queue/leases.ts";
-import { dueAt } from "../../src/queue/schedule.ts";
 import { emptyChat } from "../../src/queue/state.ts";
 
 export class Simulation {

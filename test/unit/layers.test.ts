@@ -8,11 +8,12 @@ const LAYERS = [
   ["cli", "console"],
   ["app.ts"],
   ["http", "functions"],
-  ["checks"],
-  ["gateway"],
+  ["checks", "operator"],
+  ["gateway", "tasks"],
   ["agent", "channels", "engine"],
   ["store", "telemetry"],
   ["queue"],
+  ["util"],
 ];
 
 const files = ["src", "functions"].flatMap((root) =>
@@ -46,7 +47,9 @@ test("no folder imports from one above it", () => {
 
 test("the policy imports nothing but itself, and reads no clock", () => {
   expect(
-    offenders(({ file, target, isOurs }) => partOf(file) === "queue" && !(isOurs && partOf(target) === "queue")),
+    offenders(
+      ({ file, target, isOurs }) => partOf(file) === "queue" && !(isOurs && ["queue", "util"].includes(partOf(target))),
+    ),
   ).toEqual([]);
   const impure = files.filter(
     (file) => partOf(file) === "queue" && /Date\b|setTimeout|Math\.random|await /.test(readFileSync(file, "utf8")),

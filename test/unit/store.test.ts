@@ -2,10 +2,10 @@
 import { Redis } from "ioredis";
 import { pino } from "pino";
 import { afterAll, beforeAll, describe, expect, inject, test } from "vitest";
-import { StoreError } from "../../src/errors.ts";
 import { emptyChat } from "../../src/queue/state.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
+import { StoreError } from "../../src/util/errors.ts";
 import { startRedis } from "../support/processes.ts";
 import { scratchDir, until } from "../support/util.ts";
 

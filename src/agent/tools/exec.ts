@@ -1,9 +1,9 @@
 import { mkdir } from "node:fs/promises";
 import { z } from "zod";
-import type { Env } from "../../config/env.ts";
-import { formatDuration } from "../../queue/text.ts";
-import { runProgram } from "../../subprocess.ts";
-import { defineTool, type Tool } from "../tool.ts";
+import type { Env } from "../../util/env.ts";
+import { runProgram } from "../../util/subprocess.ts";
+import { formatDuration } from "../../util/text.ts";
+import { defineTool, type Tool } from "./tool.ts";
 
 export function execTool(
   workspace: string,

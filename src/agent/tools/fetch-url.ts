@@ -3,10 +3,10 @@ import { get as httpGet, type IncomingMessage } from "node:http";
 import { get as httpsGet } from "node:https";
 import type { FormatCallback } from "html-to-text";
 import { z } from "zod";
-import { InputError } from "../../errors.ts";
-import { untilAborted } from "../../time.ts";
-import { readAtMost } from "../../wire.ts";
-import { defineTool, type Tool } from "../tool.ts";
+import { InputError } from "../../util/errors.ts";
+import { untilAborted } from "../../util/time.ts";
+import { readAtMost } from "../../util/wire.ts";
+import { defineTool, type Tool } from "./tool.ts";
 
 const MAX_BYTES = 2 * 1024 * 1024;
 const TIMEOUT_MS = 20_000;

@@ -1,9 +1,9 @@
 import { lstat, mkdir, readdir, readFile, realpath, stat, writeFile } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { z } from "zod";
-import { InputError } from "../../errors.ts";
-import { decodeText } from "../../wire.ts";
-import { defineTool, type Tool } from "../tool.ts";
+import { InputError } from "../../util/errors.ts";
+import { decodeText } from "../../util/wire.ts";
+import { defineTool, type Tool } from "./tool.ts";
 
 const MAX_FILE_MIB = 10;
 const PAGE_CHARS = 30_000;

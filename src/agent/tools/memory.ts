@@ -1,8 +1,8 @@
 import { z } from "zod";
-import { InputError } from "../../errors.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
-import { defineTool, type Tool } from "../tool.ts";
+import { InputError } from "../../util/errors.ts";
+import { defineTool, type Tool } from "./tool.ts";
 
 /** Every note is in every prompt. */
 const MAX_NOTES = 100;

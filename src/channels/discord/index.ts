@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
+import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
 import { allowList, doorOf } from "../shared/door.ts";
 import { fetchFile } from "../shared/files.ts";

@@ -1,9 +1,9 @@
 /** Slash commands and button presses. They come over the Gateway, or by HTTP if the app names an endpoint. */
 import { createPublicKey, verify } from "node:crypto";
 import { z } from "zod";
-import { InputError } from "../../errors.ts";
-import { clip } from "../../queue/text.ts";
-import { parseInput, parseJson } from "../../wire.ts";
+import { InputError } from "../../util/errors.ts";
+import { clip } from "../../util/text.ts";
+import { parseInput, parseJson } from "../../util/wire.ts";
 import type { ChannelHost } from "../channel.ts";
 import type { Api } from "../shared/api.ts";
 import type { Door } from "../shared/door.ts";

@@ -1,8 +1,9 @@
 /** In a group, only one part of an album has the caption that mentions the bot, and the parts come in any order. */
-import { MINUTE } from "../../config/units.ts";
-import { messageOf } from "../../errors.ts";
+
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";
+import { messageOf } from "../../util/errors.ts";
+import { MINUTE } from "../../util/units.ts";
 import type { ChannelHost } from "../channel.ts";
 import type { Arrival } from "./door.ts";
 

@@ -2,8 +2,8 @@
 import { request as http, type IncomingMessage } from "node:http";
 import { request as https } from "node:https";
 import { json } from "node:stream/consumers";
-import { messageOf } from "../../errors.ts";
 import type { SendFailure } from "../../queue/protocol.ts";
+import { messageOf } from "../../util/errors.ts";
 import { SendError } from "../channel.ts";
 
 export interface Platform {

@@ -1,8 +1,8 @@
 /** Who is heard, and what of their message is taken in: the same rules for every platform. */
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
-import { messageOf } from "../../errors.ts";
-import { clip } from "../../queue/text.ts";
+import { messageOf } from "../../util/errors.ts";
+import { clip } from "../../util/text.ts";
 import type { Channel, ChannelHost, Inbound } from "../channel.ts";
 import { Albums } from "./albums.ts";
 import { asAttachment, type SharedFile } from "./files.ts";

@@ -1,7 +1,8 @@
 /** Background work that outlasts a platform's outage. */
-import { messageOf } from "../../errors.ts";
+
 import type { Logger } from "../../telemetry/log.ts";
-import { pause } from "../../time.ts";
+import { messageOf } from "../../util/errors.ts";
+import { pause } from "../../util/time.ts";
 import { SendError } from "../channel.ts";
 
 const FIRST_RETRY_MS = 500;

@@ -1,7 +1,7 @@
 /** A WebSocket that carries JSON. */
 import { on } from "node:events";
 import { WebSocket } from "ws";
-import { parseJson } from "../../wire.ts";
+import { parseJson } from "../../util/wire.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 15_000;
 const PING_EVERY_MS = 30_000;

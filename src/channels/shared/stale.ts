@@ -1,7 +1,7 @@
-import { HOUR } from "../../config/units.ts";
-import { messageOf } from "../../errors.ts";
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";
+import { messageOf } from "../../util/errors.ts";
+import { HOUR } from "../../util/units.ts";
 
 /**
  * For records whose usual end may never come. Call the result whenever one is written: at most once an hour, it deletes

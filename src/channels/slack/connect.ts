@@ -1,8 +1,8 @@
 /** The two ways of getting payloads: signed requests, or Socket Mode. */
 import { z } from "zod";
-import { sameSecret } from "../../config/secrets.ts";
 import type { Logger } from "../../telemetry/log.ts";
-import { parseJson } from "../../wire.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { parseJson } from "../../util/wire.ts";
 import { bounded, repeat } from "../shared/persist.ts";
 import { converse } from "../shared/socket.ts";
 import { hmacHex, isFresh, rawBody, unauthorized } from "../shared/webhook.ts";

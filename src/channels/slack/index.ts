@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
-import { SetupError } from "../../errors.ts";
+import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
+import { SetupError } from "../../util/errors.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
 import { type Arrival, allowList, doorOf } from "../shared/door.ts";
 import { fetchFile } from "../shared/files.ts";

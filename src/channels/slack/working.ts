@@ -1,5 +1,5 @@
-import { DAY } from "../../config/units.ts";
 import type { Collection } from "../../store/collection.ts";
+import { DAY } from "../../util/units.ts";
 import type { ChannelHost } from "../channel.ts";
 import { staleRemover } from "../shared/stale.ts";
 import { type Call, placeOf } from "./api.ts";

@@ -1,7 +1,7 @@
 /** What is told to Telegram at start, and the two ways of getting updates. It allows one at a time. */
 import { z } from "zod";
-import { clip } from "../../queue/text.ts";
-import { pause } from "../../time.ts";
+import { clip } from "../../util/text.ts";
+import { pause } from "../../util/time.ts";
 import type { ChannelHost } from "../channel.ts";
 import { bounded, persist, repeat } from "../shared/persist.ts";
 import type { Call } from "./api.ts";

@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
-import { sameSecret } from "../../config/secrets.ts";
-import { readJson } from "../../wire.ts";
+import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { readJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
 import { allowList, doorOf } from "../shared/door.ts";
 import { bounded, persist } from "../shared/persist.ts";

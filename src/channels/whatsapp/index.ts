@@ -1,7 +1,7 @@
 import { z } from "zod";
-import { type Env, httpUrl, parseEnv } from "../../config/env.ts";
-import { sameSecret } from "../../config/secrets.ts";
-import { parseJson } from "../../wire.ts";
+import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { parseJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
 import { type Arrival, allowList, doorOf } from "../shared/door.ts";
 import { fetchFile } from "../shared/files.ts";

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { Button } from "../../queue/records.ts";
-import { clip } from "../../queue/text.ts";
+import { clip } from "../../util/text.ts";
 import type { Channel } from "../channel.ts";
 import type { Api } from "../shared/api.ts";
 import type { Recent } from "./recent.ts";

@@ -1,5 +1,5 @@
-import { clip } from "../../queue/text.ts";
 import type { Collection } from "../../store/collection.ts";
+import { clip } from "../../util/text.ts";
 import type { ChannelHost } from "../channel.ts";
 
 const KEPT = 30;

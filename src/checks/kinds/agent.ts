@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { resolve } from "node:path";
 import type { Gateway } from "../../gateway/gateway.ts";
-import { decodeText } from "../../wire.ts";
+import { decodeText } from "../../util/wire.ts";
 import type { Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
 

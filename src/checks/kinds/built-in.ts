@@ -1,7 +1,8 @@
 /** The gateway's checks on itself. */
-import { HOUR } from "../../config/units.ts";
+
 import type { Gateway } from "../../gateway/gateway.ts";
-import { formatDuration, plural } from "../../queue/text.ts";
+import { formatDuration, plural } from "../../util/text.ts";
+import { HOUR } from "../../util/units.ts";
 import type { Severity, Verdict } from "../alerts.ts";
 import type { Check } from "../settings.ts";
 

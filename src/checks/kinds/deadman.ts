@@ -1,9 +1,9 @@
 import { createHmac } from "node:crypto";
-import { sameSecret } from "../../config/secrets.ts";
-import { formatDuration } from "../../queue/text.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
-import { errorResponse } from "../../wire.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { formatDuration } from "../../util/text.ts";
+import { errorResponse } from "../../util/wire.ts";
 import type { Verdict } from "../alerts.ts";
 import type { Check, CheckOf } from "../settings.ts";
 

@@ -1,7 +1,7 @@
 /** The checks that look at this machine. */
 import { statfs } from "node:fs/promises";
-import type { Env } from "../../config/env.ts";
-import { runProgram } from "../../subprocess.ts";
+import type { Env } from "../../util/env.ts";
+import { runProgram } from "../../util/subprocess.ts";
 import type { Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
 

@@ -2,9 +2,9 @@
 import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
-import { DAY } from "../../config/units.ts";
-import { formatDuration, plural } from "../../queue/text.ts";
-import { readAtMost } from "../../wire.ts";
+import { formatDuration, plural } from "../../util/text.ts";
+import { DAY } from "../../util/units.ts";
+import { readAtMost } from "../../util/wire.ts";
 import type { Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
 

@@ -1,13 +1,13 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import { staleRemover } from "../../channels/shared/stale.ts";
-import { sameSecret } from "../../config/secrets.ts";
-import { DAY } from "../../config/units.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
-import { clip } from "../../queue/text.ts";
-import { type EventInput, labelSchema } from "../../schemas.ts";
 import { Collection } from "../../store/collection.ts";
-import { errorResponse, parseInput, readJson } from "../../wire.ts";
+import { type EventInput, labelSchema } from "../../util/schemas.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { clip } from "../../util/text.ts";
+import { DAY } from "../../util/units.ts";
+import { errorResponse, parseInput, readJson } from "../../util/wire.ts";
 import type { Webhook } from "./webhook.ts";
 
 /** A group can hold thousands of alerts, and Alertmanager does not retry a 413. */

@@ -1,10 +1,10 @@
 import { z } from "zod";
 import { hmacHex, rawBody } from "../../channels/shared/webhook.ts";
-import { sameSecret } from "../../config/secrets.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
-import { preview } from "../../queue/text.ts";
-import { type EventInput, labelSchema } from "../../schemas.ts";
-import { errorResponse, parseInput, parseJson } from "../../wire.ts";
+import { type EventInput, labelSchema } from "../../util/schemas.ts";
+import { sameSecret } from "../../util/secrets.ts";
+import { preview } from "../../util/text.ts";
+import { errorResponse, parseInput, parseJson } from "../../util/wire.ts";
 import type { Webhook } from "./webhook.ts";
 
 /** GitHub's own limit on a payload. */

@@ -1,11 +1,11 @@
 /** A Redis stream that other programs add events to. An entry has the fields of `POST /v1/events`. */
 import type { Redis } from "ioredis";
-import { InputError, messageOf } from "../../errors.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
-import { type EventInput, eventSchema } from "../../schemas.ts";
 import { whileLeader } from "../../store/leader.ts";
-import { pause, untilAborted } from "../../time.ts";
-import { decodeText, parseInput } from "../../wire.ts";
+import { InputError, messageOf } from "../../util/errors.ts";
+import { type EventInput, eventSchema } from "../../util/schemas.ts";
+import { pause, untilAborted } from "../../util/time.ts";
+import { decodeText, parseInput } from "../../util/wire.ts";
 
 const STREAM = "usher:events";
 const REJECTED = "usher:events:rejected";

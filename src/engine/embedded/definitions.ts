@@ -1,8 +1,8 @@
 /** Reads function definitions from the SDK's own sync payload, and refuses whatever the runner would not honour. */
 import { parse } from "@marcbachmann/cel-js";
 import { z } from "zod";
-import { InputError, SetupError } from "../../errors.ts";
-import { parseInput } from "../../wire.ts";
+import { InputError, SetupError } from "../../util/errors.ts";
+import { parseInput } from "../../util/wire.ts";
 
 export interface Event {
   id: string;

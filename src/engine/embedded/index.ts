@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import type { Inngest, InngestFunction } from "inngest";
 import { serve } from "inngest/edge";
 import type { Logger } from "../../telemetry/log.ts";
-import { errorResponse } from "../../wire.ts";
+import { errorResponse } from "../../util/wire.ts";
 import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "../engine.ts";
 import { type Event, readDefinitions } from "./definitions.ts";
 import { Runner } from "./runner.ts";

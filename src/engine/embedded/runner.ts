@@ -2,7 +2,7 @@
 import { randomUUID } from "node:crypto";
 import { Cron } from "croner";
 import type { Logger } from "../../telemetry/log.ts";
-import { pause } from "../../time.ts";
+import { pause } from "../../util/time.ts";
 import { sdkRequest } from "../engine.ts";
 import type { Definition, Event } from "./definitions.ts";
 

@@ -1,0 +1,49 @@
+/** `agent.respond`: the user's own function in place of the built-in loop. */
+import type { Priority } from "../../queue/priority.ts";
+import type { Thought } from "../../queue/protocol.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { conclude } from "../prompt/briefing.ts";
+import { standing } from "../prompt/messages.ts";
+import type { Scene } from "../scene.ts";
+
+export interface AgentTurn {
+  chatId: string;
+  /** What started it. An event's text comes from outside: treat it as data. */
+  kind: "person" | "events" | "task";
+  /** What to answer, oldest first. After a correction it holds the earlier text too. */
+  messages: { text: string; priority: Priority; speaker?: string; type?: string }[];
+  /** The recent conversation before that. A notice is an event that was sent to the chat in its own words. */
+  history: { role: "user" | "assistant" | "notice"; text: string }[];
+  /** Aborts when the turn is superseded, stopped or out of time. What is returned after that is ignored. */
+  signal: AbortSignal;
+}
+
+/** Returns the reply, in Markdown. Returning nothing keeps silent about events. */
+export type Respond = (turn: AgentTurn) => string | undefined | Promise<string | undefined>;
+
+export async function askOwnAgent(respond: Respond, scene: Scene, signal: AbortSignal, log: Logger): Promise<Thought> {
+  const { role, chatId, earlier, current, events } = scene;
+  const said = current.flatMap(({ entry }) =>
+    entry.kind === "user" ? [{ text: entry.text, priority: "P0" as const, speaker: entry.speaker }] : [],
+  );
+  const history = standing(earlier, current).flatMap(({ entry }): AgentTurn["history"] => {
+    if (entry.kind === "user") return [{ role: "user", text: entry.text }];
+    if (entry.kind === "report") return [{ role: entry.verbatim ? "notice" : "assistant", text: entry.text }];
+    return entry.kind === "answer" ? [{ role: "assistant", text: entry.text }] : [];
+  });
+  try {
+    const reply: unknown = await respond({
+      chatId,
+      kind: role === "person" || role === "events" ? role : "task",
+      messages: [...said, ...events.map(({ text, priority, type }) => ({ text, priority, type }))],
+      history,
+      signal,
+    });
+    if (typeof (reply ?? "") !== "string") throw new Error(`it returned a value of type ${typeof reply}, not a string`);
+    return conclude(role, String(reply ?? "").toWellFormed(), []);
+  } catch (error) {
+    signal.throwIfAborted();
+    log.error({ chatId, err: error }, "agent.respond failed");
+    return { type: "failure", reason: "the agent failed" };
+  }
+}

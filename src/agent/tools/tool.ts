@@ -1,0 +1,63 @@
+import { z } from "zod";
+
+export interface ToolContext {
+  /** The chat that the work is for. */
+  chatId: string;
+  /** The same whenever this call is attempted, and for no other: an idempotency key. */
+  callId: string;
+  /** Aborts when the turn is superseded, stopped or out of time. Pass it to whatever you wait for. */
+  signal: AbortSignal;
+}
+
+export interface Tool<Input extends z.ZodType = z.ZodType> {
+  /** Tells the model what the tool is for. */
+  description: string;
+  /** A `z.object`. The model's arguments are checked against it before `execute` runs. */
+  input: Input;
+  /** It changes nothing. Only such tools are offered in turns that an event or a check started. Implies `idempotent`. */
+  readOnly?: boolean;
+  /** Running it twice does no harm, so a call that a crash cut off is run again. */
+  idempotent?: boolean;
+  /** Each call needs a person's /approve. */
+  approval?: boolean;
+  /** The model is given what this returns (a string as it is, anything else as JSON), or the message of what it throws. */
+  execute(input: z.output<Input>, context: ToolContext): unknown;
+}
+
+/** Types a tool's `execute` from its `input`. */
+export function defineTool<Input extends z.ZodType>(tool: Tool<Input>): Tool<Input> {
+  return tool;
+}
+
+export const toolSchema = z.strictObject({
+  description: z.string().min(1),
+  input: z.custom<z.ZodType>(isObjectSchema, "expected a z.object(…) that JSON Schema can express"),
+  readOnly: z.boolean().optional(),
+  idempotent: z.boolean().optional(),
+  approval: z.boolean().optional(),
+  execute: z.custom<Tool["execute"]>((value) => typeof value === "function", "expected a function"),
+});
+
+function isObjectSchema(value: unknown): boolean {
+  try {
+    return z.toJSONSchema(value as z.ZodType, { io: "input" }).type === "object";
+  } catch {
+    return false;
+  }
+}
+
+export interface Image {
+  mediaType: string;
+  bytes: Uint8Array;
+}
+
+/** What a tool returns when its result has images as well as text. */
+export class TextAndImages {
+  readonly text: string;
+  readonly images: Image[];
+
+  constructor(text: string, images: Image[]) {
+    this.text = text;
+    this.images = images;
+  }
+}

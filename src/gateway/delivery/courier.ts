@@ -1,0 +1,110 @@
+/** Sends what is in the outbox. It needs no engine, so commands and direct notices get through while that is down. */
+import { randomUUID } from "node:crypto";
+import { type Chunk, SendError } from "../../channels/channel.ts";
+import { canSend } from "../../queue/delivery.ts";
+import type { Input, SendFailure } from "../../queue/protocol.ts";
+import type { Button } from "../../queue/records.ts";
+import { channelOf } from "../../queue/rules.ts";
+import type { Reply } from "../../queue/state.ts";
+import { startSpan } from "../../telemetry/tracing.ts";
+import { messageOf } from "../../util/errors.ts";
+import { hash } from "../../util/hash.ts";
+import { untilAborted } from "../../util/time.ts";
+import type { Context } from "../context.ts";
+import { record } from "../turns/lease.ts";
+
+/** A send must be over, and recorded, before its lease lets another process repeat it. */
+const SHARE_OF_LEASE = 0.8;
+
+interface Parcel {
+  seq: number;
+  text: string;
+  chunks: Chunk[];
+  buttons?: Button[];
+}
+
+export class Courier {
+  readonly #context: Context;
+  /** The chats being delivered to, and whether each was asked for again meanwhile. */
+  readonly #rounds = new Map<string, { again: boolean }>();
+  #stopped = false;
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  get busy(): boolean {
+    return this.#rounds.size > 0;
+  }
+
+  /** Chunks on their way still arrive and are recorded. */
+  stop(): void {
+    this.#stopped = true;
+  }
+
+  async deliver(chatId: string): Promise<void> {
+    const current = this.#rounds.get(chatId);
+    if (current) {
+      current.again = true;
+      return;
+    }
+    const round = { again: true };
+    this.#rounds.set(chatId, round);
+    try {
+      let parcel: Parcel | undefined;
+      while (round.again && !this.#stopped) {
+        const courier = randomUUID();
+        round.again = false;
+        const { state } = await this.#context.chats.apply(chatId, { type: "dispatch", courier });
+        const reply = state.outbox.find(({ seq }) => seq === state.courier?.seq);
+        if (!reply || state.courier?.id !== courier) continue;
+        if (parcel?.seq !== reply.seq) parcel = await this.#pack(chatId, reply);
+
+        const span = startSpan(`deliver ${channelOf(chatId)}`, reply.items, { "chat.id": chatId, chunk: reply.sent });
+        const report = await this.#send(chatId, reply, parcel, state.courier);
+        const result = report.type === "unsent" ? report.failure.kind : "sent";
+        span.setAttribute("result", result).end();
+        this.#context.metrics.delivery(channelOf(chatId), result);
+        const outcome = await record(this.#context, chatId, report, this.#context.closing);
+        round.again = canSend(outcome.state, Date.now());
+      }
+    } finally {
+      this.#rounds.delete(chatId);
+    }
+  }
+
+  async #pack(chatId: string, { seq, role }: Reply): Promise<Parcel> {
+    const { store, channels, redact } = this.#context;
+    const [found] = await store.read(chatId, "outbox", { after: seq - 1, limit: 1 });
+    const text = redact(found?.entry.text ?? "");
+    const chunks = channels.get(channelOf(chatId))?.split(text, role === "assistant" ? "markdown" : "plain") ?? [];
+    return { seq, text, chunks, buttons: found?.entry.buttons };
+  }
+
+  async #send(
+    chatId: string,
+    { seq, sent, at }: Reply,
+    { text, chunks, buttons }: Parcel,
+    lease: { id: string; until: number },
+  ): Promise<Input> {
+    const { channels, rules, log, redact } = this.#context;
+    const timeLeft = Math.floor(lease.until - Date.now() - rules.leaseMs * (1 - SHARE_OF_LEASE));
+    try {
+      const channel = channels.get(channelOf(chatId));
+      if (!channel) throw new Error(`the ${channelOf(chatId)} channel is not set up`);
+      if (timeLeft <= 0) throw new Error("the process was paused past its lease");
+      const signal = AbortSignal.timeout(timeLeft);
+      const chunk = chunks[sent];
+      const last = sent + 1 >= chunks.length;
+      const key = hash(chatId, `${at} ${seq} ${sent}`);
+      if (chunk) await untilAborted(channel.send({ chatId, chunk, key, ...(last && { buttons }) }, signal), signal);
+      return { type: "sent", courier: lease.id, seq, chunk: sent, ...(last && { text }) };
+    } catch (error) {
+      const reason = redact(messageOf(error));
+      const failure: SendFailure =
+        error instanceof SendError ? { ...error.failure, reason } : { kind: "temporary", reason };
+      log.warn({ chatId, failure: failure.kind }, `A reply could not be sent: ${reason}`);
+      return { type: "unsent", courier: lease.id, failure };
+    }
+  }
+}

@@ -1,0 +1,108 @@
+/** Shows a turn's answer as it grows, on channels that can. It runs beside the outbox, so it never delays a reply. */
+import { type Channel, SendError } from "../../channels/channel.ts";
+import { channelOf } from "../../queue/rules.ts";
+import { Collection } from "../../store/collection.ts";
+import { pause } from "../../util/time.ts";
+import type { Context } from "../context.ts";
+import type { Signal } from "../signals.ts";
+
+/** A turn that is over sooner than this gets no preview. */
+const FIRST_AFTER_MS = 1000;
+const REQUEST_TIMEOUT_MS = 5000;
+const REMOVAL_ATTEMPTS = 4;
+const REMOVAL_RETRY_MS = 2000;
+
+type Progress = Extract<Signal, { type: "progress" }>;
+type Surface = NonNullable<Channel["preview"]>;
+
+export class Previews {
+  readonly #context: Context;
+  readonly #live = new Map<string, Progress>();
+  /** The preview that each chat is showing, so that another process can remove it after a crash. */
+  readonly #handles: Collection<string>;
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#handles = new Collection(context.store, "previews");
+  }
+
+  update(chatId: string, progress: Progress): void {
+    const { signals, closing, detach } = this.#context;
+    signals.emit(chatId, progress);
+    const surface = this.#surface(chatId);
+    if (!surface || closing.aborted) return;
+    const key = `${chatId} ${progress.turn}`;
+    const isNew = !this.#live.has(key);
+    this.#live.set(key, progress);
+    if (isNew)
+      detach(
+        "show a preview",
+        this.#follow(chatId, progress.turn, surface).finally(() => this.#live.delete(key)),
+      );
+  }
+
+  async removeOrphan(chatId: string): Promise<void> {
+    const surface = this.#surface(chatId);
+    const handle = surface && (await this.#handles.get(chatId));
+    if (surface && handle) await this.#remove(chatId, handle, surface);
+  }
+
+  #surface(chatId: string): Surface | undefined {
+    const { channels, config } = this.#context;
+    return config.previews ? channels.get(channelOf(chatId))?.preview : undefined;
+  }
+
+  async #follow(chatId: string, turn: number, surface: Surface): Promise<void> {
+    const { signals, store, closing, redact, log } = this.#context;
+    const over = new AbortController();
+    const end = (): void => over.abort();
+    const stopListening = signals.on(chatId, (signal) => {
+      if (signal.type === "changed" && (signal.turn !== turn || !signal.typing)) end();
+    });
+    // At the start of a shutdown there is still time to remove it.
+    closing.addEventListener("abort", end);
+    let handle: string | undefined;
+    let shown = "";
+    try {
+      await pause(FIRST_AFTER_MS, over.signal);
+      while (!over.signal.aborted) {
+        const { state } = await store.load(chatId);
+        if (state.turn?.id !== turn) break;
+        const { text = "", tool } = this.#live.get(`${chatId} ${turn}`) ?? {};
+        const next = tool ? `Running ${tool}…` : redact(text).trim();
+        // While a reply waits in the outbox, the chat's allowance is for that.
+        if (next && next !== shown && state.outbox.length === 0) {
+          const previous = handle;
+          handle = await surface.show(chatId, next, previous, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+          shown = next;
+          if (handle !== previous) await this.#handles.set(chatId, handle);
+        }
+        await pause(surface.everyMs(chatId), over.signal);
+      }
+    } catch (error) {
+      // Most likely a rate limit, whose allowance the reply needs more: this turn gets no further updates.
+      log.debug({ chatId, err: error }, "A preview was refused");
+      await pause(this.#context.rules.turnTimeoutMs, over.signal);
+    } finally {
+      stopListening();
+      closing.removeEventListener("abort", end);
+      if (handle) await this.#remove(chatId, handle, surface);
+    }
+  }
+
+  async #remove(chatId: string, handle: string, surface: Surface): Promise<void> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await surface.remove(chatId, handle, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+        break;
+      } catch (error) {
+        const failure = error instanceof SendError ? error.failure : undefined;
+        // Most likely someone has deleted it already.
+        if (failure?.kind === "permanent") break;
+        if (attempt === REMOVAL_ATTEMPTS) throw error;
+        await pause(failure?.afterMs ?? REMOVAL_RETRY_MS);
+      }
+    }
+    await this.#handles.update(chatId, (current) => (current === handle ? undefined : current));
+  }
+}

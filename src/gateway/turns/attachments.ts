@@ -1,0 +1,90 @@
+/** Files are not stored: they are downloaded when a turn needs them, after admission, and kept for a while in memory. */
+import type { Files, LoadedFile } from "../../agent/prompt/messages.ts";
+import type { Attachment } from "../../queue/records.ts";
+import { channelOf } from "../../queue/rules.ts";
+import { messageOf } from "../../util/errors.ts";
+import { untilAborted } from "../../util/time.ts";
+import { decodeText, readAtMost } from "../../util/wire.ts";
+import type { Context } from "../context.ts";
+
+const MIB = 1024 * 1024;
+/** In base64 this makes 5 MiB, the most that some model providers take for an image. */
+const MAX_FILE_MIB = 3.75;
+const MAX_FILES = 20;
+const CACHE_MIB = 32;
+const DOWNLOAD_TIMEOUT_MS = 30_000;
+
+const IMAGE_SIGNATURES = {
+  "image/png": /^\x89PNG/,
+  "image/jpeg": /^\xff\xd8\xff/,
+  "image/gif": /^GIF8/,
+  "image/webp": /^RIFF.{4}WEBP/s,
+};
+
+export class Attachments {
+  readonly #context: Context;
+  readonly #cache = new Map<string, { file: Promise<LoadedFile>; bytes: number }>();
+
+  constructor(context: Context) {
+    this.#context = context;
+  }
+
+  /** A file that cannot be had becomes a sentence that says why, so the turn goes on. */
+  async load(chatId: string, attachments: readonly Attachment[], signal: AbortSignal): Promise<Files> {
+    const loading = attachments
+      .slice(-MAX_FILES)
+      .map(async (each) => [each.ref, await this.#get(chatId, each)] as const);
+    return new Map(await untilAborted(Promise.all(loading), signal));
+  }
+
+  /** A download outlives the turn that began it, since the turn that supersedes that one wants the same file. */
+  #get(chatId: string, attachment: Attachment): Promise<LoadedFile> {
+    const key = `${chatId} ${attachment.ref}`;
+    const cached = this.#cache.get(key);
+    if (cached) return cached.file;
+    const entry = {
+      bytes: 0,
+      file: this.#download(chatId, attachment)
+        .then((bytes): LoadedFile => {
+          entry.bytes = bytes.length;
+          return interpret(attachment, bytes);
+        })
+        .catch((error): LoadedFile => ({ type: "unavailable", why: this.#context.redact(messageOf(error)) }))
+        .finally(() => this.#trim()),
+    };
+    this.#cache.set(key, entry);
+    return entry.file;
+  }
+
+  async #download(chatId: string, attachment: Attachment): Promise<Uint8Array> {
+    const tooLarge = new Error(`it is larger than ${MAX_FILE_MIB} MiB`);
+    if ((attachment.size ?? 0) > MAX_FILE_MIB * MIB) throw tooLarge;
+    const channel = this.#context.channels.get(channelOf(chatId));
+    const response = await channel?.download?.(attachment, AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS));
+    if (!response?.ok || !response.body) {
+      await response?.body?.cancel();
+      throw new Error(`the platform answered with HTTP ${response?.status}`);
+    }
+    const { bytes, cut } = await readAtMost(response.body, MAX_FILE_MIB * MIB);
+    if (cut) throw tooLarge;
+    return bytes;
+  }
+
+  #trim(): void {
+    let bytes = 0;
+    for (const [key, entry] of [...this.#cache].reverse()) {
+      // Failures count too, so that their number has a bound.
+      bytes += Math.max(entry.bytes, MIB / 16);
+      if (bytes > CACHE_MIB * MIB) this.#cache.delete(key);
+    }
+  }
+}
+
+/** An image goes by its own first bytes: one that a provider cannot read would fail every request that holds it. */
+function interpret({ kind }: Attachment, bytes: Uint8Array): LoadedFile {
+  if (kind === "text") return { type: "text", text: decodeText(bytes, "it") };
+  const start = Buffer.from(bytes.subarray(0, 12)).toString("latin1");
+  const [mediaType] = Object.entries(IMAGE_SIGNATURES).find(([, signature]) => signature.test(start)) ?? [];
+  if (!mediaType) throw new Error("it is not a PNG, JPEG, GIF or WebP image");
+  return { type: "image", mediaType, bytes };
+}

@@ -1,0 +1,59 @@
+/** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
+import { randomUUID } from "node:crypto";
+import { ModelFailure } from "../../agent/models/completion.ts";
+import { isLong, summaryRequest, toSummarize } from "../../agent/prompt/compaction.ts";
+import { COMPACTION_REQUESTED } from "../../engine/events.ts";
+import type { Spent } from "../../queue/protocol.ts";
+import { openItems } from "../../queue/state.ts";
+import type { Context } from "../context.ts";
+import { loadSummary } from "./scene.ts";
+
+const ENTRIES_READ = 600;
+const BUDGET_CHARS = 100_000;
+/** For a model that has reported overflow. */
+const SMALL_BUDGET_CHARS = 8000;
+
+export function requestCompaction({ sendEvent, detach }: Context, chatId: string, overflowed: boolean): void {
+  detach(
+    "ask for a summary",
+    sendEvent({ name: COMPACTION_REQUESTED, id: randomUUID(), data: { chatId, overflowed } }),
+  );
+}
+
+export async function compact(
+  context: Context,
+  chatId: string,
+  overflowed: boolean,
+): Promise<{ summarized: number; problem?: string }> {
+  const { store, agent, chats, closing } = context;
+  const { state } = await store.load(chatId);
+  const { summary, after } = await loadSummary(store, chatId, state);
+  const entries = await store.read(chatId, "transcript", { after, limit: ENTRIES_READ });
+  // An open message's answer may yet be retracted, and its turn needs it word for word.
+  const openFrom = Math.min(
+    ...openItems(state).map((item) => (item.kind === "person" && item.transcribed) || Number.POSITIVE_INFINITY),
+  );
+  const budget = overflowed ? SMALL_BUDGET_CHARS : BUDGET_CHARS;
+  const old =
+    overflowed || isLong(entries)
+      ? toSummarize(
+          entries.filter(({ seq }) => seq < openFrom),
+          budget,
+        )
+      : [];
+  const through = old.at(-1)?.seq;
+  if (through === undefined) return { summarized: 0 };
+
+  const spent: Spent[] = [];
+  try {
+    const text = await agent.summarize(summaryRequest(summary, old, budget), state.model, closing, spent);
+    await chats.apply(chatId, { type: "summary", text, through, spent });
+    return { summarized: old.length };
+  } catch (error) {
+    if (!(error instanceof ModelFailure)) throw error;
+    // Otherwise the chat's next turn asks again.
+    return error.kind === "overflow" && !overflowed
+      ? compact(context, chatId, true)
+      : { summarized: 0, problem: error.message };
+  }
+}

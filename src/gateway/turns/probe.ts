@@ -1,0 +1,22 @@
+import { pause } from "../../util/time.ts";
+import type { Context } from "../context.ts";
+
+export const PROBE_THINKING = "thinking";
+export const PROBE_ABORTED = "aborted";
+
+/** A probe whose caller has died gives its slot back after this long. */
+const ABANDONED_MS = 30_000;
+
+/** What a probe's turn does in place of a model call: it says that it has begun, and then that it was aborted. */
+export async function thinkForProbe(
+  { signals, chats }: Context,
+  chatId: string,
+  turn: number,
+  signal: AbortSignal,
+): Promise<never> {
+  signals.emit(chatId, { type: "progress", turn, text: PROBE_THINKING });
+  await pause(ABANDONED_MS, signal);
+  if (signal.aborted) signals.emit(chatId, { type: "progress", turn, text: PROBE_ABORTED });
+  else await chats.apply(chatId, { type: "cancel" });
+  throw signal.reason;
+}

@@ -1,0 +1,187 @@
+/** The bodies of a run's steps. Each does what the store says is next, records it, and returns what is next then. */
+
+import type { Attempt } from "../../agent/agent.ts";
+import { isLong } from "../../agent/prompt/compaction.ts";
+import { type Instruction, instructionFor, leaseOf } from "../../queue/leases.ts";
+import type { Spent, Thought, Ticket } from "../../queue/protocol.ts";
+import { channelOf, PROBE_CHANNEL } from "../../queue/rules.ts";
+import type { ChatState, Turn } from "../../queue/state.ts";
+import { UNKNOWN_OUTCOME } from "../../queue/turns.ts";
+import { inSpan, startSpan, usageAttributes } from "../../telemetry/tracing.ts";
+import { hash } from "../../util/hash.ts";
+import { plural } from "../../util/text.ts";
+import { pause, untilAborted } from "../../util/time.ts";
+import type { Context } from "../context.ts";
+import type { Previews } from "../delivery/previews.ts";
+import { Attachments } from "./attachments.ts";
+import { requestCompaction } from "./compaction.ts";
+import { record, underLease } from "./lease.ts";
+import { thinkForProbe } from "./probe.ts";
+import { attachmentsIn, loadCall, loadPurpose, loadScene } from "./scene.ts";
+
+const PROGRESS_EVERY_MS = 100;
+
+/** A step's output: what it did, in a few words for the dashboard, and what comes next. */
+export type Report = { did?: string } & Instruction;
+
+type Work = (state: ChatState, turn: Turn, signal: AbortSignal) => Promise<{ state: ChatState; did?: string }>;
+
+export class Steps {
+  readonly #context: Context;
+  readonly #previews: Previews;
+  readonly #attachments: Attachments;
+  /** A step that the engine asks for twice at once is done once. */
+  readonly #underWay = new Map<string, Promise<Report>>();
+
+  constructor(context: Context, previews: Previews) {
+    this.#context = context;
+    this.#previews = previews;
+    this.#attachments = new Attachments(context);
+  }
+
+  /** Waits for the batching window to close. Each message can move its end, in either direction. */
+  wait(ticket: Ticket): Promise<Report> {
+    const { store, chats, signals, rules } = this.#context;
+    const { chatId } = ticket;
+    return underLease(this.#context, ticket, async (signal) => {
+      for (;;) {
+        const changed = new AbortController();
+        const stopListening = signals.on(chatId, () => changed.abort());
+        try {
+          let next = instructionFor((await store.load(chatId)).state, ticket, rules);
+          if (next.do === "wait" && next.until <= Date.now()) {
+            next = instructionFor((await chats.apply(chatId, { type: "renew", ticket })).state, ticket, rules);
+          }
+          if (next.do !== "wait" || signal.aborted) return next;
+          await pause(next.until - Date.now(), changed.signal);
+        } finally {
+          stopListening();
+        }
+      }
+    });
+  }
+
+  think(ticket: Ticket, step: number): Promise<Report> {
+    const { store, agent, chats, usage, detach } = this.#context;
+    const { chatId } = ticket;
+    return this.#once(ticket, step, async (state, turn, signal) => {
+      if (channelOf(chatId) === PROBE_CHANNEL) await thinkForProbe(this.#context, chatId, turn.id, signal);
+      const scene = await loadScene(store, chatId, state, turn);
+      scene.files = await this.#attachments.load(chatId, attachmentsIn(scene), signal);
+      const attempt: Attempt = { signal, spent: [], onText: this.#progress(chatId, turn, signal) };
+      const spent = (): Spent[] => attempt.spent.map((call) => ({ ...call, turn: turn.id, item: turn.items[0] }));
+      let thought: Thought = { type: "failure", reason: "today's budget for background work is spent" };
+      try {
+        if (scene.role !== "events" || !(await usage.isOverBudget()))
+          thought = await inSpan(startSpan("model", turn.items, { "chat.id": chatId }), async (span) => {
+            const result = await untilAborted(agent.think(scene, attempt), signal);
+            span.setAttributes(usageAttributes(attempt.spent));
+            return result;
+          });
+        if (turn.kind === "person" && turn.windowEnd > Date.now()) await pause(turn.windowEnd - Date.now(), signal);
+        signal.throwIfAborted();
+      } catch (error) {
+        if (attempt.spent.length > 0) detach("count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
+        throw error;
+      }
+      const outcome = await record(
+        this.#context,
+        chatId,
+        { type: "thought", ticket, step, thought, spent: spent() },
+        signal,
+      );
+      if (thought.type !== "calls" && agent.canSummarize && (attempt.overflowed || isLong(scene.earlier))) {
+        requestCompaction(this.#context, chatId, attempt.overflowed === true);
+      }
+      return { state: outcome.state, did: describe(thought) };
+    });
+  }
+
+  useTool(ticket: Ticket, step: number): Promise<Report> {
+    const { store, agent, chats } = this.#context;
+    const { chatId } = ticket;
+    return this.#once(ticket, step, async (loaded, turn, signal) => {
+      const [pending] = turn.pending;
+      if (!pending) return { state: loaded };
+      const [call, purpose] = await Promise.all([
+        loadCall(store, chatId, turn, pending),
+        loadPurpose(store, chatId, turn),
+      ]);
+      const { request, repeatable, run } = await untilAborted(agent.toolbox.prepare(purpose.role, call), signal);
+      if (request && pending.approval?.status !== "granted") {
+        const { state } = await chats.apply(chatId, { type: "approval-request", ticket, step, request });
+        return { state, did: "asked for approval" };
+      }
+
+      const { before, state } = await chats.apply(chatId, { type: "tool-start", ticket, step });
+      if (leaseOf(state, ticket)?.steps !== step) return { state };
+      if (turn.kind === "person")
+        this.#previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
+      const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
+      // The step returns on an abort even if the tool ignores it: a step that lingers holds up the next run.
+      const result =
+        before.turn?.pending[0]?.started && !repeatable
+          ? { output: UNKNOWN_OUTCOME, isError: true }
+          : await inSpan(startSpan(`tool ${call.name}`, turn.items, { "chat.id": chatId }), () =>
+              untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal),
+            );
+      const outcome = await record(this.#context, chatId, { type: "tool-result", ticket, step, result }, signal);
+      return {
+        state: outcome.state,
+        did: result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`,
+      };
+    });
+  }
+
+  #progress(chatId: string, turn: Turn, signal: AbortSignal): (text: string) => void {
+    let shownAt = 0;
+    return (text) => {
+      if (
+        turn.kind !== "person" ||
+        signal.aborted ||
+        Date.now() < Math.max(turn.windowEnd, shownAt + PROGRESS_EVERY_MS)
+      )
+        return;
+      shownAt = Date.now();
+      this.#previews.update(chatId, { type: "progress", turn: turn.id, text });
+    };
+  }
+
+  #once(ticket: Ticket, step: number, work: Work): Promise<Report> {
+    const key = `${ticket.runId} ${step}`;
+    const attempt =
+      this.#underWay.get(key) ?? this.#attempt(ticket, step, work).finally(() => this.#underWay.delete(key));
+    this.#underWay.set(key, attempt);
+    return attempt;
+  }
+
+  #attempt(ticket: Ticket, step: number, work: Work): Promise<Report> {
+    const { store, rules } = this.#context;
+    return underLease(this.#context, ticket, async (signal) => {
+      let { state } = await store.load(ticket.chatId);
+      let did: string | undefined;
+      try {
+        if (state.turn && leaseOf(state, ticket)?.steps === step)
+          ({ state, did } = await work(state, state.turn, signal));
+      } catch (error) {
+        if (!signal.aborted) throw error;
+        ({ state } = await store.load(ticket.chatId));
+        did = "was aborted";
+      }
+      return { did, ...instructionFor(state, ticket, rules) };
+    });
+  }
+}
+
+function describe(thought: Thought): string {
+  switch (thought.type) {
+    case "answer":
+      return `answered in ${plural(thought.text.length, "character")}`;
+    case "calls":
+      return `asked for ${thought.calls.map(({ name }) => name).join(", ")}`;
+    case "silence":
+      return "stayed silent";
+    case "failure":
+      return `failed: ${thought.reason}`;
+  }
+}

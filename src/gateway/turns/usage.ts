@@ -1,0 +1,53 @@
+import { today } from "../../agent/prompt/system.ts";
+import type { Config } from "../../config/schema.ts";
+import type { Priority } from "../../queue/priority.ts";
+import type { Spent } from "../../queue/protocol.ts";
+import type { Usage } from "../../queue/records.ts";
+import { Collection } from "../../store/collection.ts";
+import type { Store } from "../../store/store.ts";
+
+export type UsageByTier = Partial<Record<Priority, Usage>>;
+
+/** Tokens by day and tier. Those of a turn are in its message's timeline, and those of a chat in its state. */
+export class DailyUsage {
+  readonly #days: Collection<UsageByTier>;
+  readonly #config: Config;
+  readonly #unwritten: Spent[] = [];
+  #writing: Promise<unknown> = Promise.resolve();
+
+  constructor(store: Store, config: Config) {
+    this.#days = new Collection(store, "usage");
+    this.#config = config;
+  }
+
+  /** Calls that end together share one write. Summaries, which are for no message, count as P3. */
+  add(spent: readonly Spent[]): Promise<unknown> {
+    this.#unwritten.push(...spent);
+    const write = async (): Promise<void> => {
+      const batch = this.#unwritten.splice(0);
+      if (batch.length === 0) return;
+      await this.#days.update(today(this.#config.timeZone), (tiers = {}) => {
+        for (const { item, inputTokens, outputTokens } of batch) {
+          const tier = item?.priority ?? "P3";
+          const sum = tiers[tier] ?? { inputTokens: 0, outputTokens: 0 };
+          tiers[tier] = { inputTokens: sum.inputTokens + inputTokens, outputTokens: sum.outputTokens + outputTokens };
+        }
+        return tiers;
+      });
+    };
+    this.#writing = this.#writing.then(write, write);
+    return this.#writing;
+  }
+
+  async today(): Promise<UsageByTier> {
+    await this.#writing.catch(() => {});
+    return (await this.#days.get(today(this.#config.timeZone))) ?? {};
+  }
+
+  async isOverBudget(): Promise<boolean> {
+    const budget = this.#config.agent.backgroundTokensPerDay;
+    if (budget === undefined) return false;
+    const { P0: _, ...background } = await this.today();
+    return Object.values(background).reduce((sum, usage) => sum + usage.inputTokens + usage.outputTokens, 0) >= budget;
+  }
+}

@@ -1,0 +1,151 @@
+/** Looks at each layer in turn, and says what to do about whatever is wrong. */
+
+import { complete, ModelFailure } from "../agent/models/completion.ts";
+import type { Model } from "../agent/models/providers.ts";
+import { plain } from "../agent/prompt/messages.ts";
+import type { Channel } from "../channels/channel.ts";
+import type { Watch } from "../checks/watch.ts";
+import type { Gateway } from "../gateway/gateway.ts";
+import { messageOf } from "../util/errors.ts";
+import { formatDuration, plural } from "../util/text.ts";
+import { untilAborted } from "../util/time.ts";
+import { DAY } from "../util/units.ts";
+import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
+import { probeInterruption } from "./interruption.ts";
+import type { Parts } from "./status.ts";
+
+const TIMEOUT_MS = 20_000;
+const RECENT_MS = DAY;
+
+export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<Finding[]> {
+  const { store, agent, channels, config, redact } = gateway.context;
+  const signal = AbortSignal.timeout(TIMEOUT_MS);
+  const stored = await diagnoseStore(store);
+  const storeUp = stored.every(({ status }) => status !== "fail");
+  const { connected, summary, dashboard } = engine.status();
+  const skipped = (layer: Finding["layer"], needs: string): Finding =>
+    warn(layer, `Not tested, as the ${needs} is down.`, `Mend the ${needs} first.`);
+
+  const findings = await Promise.all([
+    ok("config", `Loaded; events with no chat go to ${config.notify}.`),
+    stored,
+    connected
+      ? ok("engine", `${summary}; the functions are synced.`)
+      : fail(
+          "engine",
+          `The Inngest server at ${dashboard} does not answer, or refuses the sync.`,
+          "Start it, and check INNGEST_BASE_URL and the keys. Messages wait meanwhile.",
+        ),
+    config.agent.respond
+      ? ok("model", "Your own agent answers.")
+      : Promise.all(agent.chain.models.map((model) => diagnoseModel(model, signal))),
+    (mcp?.status() ?? []).map(({ name, tools, problem }) =>
+      problem
+        ? warn("tools", `The MCP server ${name} is not available: ${problem}.`, `Check agent.mcp.${name}.`)
+        : ok("tools", `The MCP server ${name} has ${plural(tools, "tool")}.`),
+    ),
+    Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))).then((each) => each.flat()),
+    storeUp ? diagnoseQueue(gateway) : skipped("queue", "store"),
+    storeUp && connected
+      ? diagnoseInterruption(gateway, signal)
+      : skipped("interruptibility", storeUp ? "engine" : "store"),
+    storeUp ? diagnoseHeartbeat(watch) : skipped("heartbeat", "store"),
+  ]);
+  return findings.flat().map((finding) => ({ ...finding, message: redact(finding.message) }));
+}
+
+/** A real call, of a few tokens: nothing else shows that the key and the model's name are right. */
+async function diagnoseModel(model: Model, signal: AbortSignal): Promise<Finding> {
+  if (model.name === "demo")
+    return warn("model", "Only the demo model is set up.", "Set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.");
+  const startedAt = Date.now();
+  try {
+    await complete(
+      model,
+      {
+        system: "Answer with one word.",
+        messages: [plain("user", "Ready?")],
+        tools: [],
+        signal,
+        spent: [],
+      },
+      TIMEOUT_MS,
+    );
+    return ok("model", `${model.name} answered in ${formatDuration(Date.now() - startedAt)}.`);
+  } catch (error) {
+    const problem =
+      error instanceof ModelFailure ? `${error.message} (${error.detail})` : `${model.name} did not answer in time`;
+    return fail("model", `${problem}.`, `Check ${model.keyVariable}, the model's name and USHER_MODEL_URL.`);
+  }
+}
+
+async function diagnoseChannel({ name, summary, verify }: Channel, signal: AbortSignal): Promise<Finding[]> {
+  if (!verify) return [];
+  try {
+    return [ok("channels", `${name} (${summary}): ${await untilAborted(verify(signal), signal)}`)];
+  } catch (error) {
+    return [fail("channels", `${name}: ${messageOf(error)}`, `Follow docs/channels/${name}.md, then restart.`)];
+  }
+}
+
+async function diagnoseQueue(gateway: Gateway): Promise<Finding[]> {
+  const { depth, lanes, outbox, failedDeliveries } = await gateway.status();
+  const failed = failedDeliveries.filter(({ at }) => at > Date.now() - RECENT_MS);
+  const last = failed.at(-1);
+  const tiers = Object.entries(depth).map(([tier, count]) => `${count} ${tier}`);
+  return [
+    ok("queue", `Waiting: ${tiers.join(", ")}; ${outbox} in the outbox.`),
+    ...(lanes.main?.waiting
+      ? [
+          warn(
+            "queue",
+            `People in ${plural(lanes.main.waiting, "chat")} wait for a slot.`,
+            "Raise agent.maxConcurrent.",
+          ),
+        ]
+      : []),
+    ...(last
+      ? [
+          warn(
+            "queue",
+            `Replies not delivered in the last day: ${failed.length}. The last, to ${last.chatId}: ${last.reason}.`,
+            `See \`usher log --chat ${last.chatId}\`.`,
+          ),
+        ]
+      : []),
+  ];
+}
+
+function diagnoseInterruption(gateway: Gateway, signal: AbortSignal): Promise<Finding> {
+  return probeInterruption(gateway, signal).then(
+    ({ startMs, abortMs }) =>
+      ok("interruptibility", `A probe's turn started after ${startMs} ms, and was interrupted in ${abortMs} ms.`),
+    (error) =>
+      fail(
+        "interruptibility",
+        messageOf(error),
+        "Check that Inngest can reach this gateway (INNGEST_SERVE_ORIGIN), and that the main lane has a free slot.",
+      ),
+  );
+}
+
+async function diagnoseHeartbeat(watch: Watch): Promise<Finding[]> {
+  const { heartbeat, health, checks } = await watch.status();
+  const last =
+    heartbeat.lastAt === null
+      ? "None has run yet"
+      : `The last was ${formatDuration(Date.now() - heartbeat.lastAt)} ago`;
+  const failing = checks.filter(({ state }) => state === "failing" || state === "flapping");
+  return [
+    heartbeat.stale
+      ? fail(
+          "heartbeat",
+          `The heartbeat is stale. ${last}. Overdue: ${health.stalled.join(", ")}.`,
+          "Check that Inngest is running and can reach this gateway.",
+        )
+      : ok("heartbeat", `${last}; it runs at "${heartbeat.cron}".`),
+    ...failing.map(({ id, state, summary }) =>
+      warn("heartbeat", `The check ${id} is ${state}: ${summary}`, `Mend it, or say /mute ${id} 2h in the chat.`),
+    ),
+  ];
+}

@@ -1,0 +1,61 @@
+/** Looking things up after the fact. */
+import { z } from "zod";
+import type { Fate, JournalEntry, Message } from "../queue/records.ts";
+import type { Store } from "../store/store.ts";
+import { chatIdSchema } from "../util/schemas.ts";
+import { preview } from "../util/text.ts";
+
+/** How far back a search looks in each chat. */
+const ENTRIES_SEARCHED = 20_000;
+const MESSAGES_PER_READ = 100;
+
+export const journalQuery = z.object({
+  since: z.coerce.number().min(0).default(0),
+  chatId: chatIdSchema.optional(),
+  q: z.string().optional(),
+  limit: z.coerce.number().int().min(1).max(5000).default(200),
+});
+
+export type JournalLine = JournalEntry & { chatId: string; text: string };
+
+export interface MessageReport extends Pick<Message, "id" | "chatId" | "priority" | "text" | "at" | "replayOf"> {
+  fate: Fate | null;
+  timeline: Omit<JournalEntry, "messageId">[];
+}
+
+export async function reportOn(store: Store, messageId: string): Promise<MessageReport | undefined> {
+  const found = await store.lookup(messageId);
+  if (!found) return undefined;
+  const { id, chatId, priority, text, at, replayOf } = found.message;
+  const timeline = found.timeline.map(({ messageId: _, ...entry }) => entry);
+  return { id, chatId, priority, text, at, replayOf, fate: timeline.find(({ fate }) => fate)?.fate ?? null, timeline };
+}
+
+/** The newest entries that match, oldest first. `q` is looked for in the entry and in its message's whole text. */
+export async function searchJournal(
+  store: Store,
+  { since, chatId, q, limit }: z.output<typeof journalQuery>,
+): Promise<JournalLine[]> {
+  const word = q?.toLowerCase() ?? "";
+  const has = (text: string | undefined): boolean => text?.toLowerCase().includes(word) ?? false;
+  let lines: JournalLine[] = [];
+  for (const chat of chatId ? [chatId] : await store.archive.chats(since)) {
+    // Once there are enough lines, only newer ones can displace them.
+    const from = lines.length === limit ? (lines[0]?.at ?? since) : since;
+    const entries = await store.archive.journal(chat, from, word ? ENTRIES_SEARCHED : limit);
+    const ids = [...new Set(entries.map(({ messageId }) => messageId))];
+    const messages = new Map<string, { text: string; matches: boolean }>();
+    for (let start = 0; start < ids.length; start += MESSAGES_PER_READ) {
+      for (const message of await store.messages(chat, ids.slice(start, start + MESSAGES_PER_READ))) {
+        const text = message.kind === "event" ? `${message.type}: ${message.text}` : message.text;
+        messages.set(message.id, { text: preview(text), matches: !word || has(text) });
+      }
+      await new Promise(setImmediate);
+    }
+    const matching = entries
+      .filter(({ messageId, type, reason }) => messages.get(messageId)?.matches || [messageId, type, reason].some(has))
+      .map((entry) => ({ chatId: chat, ...entry, text: messages.get(entry.messageId)?.text ?? "" }));
+    lines = [...lines, ...matching].sort((a, b) => a.at - b.at).slice(-limit);
+  }
+  return lines;
+}

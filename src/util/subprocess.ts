@@ -1,0 +1,51 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import type { Env } from "./env.ts";
+
+/** A list of what may pass, since no list could name every secret. */
+const HARMLESS_VARIABLES = ["PATH", "HOME", "USER", "LANG", "LC_ALL", "TZ", "TMPDIR"];
+const MAX_OUTPUT_BYTES = 64 * 1024;
+/** How long output is still read once the program has ended, in case something that left its group holds the pipe. */
+const LAST_OUTPUT_MS = 500;
+
+/** The shell becomes the program, and leaves a watcher that kills their group if this process dies. */
+const TIE_TO_PARENT = 'exec 3<&0; (read _ <&3; kill -9 0) >/dev/null 2>&1 & exec "$@" </dev/null 3<&-';
+
+/**
+ * Runs a program in a process group of its own, with none of our secrets in its environment.
+ * The whole group is killed when the program ends or `signal` aborts. `code` is null if it was killed.
+ */
+export async function runProgram(
+  argv: readonly string[],
+  { cwd, env, signal }: { cwd?: string; env: Env; signal: AbortSignal },
+): Promise<{ code: number | null; output: string }> {
+  signal.throwIfAborted();
+  const harmless = Object.fromEntries(HARMLESS_VARIABLES.map((name) => [name, env[name]]));
+  const child = spawn("/bin/sh", ["-c", TIE_TO_PARENT, "sh", ...argv], { cwd, env: harmless, detached: true });
+  // A child that could not start may have no streams, and its "error" event ends this process unless it is heard.
+  if (child.pid === undefined) throw (await once(child, "error"))[0];
+  const killGroup = (): void => {
+    try {
+      if (child.pid) process.kill(-child.pid, "SIGKILL");
+    } catch {}
+  };
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for (const stream of [child.stdout, child.stderr]) {
+    stream.on("data", (chunk: Buffer) => {
+      if (size < MAX_OUTPUT_BYTES) chunks.push(chunk);
+      size += chunk.length;
+    });
+  }
+  child.once("exit", () => {
+    killGroup();
+    setTimeout(() => [child.stdout, child.stderr].map((stream) => stream.destroy()), LAST_OUTPUT_MS).unref();
+  });
+  signal.addEventListener("abort", killGroup);
+  try {
+    const [code] = (await once(child, "close")) as [number | null];
+    return { code, output: Buffer.concat(chunks).toString() };
+  } finally {
+    signal.removeEventListener("abort", killGroup);
+  }
+}

@@ -1,6 +1,5 @@
 // Every setting is optional; docs/configuration.md lists them all. Secrets belong in .env.
-import { defineConfig, defineTool } from "usher-gateway";
-import { z } from "zod";
+import { defineConfig } from "usher-gateway";
 
 export default defineConfig({
   // Where events go when they name no chat, such as "telegram:42".
@@ -22,13 +21,6 @@ export default defineConfig({
   agent: {
     // Left out, the model follows from whichever API key is set. USHER_MODEL wins over this.
     // model: "anthropic/claude-sonnet-4-6",
-    tools: {
-      current_time: defineTool({
-        description: "The date and time now.",
-        input: z.object({ timeZone: z.string().optional().describe("An IANA name, such as Europe/Paris") }),
-        execute: ({ timeZone }) =>
-          new Date().toLocaleString("en-GB", { timeZone, dateStyle: "full", timeStyle: "long" }),
-      }),
-    },
+    // Tools of your own and MCP servers go here too; see docs/agent.md.
   },
 });

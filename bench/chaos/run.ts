@@ -32,7 +32,7 @@ const SABOTAGE = {
     edits: [
       ["queue/draft.js", "state.run = null;", 'if (why !== "superseded") state.run = null;'],
       ["queue/leases.js", " && generation === ticket.generation", ""],
-      ["gateway/lease.js", "signal.generation > ticket.generation", "false"],
+      ["gateway/turns/lease.js", "signal.generation > ticket.generation", "false"],
     ],
   },
   sweeper: { rule: "fateless", edits: [["gateway/gateway.js", "void sweep(this.context);", ""]] },

@@ -1,29 +1,27 @@
 /** One model call of a turn. The loop around it is in functions/, and its state is in the store. */
-
-import type { Spent, Thought } from "../queue/protocol.ts";
+import type { Thought } from "../queue/protocol.ts";
+import type { Preamble } from "../queue/records.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Redact } from "../util/secrets.ts";
-import { shorten } from "../util/text.ts";
+import { paragraphs, shorten } from "../util/text.ts";
 import { askOwnAgent } from "./backends/respond.ts";
-import { type CompletionRequest, ModelFailure } from "./models/completion.ts";
-import type { ModelChain } from "./models/fallback.ts";
-import { brief, conclude, ENDINGS } from "./prompt/briefing.ts";
-import { MAX_SUMMARY_CHARS, SUMMARY_INSTRUCTIONS } from "./prompt/compaction.ts";
-import {
-  type Entries,
-  type LoadedFile,
-  plain,
-  quoted,
-  ROOMY,
-  type Room,
-  tight,
-  toMessages,
-} from "./prompt/messages.ts";
+import { conclude, failure } from "./conclusion.ts";
+import { type Answer, ask } from "./models/ask.ts";
+import type { Attempt } from "./models/completion.ts";
+import { ModelFailure } from "./models/errors.ts";
+import type { ModelChain, ModelStatus } from "./models/fallback.ts";
+import type { Prompt } from "./models/fit.ts";
+import type { Model } from "./models/model.ts";
+import { ENDINGS } from "./prompt/briefing.ts";
+import { type Sizes, sizesFor, summaryPrompt } from "./prompt/compaction.ts";
+import { writeConversation } from "./prompt/conversation.ts";
+import { type Retreat, retreats } from "./prompt/retreat.ts";
+import { sampleTurn } from "./prompt/sample.ts";
 import { systemPrompt } from "./prompt/system.ts";
-import type { Scene } from "./scene.ts";
 import type { AgentSettings } from "./settings.ts";
 import type { Memory } from "./tools/memory.ts";
 import type { Toolbox } from "./tools/toolbox.ts";
+import type { Entries, TurnView } from "./view.ts";
 
 const CUT_NOTE = "(That was too long for me to read whole, so this rests on its beginning.)";
 
@@ -38,15 +36,18 @@ export interface AgentParts {
   log: Logger;
 }
 
-/** What the caller gives a model call, and what it learns of it even when the call is cut off. */
-export interface Attempt extends Pick<CompletionRequest, "signal" | "onText" | "spent"> {
-  overflowed?: boolean;
+export interface Thinking {
+  thought: Thought;
+  /** The conversation nearly fills the model's context. */
+  crowded?: boolean;
 }
 
 export class Agent {
   readonly chain: ModelChain;
   readonly toolbox: Toolbox;
   readonly #parts: AgentParts;
+  /** The models' problems that a chat has been told of. */
+  readonly #told = new Set<string>();
 
   constructor(parts: AgentParts) {
     this.#parts = parts;
@@ -63,67 +64,84 @@ export class Agent {
     return !this.#parts.settings.respond && this.modelNames[0] !== "demo";
   }
 
-  /** Rejects only when the attempt is aborted, or the store is down. */
-  async think(scene: Scene, attempt: Attempt): Promise<Thought> {
-    const { settings, log } = this.#parts;
-    if (settings.respond && scene.role !== "check") return askOwnAgent(settings.respond, scene, attempt.signal, log);
-    try {
-      return await this.#ask(scene, attempt, ROOMY)
-        .catch((error: unknown) => {
-          const hasImages = [...(scene.files?.values() ?? [])].some(({ type }) => type === "image");
-          if (!(error instanceof ModelFailure && error.kind === "rejected" && hasImages)) throw error;
-          return this.#ask(withoutImages(scene, "the model refused the request that held it"), attempt, ROOMY);
-        })
-        .catch((error: unknown) => {
-          if (!(error instanceof ModelFailure && error.kind === "overflow")) throw error;
-          attempt.overflowed = true;
-          return this.#ask(withoutImages(scene, "there is no room for it"), attempt, tight(scene.current.length));
-        });
-    } catch (error) {
-      if (error instanceof ModelFailure) return { type: "failure", reason: error.message };
-      throw error;
-    }
+  async modelStatus(): Promise<ModelStatus[]> {
+    return this.chain.status(await this.toolbox.offers("person"));
   }
 
-  async #ask(scene: Scene, attempt: Attempt, room: Room): Promise<Thought> {
-    const { settings, memory, timeZone, redact } = this.#parts;
-    const { role, chatId, summary, earlier, current, files } = scene;
-    const { workspace, instructions } = settings;
-    const briefing = brief(scene);
-    const opening: Entries = briefing ? [{ seq: 0, entry: { kind: "remark", text: redact(briefing) } }] : [];
-    const recap = summary && `A summary of the conversation before this point: ${quoted(summary)}`;
-    const notes = (await memory?.notes(chatId)) ?? [];
+  /** Rejects only when the attempt is aborted, or the store is down. */
+  async think(view: TurnView, attempt: Attempt): Promise<Thinking> {
+    const { settings, log } = this.#parts;
+    if (settings.respond && view.role !== "check")
+      return { thought: await askOwnAgent(settings.respond, view, attempt.signal, log) };
 
-    const { text, calls } = await this.chain.complete(
-      {
-        ...attempt,
-        system: redact(await systemPrompt({ workspace, instructions, notes, timeZone })),
-        messages: toMessages(earlier, [...opening, ...current], { files, room, recap, redact }),
-        tools: [...(await this.toolbox.offers(role)), ...ENDINGS[role]],
-      },
-      scene.model,
-    );
-    const thought = conclude(role, text, calls);
-    const wasCut = current.some(({ entry }) => entry.kind === "user" && entry.text.length > room.text);
-    return thought.type === "answer" && wasCut ? { ...thought, text: `${thought.text}\n\n${CUT_NOTE}` } : thought;
+    const system = view.system ?? (await this.#system(view.chatId));
+    const tries: Retreat[] = [{ view }];
+    let refusal: ModelFailure | undefined;
+    for (const each of tries) {
+      try {
+        const answer = await this.chain.ask(await this.#prompt(each, system), attempt, view.model);
+        const thought = await this.#conclude(view, answer, each, system);
+        return { thought: each.refused ? { ...thought, refused: each.refused } : thought, crowded: answer.crowded };
+      } catch (error) {
+        if (!(error instanceof ModelFailure)) throw error;
+        if (error.kind === "broken") return { thought: failure(view, error.message) };
+        if (!refusal) tries.push(...retreats(view, error.kind));
+        refusal ??= error;
+      }
+    }
+    return { thought: failure(view, refusal?.message ?? "") };
+  }
+
+  /** Sends one model a turn of the real shape, with the real tools. Throws a `ModelFailure` if it does not answer. */
+  async test(model: Model, signal: AbortSignal): Promise<Answer> {
+    const view = sampleTurn(Date.now());
+    const prompt = await this.#prompt({ view }, await this.#system(view.chatId));
+    return ask(model, prompt, { signal, spent: [] }, this.#parts.settings.stallMs);
+  }
+
+  summarySizes(model: string | null): Sizes {
+    return sizesFor(this.chain.inOrder(model)[0]?.limits.promptTokens ?? 0);
   }
 
   /** Throws a `ModelFailure` if no model can. */
-  async summarize(conversation: string, model: string | null, signal: AbortSignal, spent: Spent[]): Promise<string> {
-    const messages = [plain("user", this.#parts.redact(conversation))];
-    const { text } = await this.chain.complete(
-      { system: SUMMARY_INSTRUCTIONS, messages, tools: [], signal, spent },
+  async summarize(
+    earlierSummary: string | undefined,
+    entries: Entries,
+    model: string | null,
+    attempt: Attempt,
+  ): Promise<string> {
+    const sizes = this.summarySizes(model);
+    const { text } = await this.chain.ask(
+      summaryPrompt(earlierSummary, entries, sizes, this.#parts.redact),
+      attempt,
       model,
     );
-    if (!text.trim()) throw new ModelFailure("rejected", "the model gave an empty summary", "");
-    return shorten(text.trim(), MAX_SUMMARY_CHARS);
+    if (!text) throw new ModelFailure("declined", "the model gave an empty summary");
+    return shorten(text, sizes.summary);
   }
-}
 
-function withoutImages(scene: Scene, why: string): Scene {
-  const files = [...(scene.files ?? [])].map(([ref, file]): [string, LoadedFile] => [
-    ref,
-    file.type === "image" ? { type: "unavailable", why } : file,
-  ]);
-  return { ...scene, files: new Map(files) };
+  async #system(chatId: string): Promise<Preamble["system"]> {
+    const { settings, memory, timeZone, redact } = this.#parts;
+    const { stable, notes } = await systemPrompt({ ...settings, notes: (await memory?.notes(chatId)) ?? [], timeZone });
+    return { stable: redact(stable), notes: redact(notes) };
+  }
+
+  async #prompt({ view, plain }: Retreat, system: Preamble["system"]): Promise<Prompt> {
+    const { timeZone, redact } = this.#parts;
+    const style = { timeZone, redact, noImages: plain ? "the model refused the request that held it" : undefined };
+    const tools = [...(await this.toolbox.offers(view.role)), ...ENDINGS[view.role]];
+    return { system, tools, plain, conversation: (tokens) => writeConversation(view, style, tokens) };
+  }
+
+  async #conclude(view: TurnView, answer: Answer, { note }: Retreat, system: Preamble["system"]): Promise<Thought> {
+    const thought = await conclude(view, answer);
+    if (thought.type === "calls" && !view.system)
+      return { ...thought, preamble: { system, summary: view.summary, after: view.after } };
+    if (thought.type !== "answer" || view.role !== "person") return thought;
+
+    const untold = answer.model.limits.problems().filter(({ problem }) => !this.#told.has(problem));
+    for (const { problem } of untold) this.#told.add(problem);
+    const notes = paragraphs(answer.cut && CUT_NOTE, note, ...untold.map(({ problem, fix }) => `(${problem} ${fix})`));
+    return notes ? { ...thought, footnote: notes } : thought;
+  }
 }

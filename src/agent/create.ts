@@ -35,7 +35,7 @@ export async function createAgent(surroundings: Surroundings): Promise<{ agent: 
     );
   }
 
-  const chain = new ModelChain(await loadModels(settings, env), settings, log);
+  const chain = new ModelChain(await loadModels(settings, env, globalThis.fetch), settings, log);
   const mcp =
     Object.keys(settings.mcp).length > 0
       ? new (await import("./mcp/mcp.ts")).Mcp(settings.mcp, redact, log)

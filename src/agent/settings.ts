@@ -1,8 +1,8 @@
 /** The `agent` block of the config file. */
 import { z } from "zod";
-import { httpUrl } from "../util/env.ts";
-import { count, MINUTE, ms, SECOND } from "../util/units.ts";
+import { count, MINUTE, ms } from "../util/units.ts";
 import type { Respond } from "./backends/respond.ts";
+import { modelSettings } from "./models/settings.ts";
 import { toolSchema } from "./tools/tool.ts";
 
 const strings = z.record(z.string(), z.string());
@@ -36,8 +36,7 @@ const builtIn = <Options extends z.ZodObject>(options: Options, fallback: boolea
     .prefault(fallback);
 
 export const agentSettings = z.strictObject({
-  model: z.string().optional(),
-  fallbacks: z.array(z.union([z.string(), z.strictObject({ model: z.string(), url: httpUrl })])).default([]),
+  ...modelSettings.shape,
   instructions: z.string().optional(),
   workspace: z.string().min(1).default("workspace"),
   respond: z.custom<Respond>((value) => typeof value === "function", "expected a function").optional(),
@@ -57,6 +56,7 @@ export const agentSettings = z.strictObject({
     .default({}),
   files: z.boolean().default(true),
   delegate: z.boolean().default(true),
+  schedule: z.boolean().default(true),
   remember: builtIn(z.strictObject({ shared: z.boolean().default(false) }), true),
   fetch: builtIn(z.strictObject({ allow: z.array(z.string()).default([]) }), true),
   exec: builtIn(z.strictObject({ approval: z.boolean().default(true), timeoutMs: ms(2 * MINUTE, 1) }), false),
@@ -68,8 +68,6 @@ export const agentSettings = z.strictObject({
   turnTimeoutMs: ms(10 * MINUTE, 1),
   taskTimeoutMs: ms(60 * MINUTE, 1),
   approvalMs: ms(10 * MINUTE, 1),
-  stallMs: ms(90 * SECOND, 1),
-  failoverMs: ms(15 * SECOND, 1),
 });
 
 export type AgentSettings = z.output<typeof agentSettings>;

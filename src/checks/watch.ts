@@ -94,7 +94,7 @@ export async function createWatch({
     checks,
     pulse,
     commands: checkCommands(checks),
-    tools: { schedule: scheduleTool(schedules, config.timeZone) },
+    tools: config.agent.schedule ? { schedule: scheduleTool(schedules, config.timeZone) } : {},
     webhooks: [
       githubWebhook(gateway, env.GITHUB_WEBHOOK_SECRET),
       alertmanagerWebhook(gateway, env.ALERTMANAGER_TOKEN ?? token),

@@ -12,8 +12,10 @@ const FOLLOW_EVERY_MS = 1000;
 /** An entry is stamped a moment before it is committed, by a clock that may not be ours. */
 const OVERLAP_MS = 5000;
 
-function details({ reason, by, turn, runId, model, inputTokens, outputTokens }: JournalDetail): string {
-  const tokens = model && `${model}, ${inputTokens} tokens in and ${outputTokens} out`;
+function details(detail: JournalDetail): string {
+  const { reason, by, turn, runId, model, inputTokens, outputTokens, cacheReadTokens } = detail;
+  const cached = cacheReadTokens ? ` (${cacheReadTokens} cached)` : "";
+  const tokens = model && `${model}, ${inputTokens} tokens in${cached} and ${outputTokens} out`;
   return [reason, by && `by ${by}`, turn && `turn ${turn}`, tokens, runId && `run ${runId}`].filter(Boolean).join(", ");
 }
 

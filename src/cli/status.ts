@@ -16,6 +16,10 @@ export async function status(json: boolean): Promise<void> {
     [
       faults.length > 0 ? paint("red", `Not healthy: ${faults.join("; ")}.`) : paint("green", "Healthy."),
       overview(state),
+      section("Problems with models and tools", [
+        ...state.models.flatMap(({ problems }) => problems.map(({ problem, fix }) => [`${problem} ${fix}`])),
+        ...state.mcp.flatMap(({ name, problem }) => (problem ? [[`The MCP server ${name}: ${problem}`]] : [])),
+      ]),
       section("Chats with open work", state.chats.map(chatRow)),
       section("Checks", state.checks.map(checkRow)),
       section(
@@ -57,7 +61,14 @@ function overview({ store, engine, models, channels, depth, lanes, outbox, usage
     ],
     ["Outbox", `${outbox}`],
     ["Heartbeat", ago(heartbeat.lastAt)],
-    ["Tokens today", each(usage, ({ inputTokens, outputTokens }) => inputTokens + outputTokens)],
+    [
+      "Tokens today",
+      each(
+        usage,
+        ({ inputTokens, outputTokens, cacheReadTokens }) =>
+          `${inputTokens + outputTokens}${cacheReadTokens ? ` (${cacheReadTokens} cached)` : ""}`,
+      ),
+    ],
   ]);
 }
 

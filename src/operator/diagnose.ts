@@ -1,8 +1,8 @@
 /** Looks at each layer in turn, and says what to do about whatever is wrong. */
 
-import { complete, ModelFailure } from "../agent/models/completion.ts";
-import type { Model } from "../agent/models/providers.ts";
-import { plain } from "../agent/prompt/messages.ts";
+import type { Agent } from "../agent/agent.ts";
+import { ModelFailure } from "../agent/models/errors.ts";
+import type { Model } from "../agent/models/model.ts";
 import type { Channel } from "../channels/channel.ts";
 import type { Watch } from "../checks/watch.ts";
 import type { Gateway } from "../gateway/gateway.ts";
@@ -15,6 +15,8 @@ import { probeInterruption } from "./interruption.ts";
 import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;
+/** A local model may have to be loaded first. */
+const MODEL_TIMEOUT_MS = 40_000;
 const RECENT_MS = DAY;
 
 export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<Finding[]> {
@@ -38,7 +40,7 @@ export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<
         ),
     config.agent.respond
       ? ok("model", "Your own agent answers.")
-      : Promise.all(agent.chain.models.map((model) => diagnoseModel(model, signal))),
+      : Promise.all(agent.chain.models.map((model) => diagnoseModel(agent, model))).then((each) => each.flat()),
     (mcp?.status() ?? []).map(({ name, tools, problem }) =>
       problem
         ? warn("tools", `The MCP server ${name} is not available: ${problem}.`, `Check agent.mcp.${name}.`)
@@ -54,28 +56,25 @@ export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<
   return findings.flat().map((finding) => ({ ...finding, message: redact(finding.message) }));
 }
 
-/** A real call, of a few tokens: nothing else shows that the key and the model's name are right. */
-async function diagnoseModel(model: Model, signal: AbortSignal): Promise<Finding> {
+/** A real call, of a real turn's shape: nothing else shows that the model takes what Usher sends. */
+async function diagnoseModel(agent: Agent, model: Model): Promise<Finding[]> {
   if (model.name === "demo")
-    return warn("model", "Only the demo model is set up.", "Set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.");
+    return [warn("model", "Only the demo model is set up.", "Set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.")];
   const startedAt = Date.now();
   try {
-    await complete(
-      model,
-      {
-        system: "Answer with one word.",
-        messages: [plain("user", "Ready?")],
-        tools: [],
-        signal,
-        spent: [],
-      },
-      TIMEOUT_MS,
-    );
-    return ok("model", `${model.name} answered in ${formatDuration(Date.now() - startedAt)}.`);
+    const { text, calls, problems } = await agent.test(model, AbortSignal.timeout(MODEL_TIMEOUT_MS));
+    if (!text && calls.length === 0) throw new ModelFailure("declined", `${model.name} gave an empty answer`);
+    const limits = [...model.limits.problems(), ...problems].map(({ problem, fix }) => warn("model", problem, fix));
+    return limits.length > 0
+      ? limits
+      : [ok("model", `${model.name} answered in ${formatDuration(Date.now() - startedAt)}.`)];
   } catch (error) {
-    const problem =
-      error instanceof ModelFailure ? `${error.message} (${error.detail})` : `${model.name} did not answer in time`;
-    return fail("model", `${problem}.`, `Check ${model.keyVariable}, the model's name and USHER_MODEL_URL.`);
+    const {
+      message,
+      detail,
+      fix = "check the model's name, its address and its server's log",
+    } = error instanceof ModelFailure ? error : new ModelFailure("broken", `${model.name} did not answer in time`);
+    return [fail("model", `${message}${detail && ` (${detail})`}.`, `${fix.charAt(0).toUpperCase()}${fix.slice(1)}.`)];
   }
 }
 

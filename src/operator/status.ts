@@ -36,7 +36,7 @@ export async function statusOf({ gateway, engine, watch, mcp }: Parts): Promise<
     store: { kind: store.kind, location: store.location },
     engine: engine.status(),
     model: agent.modelNames[0],
-    models: agent.chain.status(),
+    models: await agent.modelStatus(),
     mcp: mcp?.status() ?? [],
     channels: Object.fromEntries(platforms.map(({ name, summary }) => [name, summary])),
     usage: await usage.today(),

@@ -88,6 +88,7 @@ function describeChat({ state, rules, chatId, now }: Draft): string {
   const tiers = PRIORITIES.map((tier) => ({ tier, count: inbox.filter((item) => item.priority === tier).length }));
   const waiting = tiers.filter(({ count }) => count > 0).map(({ tier, count }) => `${count} ${tier}`);
   const work = turn && plural(turn.items.length, turn.kind === "person" ? "message" : "event");
+  const cached = state.usage.cacheReadTokens ? ` (${state.usage.cacheReadTokens} from the cache)` : "";
   const activity = turn?.pending[0]
     ? `${awaitedApproval(state) ? "waiting for approval of" : "running"} ${turn.pending[0].name}`
     : "thinking";
@@ -95,6 +96,6 @@ function describeChat({ state, rules, chatId, now }: Draft): string {
     turn ? `Working on ${work} for ${formatDuration(now - turn.startedAt)}: ${activity}.` : "No turn is running.",
     `Waiting: ${waiting.join(", ") || "nothing"}${state.lane?.status === "waiting" ? " (every slot is taken)" : ""}.`,
     `Queue: ${describeOptions(queueOptions(rules, chatId, state.options))}`,
-    `Tokens in this chat so far: ${state.usage.inputTokens} in, ${state.usage.outputTokens} out.`,
+    `Tokens in this chat so far: ${state.usage.inputTokens} in${cached}, ${state.usage.outputTokens} out.`,
   ].join("\n");
 }

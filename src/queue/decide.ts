@@ -110,5 +110,5 @@ function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: T
   lease.steps += 1;
   if (input.type === "thought") recordThought(draft, turn, input.thought);
   else if (input.type === "approval-request") askApproval(draft, turn, input.request);
-  else recordResult(draft, turn, input.result);
+  else recordResult(draft, turn, input.result, input.change);
 }

@@ -5,7 +5,9 @@ import type {
   JournalEntry,
   LogName,
   Message,
+  Original,
   PersonMessage,
+  Preamble,
   ToolCall,
   ToolResult,
   Usage,
@@ -21,11 +23,24 @@ export interface Ticket {
 }
 
 /** What one model call came to. */
-export type Thought =
-  | { type: "answer"; text: string }
-  | { type: "calls"; text: string; calls: ToolCall[] }
+export type Thought = (
+  | {
+      type: "answer";
+      text: string;
+      /** What the model wrote beside its tool calls in this turn, which the person has yet to see. */
+      earlier?: string;
+      /** From the gateway to the person. The model is not shown it. */
+      footnote?: string;
+      original?: Original;
+    }
+  /** The turn's first calls bring the `preamble` that its later prompts will share. */
+  | { type: "calls"; text: string; calls: ToolCall[]; original?: Original; preamble?: Preamble }
   | { type: "silence" }
-  | { type: "failure"; reason: string };
+  | { type: "failure"; reason: string; earlier?: string }
+) & {
+  /** Transcript entries that the model refused, and answered without. */
+  refused?: number[];
+};
 
 /** What one model call cost, and the turn and message that it was for. */
 export interface Spent extends Usage {
@@ -59,7 +74,8 @@ export type Input =
   | { type: "spent"; spent: Spent[] }
   | { type: "approval-request"; ticket: Ticket; step: number; request: string }
   | { type: "tool-start"; ticket: Ticket; step: number }
-  | { type: "tool-result"; ticket: Ticket; step: number; result: ToolResult }
+  /** `change` describes the call, if it changed something. */
+  | { type: "tool-result"; ticket: Ticket; step: number; result: ToolResult; change?: string }
   | { type: "dispatch"; courier: string }
   /** `text` is the whole reply, given with its last chunk. */
   | { type: "sent"; courier: string; seq: number; chunk: number; text?: string }

@@ -99,6 +99,17 @@ export type Milestone =
 export interface Usage {
   inputTokens: number;
   outputTokens: number;
+  /** The part of `inputTokens` that came from the provider's cache, if any did. */
+  cacheReadTokens?: number;
+}
+
+export function addUsage(sum: Usage | undefined, more: Usage): Usage {
+  const cacheReadTokens = (sum?.cacheReadTokens ?? 0) + (more.cacheReadTokens ?? 0);
+  return {
+    inputTokens: (sum?.inputTokens ?? 0) + more.inputTokens,
+    outputTokens: (sum?.outputTokens ?? 0) + more.outputTokens,
+    ...(cacheReadTokens > 0 && { cacheReadTokens }),
+  };
 }
 
 export interface JournalDetail extends Partial<Usage> {
@@ -129,13 +140,31 @@ export interface ToolCall {
   id: string;
   name: string;
   input: unknown;
-  /** An opaque token that some providers want back with the call. */
-  signature?: string;
 }
 
 export interface ToolResult {
   output: string;
   isError: boolean;
+  /** Images, which are kept in memory only. */
+  attachments?: Attachment[];
+}
+
+/** A model's message as it came, with its reasoning and signatures. It is given back to that model, and to no other. */
+export interface Original {
+  model: string;
+  /** A hash of the request that it answered. */
+  prefix: string;
+  parts: { type: "reasoning" | "text" | "call"; text: string; metadata?: object }[];
+  /** Fields of a chat-completions message, such as `reasoning_content`. */
+  fields?: Record<string, unknown>;
+}
+
+/** What opens each prompt of a turn. Providers cache it, and some refuse a model's own reasoning if it has changed. */
+export interface Preamble {
+  system: { stable: string; notes: string };
+  /** Stands in for the conversation up to the transcript entry `after`. */
+  summary?: string;
+  after: number;
 }
 
 export type TranscriptEntry =
@@ -143,10 +172,10 @@ export type TranscriptEntry =
       PersonMessage,
       "speaker" | "quote" | "attachments"
     >)
-  | { kind: "calls"; text: string; calls: ToolCall[] }
+  | { kind: "calls"; text: string; calls: ToolCall[]; original?: Original }
   | ({ kind: "result"; of: number; index: number } & ToolResult)
-  | { kind: "answer"; text: string }
-  /** The answer at `of` never reached the chat. */
+  | { kind: "answer"; text: string; original?: Original }
+  /** The model is no longer shown the entry `of`: an answer that never reached the chat, or a text that it refuses. */
   | { kind: "retraction"; of: number }
   /** What background work told the chat: in the agent's words, or `verbatim` in the event's own. */
   | { kind: "report"; text: string; at: number; verbatim: boolean }
@@ -177,8 +206,17 @@ export interface Logs {
   outbox: { text: string; buttons?: Button[] };
   /** Each stands in for the transcript up to the entry `through`. */
   summaries: { text: string; through: number };
+  /** That of the running turn, from its first tool call on. */
+  preambles: Preamble & { turn: number };
 }
 export type LogName = keyof Logs;
-export const LOG_NAMES = ["history", "transcript", "notes", "outbox", "summaries"] as const satisfies LogName[];
+export const LOG_NAMES = [
+  "history",
+  "transcript",
+  "notes",
+  "outbox",
+  "summaries",
+  "preambles",
+] as const satisfies LogName[];
 
 export type Append = { [L in LogName]: { log: L; seq: number; entry: Logs[L] } }[LogName];

@@ -67,6 +67,8 @@ export interface PendingCall {
 export interface Progress {
   steps: number;
   pending: PendingCall[];
+  /** The calls that changed something, to tell the person if the turn fails. */
+  changes?: Summary | null;
 }
 
 interface TurnBase extends Progress {

@@ -1,29 +1,32 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
 import { append, type Draft, note, take } from "./draft.ts";
 import type { Spent, Thought } from "./protocol.ts";
-import type { ToolResult } from "./records.ts";
+import { addUsage, type ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
+import { summarize } from "./summary.ts";
 import { answer, endWithoutReport, fail, logOf, skipPending, transcribe } from "./turns.ts";
 
 export function recordThought(draft: Draft, turn: Turn, thought: Thought): void {
+  for (const of of thought.refused ?? []) append(draft, "transcript", { kind: "retraction", of });
   switch (thought.type) {
     case "answer":
-      answer(draft, turn, thought.text);
+      answer(draft, turn, thought);
       return;
     case "silence":
       if (turn.kind === "system") endWithoutReport(draft, turn, "silent", "the agent had nothing to say");
       else fail(draft, turn, "the model gave an empty answer");
       return;
     case "failure":
-      fail(draft, turn, thought.reason);
+      fail(draft, turn, thought.reason, thought.earlier);
       return;
     case "calls": {
-      const { text, calls } = thought;
+      const { text, calls, original, preamble } = thought;
       if (turn.steps + calls.length + 1 >= draft.rules.maxSteps) {
         fail(draft, turn, `it needed more than ${draft.rules.maxSteps} steps`);
         return;
       }
-      const of = append(draft, logOf(turn), { kind: "calls", text, calls });
+      if (preamble) append(draft, "preambles", { ...preamble, turn: turn.id });
+      const of = append(draft, logOf(turn), { kind: "calls", text, calls, original });
       turn.pending = calls.map(({ name }, index) => ({ of, index, name, started: false }));
       reachBoundary(draft, turn);
     }
@@ -32,13 +35,13 @@ export function recordThought(draft: Draft, turn: Turn, thought: Thought): void 
 
 export function recordSpent(draft: Draft, calls: readonly Spent[]): void {
   for (const { item, ...spent } of calls) {
-    draft.state.usage.inputTokens += spent.inputTokens;
-    draft.state.usage.outputTokens += spent.outputTokens;
+    draft.state.usage = addUsage(draft.state.usage, spent);
     if (item) note(draft, [item], "model_called", spent);
   }
 }
 
-export function recordResult(draft: Draft, turn: Turn, result: ToolResult): void {
+export function recordResult(draft: Draft, turn: Turn, result: ToolResult, change?: string): void {
+  if (change) turn.changes = summarize(turn.changes ?? null, change);
   const call = turn.pending.shift();
   if (call) append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
   reachBoundary(draft, turn);

@@ -1,6 +1,9 @@
 /** How a turn starts and how it ends by itself. */
+
+import { paragraphs } from "../util/text.ts";
 import type { Batch } from "./batching.ts";
 import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import type { Thought } from "./protocol.ts";
 import { post, quote } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
@@ -78,6 +81,7 @@ export function skipPending(draft: Draft, turn: Turn, why: string): void {
 /** Clears the turn. The caller has decided what becomes of its messages. */
 export function closeTurn(draft: Draft): void {
   const { state, now } = draft;
+  if (state.turn?.steps) draft.effects.push({ type: "trim", log: "preambles", before: state.seq + 1 });
   state.turn = null;
   state.lastTurnEndedAt = now;
   for (const item of waitingPeople(state)) item.steer = item.steer && item.steer !== "also" ? "missed" : undefined;
@@ -102,11 +106,16 @@ export function forgetSystemWork(draft: Draft): void {
   draft.effects.push({ type: "trim", log: "notes", before: draft.state.seq + 1 });
 }
 
-export function answer(draft: Draft, turn: Turn, text: string): void {
+export function answer(draft: Draft, turn: Turn, thought: Extract<Thought, { type: "answer" }>): void {
+  const text = paragraphs(thought.earlier, thought.text, thought.footnote);
   endTurn(draft, turn);
   const reply = { seq: append(draft, "outbox", { text }), role: "assistant", items: turn.items } as const;
   if (turn.kind === "person") {
-    const entry = append(draft, "transcript", { kind: "answer", text });
+    const entry = append(draft, "transcript", {
+      kind: "answer",
+      text: thought.text || (thought.earlier ?? ""),
+      original: thought.original,
+    });
     post(draft, { ...reply, background: false, fate: "answered", answer: entry });
   } else {
     post(draft, { ...reply, background: true, fate: "notified" });
@@ -122,10 +131,18 @@ export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" 
   settle(draft, rest, fate, { reason });
 }
 
-export function fail(draft: Draft, turn: Turn, reason: string): void {
+/** What a turn had done when it failed, so that nobody asks for it a second time unawares. */
+function changesOf({ changes, pending: [call] }: Turn): string | undefined {
+  const all = call?.started ? summarize(changes ?? null, `${call.name}, with an unknown outcome`) : changes;
+  return all ? `Before that I had already run:\n${bullets(all)}` : undefined;
+}
+
+/** `earlier` is what the model wrote beside its tool calls. */
+export function fail(draft: Draft, turn: Turn, reason: string, earlier?: string): void {
+  const changes = changesOf(turn);
   endTurn(draft, turn);
   if (turn.kind === "system" && turn.items[0]?.lane) {
-    const seq = append(draft, "outbox", { text: reason });
+    const seq = append(draft, "outbox", { text: paragraphs(`${reason}.`, changes, earlier) });
     post(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason });
     return;
   }
@@ -136,8 +153,10 @@ export function fail(draft: Draft, turn: Turn, reason: string): void {
   }
   append(draft, "transcript", {
     kind: "remark",
-    text: "The request above could not be answered, and the person was told so.",
+    text: "That request could not be answered, and the person was told so.",
   });
-  const seq = append(draft, "outbox", { text: `Sorry, I could not answer that: ${reason}.` });
+  const seq = append(draft, "outbox", {
+    text: paragraphs(earlier, `Sorry, I could not answer that: ${reason}.`, changes),
+  });
   post(draft, { seq, role: "notice", background: false, items: turn.items, fate: "failed", reason });
 }

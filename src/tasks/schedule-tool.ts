@@ -21,7 +21,9 @@ const input = z.object({
   in: z.string().optional().describe("create, once, after a delay: 90s, 20m, 3h or 2d"),
   at: z.string().optional().describe("create, once, at a local time: 2027-03-01T09:00"),
   cron: z.string().optional().describe("create, recurring: five fields, such as 0 9 * * 1-5"),
-  timeZone: timeZoneSchema.optional().describe("An IANA name, if the time is not in the default zone"),
+  timeZone: z
+    .preprocess((zone) => zone || undefined, timeZoneSchema.optional())
+    .describe("An IANA name, if the time is not in the default zone"),
   id: z.string().optional().describe("cancel: the schedule's id"),
 });
 

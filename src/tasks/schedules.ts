@@ -55,9 +55,10 @@ export class Schedules {
     );
   }
 
-  /** Adding an id again changes nothing. Returns what is stored. */
+  /** Adding an id again changes nothing, and nor does the same prompt for the same time. Returns what is stored. */
   async add(schedule: Schedule): Promise<Schedule> {
-    const isIt = ({ id }: Schedule): boolean => id === schedule.id;
+    const isIt = ({ id, prompt, cron, nextAt }: Schedule): boolean =>
+      id === schedule.id || (prompt === schedule.prompt && cron === schedule.cron && nextAt === schedule.nextAt);
     const list = await this.#change(schedule.chatId, (list) => {
       if (list.some(isIt)) return list;
       if (list.length < MAX_PER_CHAT) return [...list, schedule];

@@ -118,7 +118,7 @@ export class Tasks {
       source: chatId,
       deliver: "direct",
       authored: ok,
-      text: ok ? text : `The task "${task.title}" did not finish: ${text}.`,
+      text: ok ? text : `The task "${task.title}" did not finish: ${text}`,
       at: Date.now(),
     });
   }

@@ -16,6 +16,7 @@ export class Metrics {
   readonly #supersessions = this.#counter("supersessions", "Messages whose turn was superseded.", []);
   readonly #preemptions = this.#counter("preemptions", "Events whose turn was pre-empted.", []);
   readonly #tokens = this.#counter("tokens", "Tokens that model calls took.", ["tier", "model", "direction"]);
+  readonly #cacheReads = this.#counter("cache_read_tokens", "Input tokens that came from a cache.", ["tier", "model"]);
   readonly #deliveries = this.#counter("deliveries", "Attempts to send a chunk.", ["channel", "result"]);
   readonly #depth = new Gauge(this.#define("queue_depth", "Messages that wait.", ["tier"]));
   readonly #lanes = new Gauge(this.#define("lane_chats", "Chats that hold or wait for a slot.", ["lane", "status"]));
@@ -35,10 +36,11 @@ export class Metrics {
     if (type === "message.preempted") this.#preemptions.inc();
   }
 
-  spend({ item, model, inputTokens, outputTokens }: Spent): void {
+  spend({ item, model, inputTokens, outputTokens, cacheReadTokens }: Spent): void {
     const tier = item?.priority ?? "P3";
     this.#tokens.inc({ tier, model, direction: "input" }, inputTokens);
     this.#tokens.inc({ tier, model, direction: "output" }, outputTokens);
+    if (cacheReadTokens) this.#cacheReads.inc({ tier, model }, cacheReadTokens);
   }
 
   delivery(channel: string, result: "sent" | "temporary" | "permanent"): void {

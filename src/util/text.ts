@@ -35,3 +35,13 @@ export function shorten(text: string, max: number): string {
   const kept = text.slice(0, max).replace(/[\ud800-\udbff]$/, "");
   return `${kept}\n[${text.length - kept.length} more characters were cut]`;
 }
+
+/** Marks data from outside for a model. It is JSON, so that nothing in the data can pass for the closing tag. */
+export function untrusted(data: unknown): string {
+  return `<untrusted>${JSON.stringify(data).replaceAll("<", "\\u003c")}</untrusted>`;
+}
+
+/** Those of the texts that are not empty, with a blank line between them. */
+export function paragraphs(...texts: (string | false | null | undefined)[]): string {
+  return texts.filter(Boolean).join("\n\n");
+}

@@ -21,3 +21,33 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<
     work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
   });
 }
+
+/** Making a formatter takes far longer than using one. */
+const formats = new Map<string, Intl.DateTimeFormat>();
+
+/** A moment on the wall clock: `{ weekday: "Mon", date: "2027-03-01", time: "09:00" }`. */
+export function localTime(at: number, timeZone: string): { weekday: string; date: string; time: string } {
+  const two = "2-digit";
+  const format =
+    formats.get(timeZone) ??
+    new Intl.DateTimeFormat("en-US", {
+      timeZone,
+      weekday: "short",
+      year: "numeric",
+      month: two,
+      day: two,
+      hour: two,
+      minute: two,
+      hourCycle: "h23",
+    });
+  formats.set(timeZone, format);
+  const {
+    weekday = "",
+    year,
+    month,
+    day,
+    hour,
+    minute,
+  } = Object.fromEntries(format.formatToParts(at).map(({ type, value }) => [type, value]));
+  return { weekday, date: `${year}-${month}-${day}`, time: `${hour}:${minute}` };
+}

@@ -4,6 +4,10 @@ import { InputError, messageOf } from "./errors.ts";
 
 const MAX_JSON_DEPTH = 64;
 
+export function isRecord(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
 export function errorResponse(
   status: number,
   code: string,

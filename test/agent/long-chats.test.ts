@@ -1,6 +1,6 @@
 import { expect, test, vi } from "vitest";
 import { toMessages } from "../../src/agent/prompt/messages.ts";
-import { loadScene } from "../../src/gateway/turns/scene.ts";
+import { loadView } from "../../src/gateway/turns/view.ts";
 import { SqliteStore } from "../../src/store/sqlite.ts";
 import { busy } from "../queue/simulation.ts";
 import { echo } from "../support/chat.ts";
@@ -94,7 +94,7 @@ test("in a 2,000-turn chat with no summary, a turn reads and sends no more than 
       appends,
     });
     const read = vi.spyOn(store, "read");
-    const { earlier, current } = await loadScene(store, chatId, state, state.turn);
+    const { earlier, current } = await loadView(store, chatId, state, state.turn);
     const rows = (await Promise.all(read.mock.results.map(({ value }) => value))).flat().length;
     read.mockRestore();
     return { stored: appends.length, rows, chars: JSON.stringify(toMessages(earlier, current)).length };

@@ -36,9 +36,9 @@ async function agentWith(respond, settings = {}) {
     log,
   });
   const current = [{ seq: 2, entry: { kind: "user", text: "hello" } }];
-  const think = (scene = {}) =>
+  const think = (view = {}) =>
     agent.think(
-      { role: "person", chatId: "web:a", model: null, earlier: [], current, events: [], ...scene },
+      { role: "person", chatId: "web:a", model: null, earlier: [], current, events: [], ...view },
       { signal, spent: [] },
     );
   return { agent, think, requests };

@@ -12,7 +12,7 @@ export class Simulation {
   fullLane = undefined;
   messages = new Map();
   journal = [];
-  logs = { history: [], transcript: [], notes: [], outbox: [], summaries: [] };
+  logs = { history: [], transcript: [], notes: [], outbox: [], summaries: [], preambles: [] };
   /** Runs that were called and have not started, and the ticket of the one that started last. */
   called = [];
   ticket = undefined;

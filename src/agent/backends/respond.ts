@@ -2,9 +2,8 @@
 import type { Priority } from "../../queue/priority.ts";
 import type { Thought } from "../../queue/protocol.ts";
 import type { Logger } from "../../telemetry/log.ts";
-import { conclude } from "../prompt/briefing.ts";
-import { standing } from "../prompt/messages.ts";
-import type { Scene } from "../scene.ts";
+import { conclude } from "../conclusion.ts";
+import { type TurnView, withoutRetracted } from "../view.ts";
 
 export interface AgentTurn {
   chatId: string;
@@ -21,12 +20,17 @@ export interface AgentTurn {
 /** Returns the reply, in Markdown. Returning nothing keeps silent about events. */
 export type Respond = (turn: AgentTurn) => string | undefined | Promise<string | undefined>;
 
-export async function askOwnAgent(respond: Respond, scene: Scene, signal: AbortSignal, log: Logger): Promise<Thought> {
-  const { role, chatId, earlier, current, events } = scene;
+export async function askOwnAgent(
+  respond: Respond,
+  view: TurnView,
+  signal: AbortSignal,
+  log: Logger,
+): Promise<Thought> {
+  const { role, chatId, earlier, current, events } = view;
   const said = current.flatMap(({ entry }) =>
     entry.kind === "user" ? [{ text: entry.text, priority: "P0" as const, speaker: entry.speaker }] : [],
   );
-  const history = standing(earlier, current).flatMap(({ entry }): AgentTurn["history"] => {
+  const history = withoutRetracted(earlier, current).flatMap(({ entry }): AgentTurn["history"] => {
     if (entry.kind === "user") return [{ role: "user", text: entry.text }];
     if (entry.kind === "report") return [{ role: entry.verbatim ? "notice" : "assistant", text: entry.text }];
     return entry.kind === "answer" ? [{ role: "assistant", text: entry.text }] : [];
@@ -40,7 +44,12 @@ export async function askOwnAgent(respond: Respond, scene: Scene, signal: AbortS
       signal,
     });
     if (typeof (reply ?? "") !== "string") throw new Error(`it returned a value of type ${typeof reply}, not a string`);
-    return conclude(role, String(reply ?? "").toWellFormed(), []);
+    return await conclude(view, {
+      text: String(reply ?? "")
+        .toWellFormed()
+        .trim(),
+      calls: [],
+    });
   } catch (error) {
     signal.throwIfAborted();
     log.error({ chatId, err: error }, "agent.respond failed");

@@ -15,7 +15,7 @@ import { messageOf } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause, untilAborted } from "../../util/time.ts";
 import type { McpServerSettings } from "../settings.ts";
-import type { OfferedTool } from "../tools/toolbox.ts";
+import type { OfferedTool } from "../tools/tool.ts";
 
 /** For this long after start-up a turn waits for servers that are still connecting, instead of going without them. */
 const FIRST_WAIT_MS = 5000;

@@ -2,115 +2,85 @@
  * One request to one model, through the AI SDK's provider interface. The `streamText` built on that is an agent loop,
  * which the steps already are, and its chain of streams would add a quarter to the CPU time of a turn.
  */
-import {
-  APICallError,
-  type LanguageModelV3FinishReason as FinishReason,
-  type LanguageModelV3Message as ModelMessage,
-  type LanguageModelV3StreamPart as Part,
-} from "@ai-sdk/provider";
-import { z } from "zod";
+import type { LanguageModelV3FinishReason as FinishReason } from "@ai-sdk/provider";
 import type { Spent } from "../../queue/protocol.ts";
-import type { ToolCall, Usage } from "../../queue/records.ts";
-import { clip, formatDuration } from "../../util/text.ts";
-import type { Offer } from "../tools/toolbox.ts";
-import type { Model } from "./providers.ts";
-
-const OVERFLOW =
-  /context.(length|window|size)|prompt is too long|too many tokens|input is too long|maximum.*tokens.*exceed/i;
-/** Some servers say this with a 404 or a 500, which would otherwise count against the model. */
-const NO_IMAGES = /support.*image|image.*support/i;
+import type { Original, ToolCall } from "../../queue/records.ts";
+import { formatDuration } from "../../util/text.ts";
+import { untilAborted } from "../../util/time.ts";
+import { encode } from "./encode.ts";
+import { explain, ModelFailure } from "./errors.ts";
+import { visible, visibleSoFar } from "./leaks.ts";
+import type { Model, Request } from "./model.ts";
+import { ResponseReader } from "./response.ts";
+import { onBytes } from "./transport.ts";
 
 const CUT_OFF_BY: Partial<Record<FinishReason["unified"], string>> = {
   length: "the model's length limit",
   "content-filter": "the provider's content filter",
 };
 
-/** Anthropic reports a request's input as it begins, so that much is known even of a call that is cut off. */
-const messageStart = z.object({
-  type: z.literal("message_start"),
-  message: z.object({
-    usage: z.object({
-      input_tokens: z.number(),
-      cache_read_input_tokens: z.number().nullish(),
-      cache_creation_input_tokens: z.number().nullish(),
-    }),
-  }),
-});
-
-export interface CompletionRequest {
-  system: string;
-  messages: ModelMessage[];
-  tools: readonly Offer[];
+/** What the caller gives a model call, and what it learns of it even when the call is cut off. */
+export interface Attempt {
   signal: AbortSignal;
-  /** Called with all the text so far, as it grows. */
-  onText?(text: string): void;
+  /** Called as the answer grows. `read` gives all that may be shown so far. */
+  onText?(read: () => string): void;
   /** Gets an entry for each request whose tokens the provider reports, as soon as it does. */
   spent: Spent[];
 }
 
 export interface Completion {
+  /** Without reasoning or tool markup. */
   text: string;
   calls: ToolCall[];
+  original?: Original;
+  /** The whole text, if it tried to call a tool in it and made no real call. */
+  markup?: string;
+  inputTokens: number;
 }
 
-/** Its message is fit to show in the chat; `detail` is the provider's own text, for the log. */
-export class ModelFailure extends Error {
-  /** `passing` is worth a retry; `broken` is not, but says that the model is unfit for now; the others are about this request. */
-  readonly kind: "passing" | "broken" | "rejected" | "overflow";
-  readonly detail: string;
-  readonly retryAfterMs: number;
-
-  constructor(kind: ModelFailure["kind"], message: string, detail: string, retryAfterMs = 0) {
-    super(message);
-    this.kind = kind;
-    this.detail = detail;
-    this.retryAfterMs = retryAfterMs;
-  }
-}
-
-/** Throws a `ModelFailure`, or the reason of the request's own signal. `stallMs` is how long the model may send nothing. */
-export async function complete(model: Model, request: CompletionRequest, stallMs: number): Promise<Completion> {
-  const { system, messages, tools, signal } = request;
+/** Throws a `ModelFailure`, or the reason of the attempt's own signal. `stallMs` is how long the model may send nothing. */
+export async function complete(
+  model: Model,
+  request: Request & { plain?: boolean },
+  attempt: Attempt,
+  stallMs: number,
+): Promise<Completion> {
+  const { signal, spent, onText } = attempt;
   signal.throwIfAborted();
+  const { options, prefix } = encode(model, request, request.plain === true);
+  const toolNames = request.tools.map(({ name }) => name);
+  const reader = new ResponseReader(model.isChatApi === true);
+  const cost: Spent = { model: model.name, inputTokens: 0, outputTokens: 0 };
+  const soFar = (): string =>
+    visibleSoFar(reader.texts.join("\n\n"), toolNames, !!model.limits.learnt.startsInReasoning);
+
   const connection = new AbortController();
   const abort = (): void => connection.abort(signal.reason);
-  const stalled = new ModelFailure("broken", `${model.name} sent nothing for ${formatDuration(stallMs)}`, "stalled");
-  const stall = setTimeout(() => connection.abort(stalled), stallMs);
+  const stalled = (): void =>
+    connection.abort(new ModelFailure("broken", `${model.name} sent nothing for ${formatDuration(stallMs)}`));
+  const stall = setTimeout(stalled, stallMs);
+  onBytes(connection.signal, () => stall.refresh());
   signal.addEventListener("abort", abort);
-  const completion: Completion = { text: "", calls: [] };
-  const spent: Spent = { model: model.name, inputTokens: 0, outputTokens: 0 };
-  try {
+
+  async function read(): Promise<void> {
     const { stream } = await model.language.doStream({
-      prompt: [{ role: "system", content: system }, ...messages],
-      ...(tools.length > 0 && {
-        tools: tools.map(({ name, description, schema }) => ({
-          type: "function",
-          name,
-          description,
-          inputSchema: schema,
-          strict: false,
-        })),
-        toolChoice: { type: "auto" },
-      }),
+      ...options,
       abortSignal: connection.signal,
       includeRawChunks: true,
-      providerOptions: { openai: { store: false }, anthropic: { cacheControl: { type: "ephemeral" } } },
     });
-    let reason: FinishReason | undefined;
     for await (const part of stream) {
+      connection.signal.throwIfAborted();
       stall.refresh();
-      const usage = usageIn(part);
-      if (usage && !request.spent.includes(Object.assign(spent, usage))) request.spent.push(spent);
-      if (part.type === "error") throw part.error;
-      if (part.type === "finish") reason = part.finishReason;
-      if (part.type === "tool-call") completion.calls.push(toolCall(part));
-      if (part.type === "text-delta" && part.delta) {
-        completion.text += part.delta;
-        request.onText?.(completion.text);
-      }
+      reader.take(part);
+      if (reader.usage && !spent.includes(Object.assign(cost, reader.usage))) spent.push(cost);
+      if (part.type === "text-delta" && part.delta) onText?.(soFar);
     }
-    connection.signal.throwIfAborted();
-    return finished(completion, reason);
+  }
+
+  try {
+    // A model object of the user's own may ignore its signal.
+    await untilAborted(read(), connection.signal);
+    return finished(model, reader, toolNames, prefix);
   } catch (error) {
     throw connection.signal.aborted ? connection.signal.reason : explain(error, model);
   } finally {
@@ -120,64 +90,27 @@ export async function complete(model: Model, request: CompletionRequest, stallMs
   }
 }
 
-function toolCall({
-  toolCallId: id,
-  toolName: name,
-  input,
-  providerMetadata,
-}: Extract<Part, { type: "tool-call" }>): ToolCall {
-  const signature = providerMetadata?.compatible?.thoughtSignature;
-  return { id, name, input: argumentsIn(input), ...(typeof signature === "string" && { signature }) };
-}
-
-/** What is not JSON stays text, for the toolbox to refuse in words that the model can act on. */
-function argumentsIn(json: string): unknown {
-  try {
-    return JSON.parse(json.trim() || "{}");
-  } catch {
-    return json;
-  }
-}
-
-function finished({ text, calls }: Completion, reason: FinishReason | undefined): Completion {
-  if (!reason || reason.unified === "error" || (reason.unified === "other" && !reason.raw)) {
+function finished(model: Model, reader: ResponseReader, toolNames: string[], prefix: string): Completion {
+  const { finish, calls, texts, usage } = reader;
+  if (!finish || finish.unified === "error" || (finish.unified === "other" && !finish.raw)) {
     throw new Error("the stream ended before the answer did");
   }
-  const cutOffBy = calls.length === 0 && CUT_OFF_BY[reason.unified];
-  if (!cutOffBy) return { text, calls };
+  const shown = texts.map((text) => visible(text.toWellFormed(), toolNames));
+  if (shown[0]?.startedInReasoning) model.limits.learn({ startsInReasoning: true });
+  const text = shown.flatMap((each) => each.text || []).join("\n\n");
+  const replay = reader.original((each) => visible(each.toWellFormed(), toolNames).text);
+  const completion = {
+    text,
+    calls,
+    original: replay && { model: model.name, prefix, ...replay },
+    inputTokens: usage?.inputTokens ?? 0,
+  };
+  if (calls.length > 0) return completion;
+  if (shown.some(({ hadMarkup }) => hadMarkup)) return { ...completion, markup: texts.join("\n\n").toWellFormed() };
+
+  const cutOffBy = CUT_OFF_BY[finish.unified];
+  if (!cutOffBy) return completion;
   // No text would pass for a choice to stay silent, and the note alone for an answer.
-  if (!text.trim()) throw new ModelFailure("rejected", `${cutOffBy} left no answer`, cutOffBy);
-  return { text: `${text.trimEnd()}\n\n(This was cut off by ${cutOffBy}.)`, calls };
-}
-
-function usageIn(part: Part): Usage | undefined {
-  if (part.type === "finish") {
-    const [inputTokens, outputTokens] = [part.usage.inputTokens.total ?? 0, part.usage.outputTokens.total ?? 0];
-    return inputTokens + outputTokens > 0 ? { inputTokens, outputTokens } : undefined;
-  }
-  const isStart = part.type === "raw" && (part.rawValue as { type?: unknown } | null)?.type === "message_start";
-  const usage = isStart ? messageStart.safeParse(part.rawValue).data?.message.usage : undefined;
-  return (
-    usage && {
-      inputTokens: Object.values(usage).reduce((sum: number, tokens) => sum + (tokens ?? 0), 0),
-      outputTokens: 0,
-    }
-  );
-}
-
-function explain(error: unknown, { name, keyVariable }: Model): ModelFailure {
-  if (error instanceof ModelFailure) return error;
-  const detail = clip(error instanceof Error ? error.message : JSON.stringify(error), 500);
-  const answer = APICallError.isInstance(error) ? error : undefined;
-  const status = answer?.statusCode ?? 0;
-  if (status === 413 || (status !== 429 && OVERFLOW.test(answer?.responseBody ?? detail))) {
-    return new ModelFailure("overflow", `it is too long for ${name}`, detail);
-  }
-  if (NO_IMAGES.test(detail)) return new ModelFailure("rejected", `${name} did not accept an image`, detail);
-  if (status < 400) return new ModelFailure("passing", `the connection to ${name} failed`, detail);
-  if (status === 401 || status === 403)
-    return new ModelFailure("broken", `${name} refused the key in ${keyVariable}`, detail);
-  const kind = answer?.isRetryable ? "passing" : status === 404 ? "broken" : "rejected";
-  const retryAfterMs = Number(answer?.responseHeaders?.["retry-after"]) * 1000 || 0;
-  return new ModelFailure(kind, `${name} answered with HTTP ${status}`, detail, retryAfterMs);
+  if (!text) throw new ModelFailure("declined", `${cutOffBy} left no answer`);
+  return { ...completion, text: `${text}\n\n(This was cut off by ${cutOffBy}.)` };
 }

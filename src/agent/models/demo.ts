@@ -10,13 +10,14 @@ import { pause } from "../../util/time.ts";
 const ANSWER_MS = 3000;
 
 const EVENT = /^<untrusted>{"priority":"(P\d)","type":"(.*?)","source":".*?","text":"(.*)"}<\/untrusted>$/gm;
+const TIME = /^\[\w{3} [\d-]{10} [\d:]{5}\] /gm;
 const NOISE = /^Routine events.*?"count":(\d+)/m;
 
 /** Of a briefing about events, only the events. */
 function readable(text: string): string {
   const events = [...text.matchAll(EVENT)].map(([, priority, type, said]) => `${priority} ${type}: ${said}`);
   const noise = NOISE.exec(text)?.[1];
-  if (events.length === 0) return text;
+  if (events.length === 0) return text.replace(TIME, "");
   return [...events, ...(noise ? [`and ${plural(Number(noise), "routine event")}`] : [])].join("\n");
 }
 

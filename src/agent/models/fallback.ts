@@ -1,9 +1,13 @@
 /** Tries the models in order, and retries quickly: Inngest's own first retry would come after 15 s or more. */
 import type { Logger } from "../../telemetry/log.ts";
 import { pause } from "../../util/time.ts";
-import type { AgentSettings } from "../settings.ts";
-import { type Completion, type CompletionRequest, complete, ModelFailure } from "./completion.ts";
-import type { Model } from "./providers.ts";
+import type { Offer } from "../tools/tool.ts";
+import { type Answer, ask } from "./ask.ts";
+import type { Attempt } from "./completion.ts";
+import { ModelFailure } from "./errors.ts";
+import { chooseTools, type Prompt } from "./fit.ts";
+import type { Model, ModelProblem } from "./model.ts";
+import type { ModelSettings } from "./settings.ts";
 
 const RETRY_DELAYS_MS = [500, 1500, 3000];
 /** No retry begins that would end later than this after the first failure, so the person is told in time. */
@@ -15,15 +19,19 @@ export interface ModelStatus {
   /** Until then it is tried only after the others. */
   coolingUntil: number | null;
   lastFailure: string | null;
+  /** Null until it is set or learnt. */
+  contextTokens: number | null;
+  problems: ModelProblem[];
 }
 
-type Timeouts = Pick<AgentSettings, "stallMs" | "failoverMs">;
+type Timeouts = Pick<ModelSettings, "stallMs" | "failoverMs">;
 
 export class ModelChain {
   readonly models: readonly Model[];
   readonly #timeouts: Timeouts;
   readonly #log: Logger;
   readonly #trouble = new Map<Model, { until: number; reason: string }>();
+  readonly #logged = new Set<string>();
 
   constructor(models: readonly Model[], timeouts: Timeouts, log: Logger) {
     this.models = models;
@@ -31,25 +39,37 @@ export class ModelChain {
     this.#log = log;
   }
 
-  status(): ModelStatus[] {
+  status(tools: readonly Offer[]): ModelStatus[] {
     return this.models.map((model) => {
       const { until = 0, reason = null } = this.#trouble.get(model) ?? {};
-      return { name: model.name, coolingUntil: until > Date.now() ? until : null, lastFailure: reason };
+      const { contextTokens } = model.limits;
+      return {
+        name: model.name,
+        coolingUntil: until > Date.now() ? until : null,
+        lastFailure: reason,
+        contextTokens: Number.isFinite(contextTokens) ? contextTokens : null,
+        problems: [...model.limits.problems(), ...chooseTools(model, tools).problems],
+      };
     });
   }
 
-  /** Throws a `ModelFailure` when every model has failed. An abort of ours passes through, and counts against none. */
-  async complete(request: CompletionRequest, preferred: string | null): Promise<Completion> {
+  /** The chat's choice goes first, and those that are cooling down last. */
+  inOrder(preferred: string | null): Model[] {
     const place = (model: Model): number =>
       ((this.#trouble.get(model)?.until ?? 0) > Date.now() ? 2 : 0) + (model.name === preferred ? 0 : 1);
+    return this.models.toSorted((a, b) => place(a) - place(b));
+  }
+
+  /** Throws a `ModelFailure` when every model has failed. An abort of ours passes through, and counts against none. */
+  async ask(prompt: Prompt, attempt: Attempt, preferred: string | null): Promise<Answer> {
     const failures = new Map<Model, ModelFailure>();
-    let candidates = this.models.toSorted((a, b) => place(a) - place(b));
+    let candidates = this.inOrder(preferred);
     let giveUpAt = Number.POSITIVE_INFINITY;
 
     for (const delayMs of [...RETRY_DELAYS_MS, Number.POSITIVE_INFINITY]) {
       const startedAt = Date.now();
       for (const model of candidates) {
-        const result = await this.#try(model, request, model !== candidates.at(-1));
+        const result = await this.#try(model, prompt, attempt, model !== candidates.at(-1));
         if (!(result instanceof ModelFailure)) return result;
         failures.set(model, result);
         giveUpAt = Math.min(giveUpAt, Date.now() + RETRY_BUDGET_MS);
@@ -59,29 +79,31 @@ export class ModelChain {
       const waitFor = (model: Model): number => Math.max(delayMs, failures.get(model)?.retryAfterMs ?? 0);
       candidates = candidates.filter((model) => failures.get(model)?.kind === "passing" && waitFor(model) <= spareMs);
       if (candidates.length === 0) break;
-      await pause(Math.max(...candidates.map(waitFor)), request.signal);
+      await pause(Math.max(...candidates.map(waitFor)), attempt.signal);
     }
     const all = [...failures.values()];
-    const kind = all.some((failure) => failure.kind === "rejected") ? "rejected" : "broken";
-    throw (
-      all.find((failure) => failure.kind === "overflow") ??
-      new ModelFailure(kind, all.map(({ message }) => message).join("; "), "")
-    );
+    // If any model refused the request itself, the caller may be able to mend that.
+    const kind = (["rejected", "declined", "overflow"] as const).find((each) => all.some(({ kind }) => kind === each));
+    throw new ModelFailure(kind ?? "broken", all.map(({ withFix }) => withFix).join(", and "));
   }
 
-  async #try(model: Model, request: CompletionRequest, hasSuccessor: boolean): Promise<Completion | ModelFailure> {
+  async #try(model: Model, prompt: Prompt, attempt: Attempt, hasSuccessor: boolean): Promise<Answer | ModelFailure> {
     const { stallMs, failoverMs } = this.#timeouts;
     try {
-      const completion = await complete(model, request, hasSuccessor ? Math.min(failoverMs, stallMs) : stallMs);
+      const answer = await ask(model, prompt, attempt, hasSuccessor ? Math.min(failoverMs, stallMs) : stallMs);
       this.#trouble.delete(model);
-      return completion;
+      for (const { problem, fix } of [...model.limits.problems(), ...answer.problems]) {
+        if (!this.#logged.has(problem)) this.#log.warn(`${problem} ${fix}`);
+        this.#logged.add(problem);
+      }
+      return answer;
     } catch (error) {
       if (!(error instanceof ModelFailure)) throw error;
-      this.#log.warn({ detail: error.detail }, `A model call failed: ${error.message}`);
+      this.#log.warn({ detail: error.detail }, `A model call failed: ${error.withFix}`);
       if (error.kind === "passing" || error.kind === "broken") {
         this.#trouble.set(model, {
           until: Date.now() + Math.max(COOL_DOWN_MS, error.retryAfterMs),
-          reason: error.message,
+          reason: error.withFix,
         });
       }
       return error;

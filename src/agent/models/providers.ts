@@ -1,76 +1,117 @@
 /** From a name such as `anthropic/claude-sonnet-4-6` to a model. A provider's library loads only when it is used. */
 import type { LanguageModelV3 } from "@ai-sdk/provider";
-import { coreVariables } from "../../config/env.ts";
-import { type Env, parseEnv } from "../../util/env.ts";
+import { z } from "zod";
+import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
-import type { AgentSettings } from "../settings.ts";
+import { Limits } from "./limits.ts";
+import type { Dialect, Model } from "./model.ts";
+import type { ModelEntry, ModelSettings } from "./settings.ts";
+import { modelFetch } from "./transport.ts";
 
-export interface Model {
-  name: string;
-  language: LanguageModelV3;
-  /** The variable that holds its key, to name when the key is refused. */
-  keyVariable?: string;
-}
-
-interface Provider {
-  keyVariable: string;
+interface Provider extends Dialect {
+  api?: "anthropic" | "responses";
+  url?: string;
+  urlVariable?: string;
+  /** The first that is set holds the key. */
+  keyVariables: [string, ...string[]];
   /** Used when only the key is set. A provider that has one also requires its key. */
   defaultModel?: string;
-  create(id: string, options: { apiKey?: string; baseURL?: string }): Promise<LanguageModelV3>;
+  /** It reports usage unasked, and refuses the option that asks for it. */
+  refusesStreamOptions?: boolean;
 }
 
-async function chatCompletions(id: string, baseURL: string, apiKey?: string): Promise<LanguageModelV3> {
-  const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
-  return createOpenAICompatible({ name: "compatible", baseURL, apiKey, includeUsage: true })(id);
-}
-
-const PROVIDERS = new Map<string, Provider>(
-  Object.entries({
+/** Without an `api`, a provider speaks chat completions. With no model named, the first whose key is set is used. */
+const PROVIDERS = new Map(
+  Object.entries<Provider>({
     anthropic: {
-      keyVariable: "ANTHROPIC_API_KEY",
+      api: "anthropic",
+      url: "https://api.anthropic.com/v1",
+      urlVariable: "ANTHROPIC_BASE_URL",
+      keyVariables: ["ANTHROPIC_API_KEY"],
       defaultModel: "claude-sonnet-4-6",
-      create: async (id, options) => (await import("@ai-sdk/anthropic")).createAnthropic(options)(id),
     },
     openai: {
-      keyVariable: "OPENAI_API_KEY",
+      api: "responses",
+      url: "https://api.openai.com/v1",
+      urlVariable: "OPENAI_BASE_URL",
+      keyVariables: ["OPENAI_API_KEY"],
       defaultModel: "gpt-5.4",
-      create: async (id, options) => (await import("@ai-sdk/openai")).createOpenAI(options)(id),
     },
-    ollama: {
-      keyVariable: "OLLAMA_API_KEY",
-      create: (id, { apiKey, baseURL = "http://127.0.0.1:11434/v1" }) => chatCompletions(id, baseURL, apiKey),
+    google: {
+      url: "https://generativelanguage.googleapis.com/v1beta/openai",
+      keyVariables: ["GEMINI_API_KEY", "GOOGLE_GENERATIVE_AI_API_KEY", "GOOGLE_API_KEY"],
+      defaultModel: "gemini-flash-latest",
+      wantsSignatures: true,
     },
-    compatible: {
-      keyVariable: "USHER_MODEL_KEY",
-      create: (id, { apiKey, baseURL }) => {
-        if (!baseURL) throw new SetupError(`The model compatible/${id} needs USHER_MODEL_URL.`);
-        return chatCompletions(id, baseURL, apiKey);
-      },
+    openrouter: {
+      url: "https://openrouter.ai/api/v1",
+      keyVariables: ["OPENROUTER_API_KEY"],
+      defaultModel: "openrouter/auto",
     },
-  } satisfies Record<string, Provider>),
+    deepseek: {
+      url: "https://api.deepseek.com/v1",
+      keyVariables: ["DEEPSEEK_API_KEY"],
+      defaultModel: "deepseek-flash",
+      wantsReasoning: true,
+    },
+    groq: {
+      url: "https://api.groq.com/openai/v1",
+      keyVariables: ["GROQ_API_KEY"],
+      defaultModel: "openai/gpt-oss-120b",
+    },
+    mistral: {
+      url: "https://api.mistral.ai/v1",
+      keyVariables: ["MISTRAL_API_KEY"],
+      defaultModel: "mistral-medium-latest",
+      refusesStreamOptions: true,
+    },
+    ollama: { url: "http://127.0.0.1:11434/v1", keyVariables: ["OLLAMA_API_KEY"] },
+    compatible: { keyVariables: ["USHER_MODEL_KEY"] },
+  }),
 );
 
+const variables = z.object({ USHER_MODEL: z.string().optional(), USHER_MODEL_URL: httpUrl.optional() });
+
 function defaultModelName(env: Env): string {
-  const found = [...PROVIDERS].find(([, { defaultModel, keyVariable }]) => defaultModel && env[keyVariable]);
+  const found = [...PROVIDERS].find(([, each]) => each.defaultModel && each.keyVariables.some((name) => env[name]));
   return found ? `${found[0]}/${found[1].defaultModel}` : "demo";
 }
 
+const providerOf = (model: ModelEntry["model"]): string | undefined =>
+  typeof model === "string" ? model.split("/")[0] : undefined;
+
 /** The main model, then its fallbacks. `USHER_MODEL_URL` serves the main model's provider, and no other. */
-export async function loadModels({ model, fallbacks }: AgentSettings, env: Env): Promise<Model[]> {
-  const { USHER_MODEL: main = model ?? defaultModelName(env), USHER_MODEL_URL: url } = parseEnv(coreVariables, env);
-  const provider = (name: string): string | undefined => name.split("/")[0];
-  const load = async (entry: (typeof fallbacks)[number]): Promise<Model> => {
-    if (typeof entry !== "string") return loadModel(entry.model, env, entry.url);
-    if (provider(entry) === provider(main)) return loadModel(entry, env, url);
-    if (provider(entry) !== "compatible") return loadModel(entry, env, undefined);
-    throw new SetupError(
-      `The fallback ${entry} needs an address of its own, since USHER_MODEL_URL is for ${main}; write { model: "${entry}", url: "https://…/v1" } in agent.fallbacks.`,
-    );
-  };
-  return Promise.all([main, ...fallbacks.filter((entry) => entry !== main)].map(load));
+export async function loadModels(settings: ModelSettings, env: Env, send: typeof fetch): Promise<Model[]> {
+  const { USHER_MODEL, USHER_MODEL_URL: url } = parseEnv(variables, env);
+  const main = USHER_MODEL ?? settings.model ?? defaultModelName(env);
+  const fallbacks = settings.fallbacks
+    .filter((entry) => entry.model !== main || entry.url)
+    .map((entry): ModelEntry => {
+      if (entry.url) return entry;
+      if (providerOf(entry.model) === providerOf(main)) return { ...entry, url };
+      if (providerOf(entry.model) !== "compatible") return entry;
+      throw new SetupError(
+        `The fallback ${entry.model} needs an address of its own, since USHER_MODEL_URL is for the main model; write { model: "${entry.model}", url: "https://…/v1" } in agent.fallbacks.`,
+      );
+    });
+  const entries = [{ model: main, url, contextTokens: settings.contextTokens }, ...fallbacks];
+  return Promise.all(
+    entries.map(async ({ model, url, contextTokens }): Promise<Model> => {
+      const loaded =
+        typeof model === "string"
+          ? await loadNamed(model, url, env, send)
+          : { name: `${model.provider.split(".")[0]}/${model.modelId}`, language: model as LanguageModelV3 };
+      return { ...loaded, limits: new Limits(loaded.name, contextTokens) };
+    }),
+  );
 }
 
-async function loadModel(name: string, env: Env, url: string | undefined): Promise<Model> {
+async function loadNamed(
+  name: string,
+  ownUrl: string | undefined,
+  env: Env,
+  send: typeof fetch,
+): Promise<Omit<Model, "limits">> {
   if (name === "demo") return { name, language: (await import("./demo.ts")).demoModel };
   const [, providerName = "", id = ""] = /^(\w+)\/(.+)$/.exec(name) ?? [];
   const provider = PROVIDERS.get(providerName);
@@ -80,10 +121,28 @@ async function loadModel(name: string, env: Env, url: string | undefined): Promi
       `The model "${name}" (USHER_MODEL, agent.model or agent.fallbacks) is not one of ${known} or demo.`,
     );
   }
-  const { keyVariable, defaultModel } = provider;
+  const { api, urlVariable, keyVariables, defaultModel, wantsReasoning, wantsSignatures } = provider;
+  const keyVariable = keyVariables.find((each) => env[each]) ?? keyVariables[0];
   const apiKey = env[keyVariable];
   if (defaultModel && !apiKey) throw new SetupError(`The model ${name} needs ${keyVariable}.`);
-  // These three serve their API under /v1, which people tend to leave off.
-  const baseURL = url && providerName !== "compatible" && new URL(url).pathname === "/" ? `${url}/v1` : url;
-  return { name, keyVariable, language: await provider.create(id, { apiKey, baseURL }) };
+
+  const usualUrl = (): string | undefined =>
+    urlVariable && env[urlVariable] ? parseEnv(z.object({ [urlVariable]: httpUrl }), env)[urlVariable] : provider.url;
+  const url = ownUrl ?? usualUrl();
+  if (!url) throw new SetupError(`The model ${name} needs USHER_MODEL_URL.`);
+  // Named providers serve their API under /v1, which people tend to leave off.
+  const baseURL = provider.url && new URL(url).pathname === "/" ? `${url}/v1` : url;
+  const language = await connect(provider, id, { apiKey, baseURL, fetch: modelFetch(send, baseURL) });
+  return { name, keyVariable, language, isChatApi: !api, wantsReasoning, wantsSignatures };
+}
+
+async function connect(
+  { api, refusesStreamOptions }: Provider,
+  id: string,
+  options: { apiKey?: string; baseURL: string; fetch: typeof fetch },
+): Promise<LanguageModelV3> {
+  if (api === "anthropic") return (await import("@ai-sdk/anthropic")).createAnthropic(options)(id);
+  if (api === "responses") return (await import("@ai-sdk/openai")).createOpenAI(options)(id);
+  const { createOpenAICompatible } = await import("@ai-sdk/openai-compatible");
+  return createOpenAICompatible({ ...options, name: "compatible", includeUsage: !refusesStreamOptions })(id);
 }

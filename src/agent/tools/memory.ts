@@ -19,6 +19,7 @@ export class Memory {
     idempotent: true,
     execute: async ({ note, forget }, { chatId }) => {
       const line = note?.replace(/\s+/g, " ").trim();
+      if (!line && !forget) throw new InputError('Give "note", the text to keep, or "forget".');
       const kept = await this.#records.update(this.#key(chatId), (notes = []) => {
         if (forget && !line && !notes.includes(forget)) throw new InputError("There is no note with that text.");
         const next = [...new Set([...notes.filter((each) => each !== forget), ...(line ? [line] : [])])];

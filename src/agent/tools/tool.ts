@@ -29,6 +29,21 @@ export function defineTool<Input extends z.ZodType>(tool: Tool<Input>): Tool<Inp
   return tool;
 }
 
+/** A tool as the model sees it. */
+export interface Offer {
+  name: string;
+  description: string;
+  schema: Record<string, unknown>;
+  /** Calling it ends the turn. */
+  endsTurn?: boolean;
+}
+
+export type OfferedTool = Tool & Offer;
+
+export function offerOf(name: string, { description, input }: Pick<Tool, "description" | "input">): Offer {
+  return { name, description, schema: z.toJSONSchema(input, { io: "input", target: "draft-7" }) };
+}
+
 export const toolSchema = z.strictObject({
   description: z.string().min(1),
   input: z.custom<z.ZodType>(isObjectSchema, "expected a z.object(…) that JSON Schema can express"),

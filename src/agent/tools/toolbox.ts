@@ -1,40 +1,31 @@
 /** Which tools a turn may use, and running one. What a role may not use is refused here, whatever the model asks for. */
-import { z } from "zod";
 import type { ToolCall, ToolResult } from "../../queue/records.ts";
 import { InputError, messageOf, SetupError } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
-import { shorten } from "../../util/text.ts";
-import { parseInput } from "../../util/wire.ts";
+import { paragraphs, preview, shorten } from "../../util/text.ts";
 import type { Mcp } from "../mcp/mcp.ts";
-import type { Role } from "../scene.ts";
-import type { Tool, ToolContext } from "./tool.ts";
+import type { Role } from "../view.ts";
+import { type Arguments, readArguments } from "./arguments.ts";
+import { ALREADY_DONE, type MadeCall, repeatsLastChange } from "./loops.ts";
+import { type Image, type OfferedTool, offerOf, TextAndImages, type Tool, type ToolContext } from "./tool.ts";
 
 const MAX_OUTPUT_CHARS = 32_000;
 
 /** Tasks cannot start tasks, so background work never multiplies by itself. */
 const FOR_PEOPLE_ONLY = ["delegate", "schedule"];
 
-/** A tool as the model sees it. */
-export interface Offer {
-  name: string;
-  description: string;
-  schema: Record<string, unknown>;
-}
-
-export type OfferedTool = Tool & Offer;
-
-export function offerOf(name: string, { description, input }: Pick<Tool, "description" | "input">): Offer {
-  const { $schema: _, ...schema } = z.toJSONSchema(input, { io: "input", target: "draft-7" });
-  return { name, description, schema };
-}
+/** A call's result. Its images are not checked yet. */
+export type Outcome = ToolResult & { images?: Image[] };
 
 /** A call that has been checked, and is ready to run. */
 export interface Invocation {
   /** The question for the chat, if the call needs approval. */
   request?: string;
   repeatable: boolean;
+  /** The call in a few words, if it may change something. */
+  change?: string;
   /** Whatever goes wrong becomes a result that the model can act on. */
-  run(context: ToolContext): Promise<ToolResult>;
+  run(context: ToolContext): Promise<Outcome>;
 }
 
 export class Toolbox {
@@ -69,23 +60,36 @@ export class Toolbox {
     return role === "delegate" || role === "schedule" || readOnly === true || this.#granted.includes(name);
   }
 
-  async prepare(role: Role, { name, input }: ToolCall): Promise<Invocation> {
+  /** `made` are the calls that the turn has made since the person last spoke. */
+  async prepare(role: Role, call: ToolCall, made: readonly MadeCall[] = []): Promise<Invocation> {
+    const { name } = call;
     const refuse = (why: string): Invocation => ({ repeatable: false, run: async () => this.#result(why, true) });
-    const tool = (await this.offers(role)).find((offered) => offered.name === name);
+    const tools = await this.offers(role);
+    const tool = tools.find((offered) => offered.name === name);
     if (!tool) return refuse(`There is no tool named ${name} in this turn.`);
-    let parsed: unknown;
+    const readOnly = new Set(tools.filter((each) => each.readOnly).map((each) => each.name));
+    if (repeatsLastChange(call, made, readOnly)) return refuse(ALREADY_DONE);
+    let read: Arguments;
     try {
-      parsed = parseInput(tool.input, input);
+      read = await readArguments(tool, call.input);
     } catch (error) {
       return refuse(`Wrong arguments: ${messageOf(error)}`);
     }
+    const { given, parsed, ignored } = read;
+    const note = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
     return {
-      request: tool.approval ? `May I run ${name} with these arguments?\n\n${visible(input)}` : undefined,
+      request: tool.approval ? `May I run ${name} with these arguments?\n\n${visible(given)}` : undefined,
       repeatable: Boolean(tool.idempotent || tool.readOnly),
+      change: tool.readOnly ? undefined : preview(this.#redact(`${name} ${JSON.stringify(given)}`)),
       run: async (context) => {
         try {
           const output = await tool.execute(parsed, context);
-          return this.#result(typeof output === "string" ? output : (JSON.stringify(output) ?? ""), false);
+          const { text, images } =
+            output instanceof TextAndImages
+              ? output
+              : { text: typeof output === "string" ? output : (JSON.stringify(output) ?? ""), images: undefined };
+          const result = this.#result(text, false);
+          return { ...result, output: paragraphs(result.output, note), images };
         } catch (error) {
           return this.#result(
             error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`,
@@ -97,7 +101,8 @@ export class Toolbox {
   }
 
   #result(output: string, isError: boolean): ToolResult {
-    return { output: shorten(this.#redact(output).toWellFormed(), MAX_OUTPUT_CHARS) || "Done.", isError };
+    const text = shorten(this.#redact(output).toWellFormed(), MAX_OUTPUT_CHARS);
+    return { output: text.trim() ? text : "Done.", isError };
   }
 }
 

@@ -1,5 +1,6 @@
 /** Files are not stored: they are downloaded when a turn needs them, after admission, and kept for a while in memory. */
-import type { Files, LoadedFile } from "../../agent/prompt/messages.ts";
+import type { Image } from "../../agent/tools/tool.ts";
+import type { Files, LoadedFile } from "../../agent/view.ts";
 import type { Attachment } from "../../queue/records.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { messageOf } from "../../util/errors.ts";
@@ -12,6 +13,7 @@ const MIB = 1024 * 1024;
 const MAX_FILE_MIB = 3.75;
 const MAX_FILES = 20;
 const CACHE_MIB = 32;
+const FROM_TOOL = "tool result ";
 const DOWNLOAD_TIMEOUT_MS = 30_000;
 
 const IMAGE_SIGNATURES = {
@@ -37,14 +39,28 @@ export class Attachments {
     return new Map(await untilAborted(Promise.all(loading), signal));
   }
 
+  /** Holds a tool's images for the prompts that follow. They cannot be had again once they have left the memory. */
+  keep(chatId: string, callId: string, images: readonly Image[]): Attachment[] {
+    return images.slice(0, MAX_FILES).map(({ bytes }, index) => {
+      const attachment = {
+        kind: "image",
+        name: `image ${index + 1}`,
+        ref: `${FROM_TOOL}${callId}.${index}`,
+        size: bytes.length,
+      } as const;
+      void this.#get(chatId, attachment, bytes);
+      return attachment;
+    });
+  }
+
   /** A download outlives the turn that began it, since the turn that supersedes that one wants the same file. */
-  #get(chatId: string, attachment: Attachment): Promise<LoadedFile> {
+  #get(chatId: string, attachment: Attachment, given?: Uint8Array): Promise<LoadedFile> {
     const key = `${chatId} ${attachment.ref}`;
     const cached = this.#cache.get(key);
     if (cached) return cached.file;
     const entry = {
       bytes: 0,
-      file: this.#download(chatId, attachment)
+      file: this.#download(chatId, attachment, given)
         .then((bytes): LoadedFile => {
           entry.bytes = bytes.length;
           return interpret(attachment, bytes);
@@ -56,9 +72,11 @@ export class Attachments {
     return entry.file;
   }
 
-  async #download(chatId: string, attachment: Attachment): Promise<Uint8Array> {
+  async #download(chatId: string, attachment: Attachment, given?: Uint8Array): Promise<Uint8Array> {
     const tooLarge = new Error(`it is larger than ${MAX_FILE_MIB} MiB`);
     if ((attachment.size ?? 0) > MAX_FILE_MIB * MIB) throw tooLarge;
+    if (given) return given;
+    if (attachment.ref.startsWith(FROM_TOOL)) throw new Error("it is no longer loaded");
     const channel = this.#context.channels.get(channelOf(chatId));
     const response = await channel?.download?.(attachment, AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS));
     if (!response?.ok || !response.body) {

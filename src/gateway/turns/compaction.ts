@@ -1,17 +1,16 @@
 /** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
+
 import { randomUUID } from "node:crypto";
-import { ModelFailure } from "../../agent/models/completion.ts";
-import { isLong, summaryRequest, toSummarize } from "../../agent/prompt/compaction.ts";
+import { ModelFailure } from "../../agent/models/errors.ts";
+import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";
+import { withoutRetracted } from "../../agent/view.ts";
 import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import type { Spent } from "../../queue/protocol.ts";
 import { openItems } from "../../queue/state.ts";
 import type { Context } from "../context.ts";
-import { loadSummary } from "./scene.ts";
+import { loadSummary } from "./view.ts";
 
 const ENTRIES_READ = 600;
-const BUDGET_CHARS = 100_000;
-/** For a model that has reported overflow. */
-const SMALL_BUDGET_CHARS = 8000;
 
 export function requestCompaction({ sendEvent, detach }: Context, chatId: string, overflowed: boolean): void {
   detach(
@@ -33,27 +32,22 @@ export async function compact(
   const openFrom = Math.min(
     ...openItems(state).map((item) => (item.kind === "person" && item.transcribed) || Number.POSITIVE_INFINITY),
   );
-  const budget = overflowed ? SMALL_BUDGET_CHARS : BUDGET_CHARS;
-  const old =
-    overflowed || isLong(entries)
-      ? toSummarize(
-          entries.filter(({ seq }) => seq < openFrom),
-          budget,
-        )
-      : [];
+  const settled = entries.filter(({ seq }) => seq < openFrom);
+  const old = overflowed || isLong(entries) ? toSummarize(settled, agent.summarySizes(state.model)) : [];
   const through = old.at(-1)?.seq;
   if (through === undefined) return { summarized: 0 };
 
   const spent: Spent[] = [];
   try {
-    const text = await agent.summarize(summaryRequest(summary, old, budget), state.model, closing, spent);
+    const text = await agent.summarize(summary, withoutRetracted(old, entries), state.model, {
+      signal: closing,
+      spent,
+    });
     await chats.apply(chatId, { type: "summary", text, through, spent });
     return { summarized: old.length };
   } catch (error) {
     if (!(error instanceof ModelFailure)) throw error;
-    // Otherwise the chat's next turn asks again.
-    return error.kind === "overflow" && !overflowed
-      ? compact(context, chatId, true)
-      : { summarized: 0, problem: error.message };
+    // The chat's next turn asks again.
+    return { summarized: 0, problem: error.message };
   }
 }

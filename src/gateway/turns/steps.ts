@@ -1,7 +1,9 @@
 /** The bodies of a run's steps. Each does what the store says is next, records it, and returns what is next then. */
 
-import type { Attempt } from "../../agent/agent.ts";
+import type { Thinking } from "../../agent/agent.ts";
+import type { Attempt } from "../../agent/models/completion.ts";
 import { isLong } from "../../agent/prompt/compaction.ts";
+import type { Outcome } from "../../agent/tools/toolbox.ts";
 import { type Instruction, instructionFor, leaseOf } from "../../queue/leases.ts";
 import type { Spent, Thought, Ticket } from "../../queue/protocol.ts";
 import { channelOf, PROBE_CHANNEL } from "../../queue/rules.ts";
@@ -17,7 +19,7 @@ import { Attachments } from "./attachments.ts";
 import { requestCompaction } from "./compaction.ts";
 import { record, underLease } from "./lease.ts";
 import { thinkForProbe } from "./probe.ts";
-import { attachmentsIn, loadCall, loadPurpose, loadScene } from "./scene.ts";
+import { attachmentsIn, loadCalls, loadPurpose, loadView } from "./view.ts";
 
 const PROGRESS_EVERY_MS = 100;
 
@@ -66,15 +68,15 @@ export class Steps {
     const { chatId } = ticket;
     return this.#once(ticket, step, async (state, turn, signal) => {
       if (channelOf(chatId) === PROBE_CHANNEL) await thinkForProbe(this.#context, chatId, turn.id, signal);
-      const scene = await loadScene(store, chatId, state, turn);
-      scene.files = await this.#attachments.load(chatId, attachmentsIn(scene), signal);
+      const view = await loadView(store, chatId, state, turn);
+      view.files = await this.#attachments.load(chatId, attachmentsIn(view), signal);
       const attempt: Attempt = { signal, spent: [], onText: this.#progress(chatId, turn, signal) };
       const spent = (): Spent[] => attempt.spent.map((call) => ({ ...call, turn: turn.id, item: turn.items[0] }));
-      let thought: Thought = { type: "failure", reason: "today's budget for background work is spent" };
+      let thinking: Thinking = { thought: { type: "failure", reason: "today's budget for background work is spent" } };
       try {
-        if (scene.role !== "events" || !(await usage.isOverBudget()))
-          thought = await inSpan(startSpan("model", turn.items, { "chat.id": chatId }), async (span) => {
-            const result = await untilAborted(agent.think(scene, attempt), signal);
+        if (view.role !== "events" || !(await usage.isOverBudget()))
+          thinking = await inSpan(startSpan("model", turn.items, { "chat.id": chatId }), async (span) => {
+            const result = await untilAborted(agent.think(view, attempt), signal);
             span.setAttributes(usageAttributes(attempt.spent));
             return result;
           });
@@ -84,14 +86,15 @@ export class Steps {
         if (attempt.spent.length > 0) detach("count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
         throw error;
       }
+      const { thought, crowded = false } = thinking;
       const outcome = await record(
         this.#context,
         chatId,
         { type: "thought", ticket, step, thought, spent: spent() },
         signal,
       );
-      if (thought.type !== "calls" && agent.canSummarize && (attempt.overflowed || isLong(scene.earlier))) {
-        requestCompaction(this.#context, chatId, attempt.overflowed === true);
+      if (thought.type !== "calls" && agent.canSummarize && (crowded || isLong(view.earlier))) {
+        requestCompaction(this.#context, chatId, crowded);
       }
       return { state: outcome.state, did: describe(thought) };
     });
@@ -103,11 +106,12 @@ export class Steps {
     return this.#once(ticket, step, async (loaded, turn, signal) => {
       const [pending] = turn.pending;
       if (!pending) return { state: loaded };
-      const [call, purpose] = await Promise.all([
-        loadCall(store, chatId, turn, pending),
+      const [{ call, made }, purpose] = await Promise.all([
+        loadCalls(store, chatId, turn, pending),
         loadPurpose(store, chatId, turn),
       ]);
-      const { request, repeatable, run } = await untilAborted(agent.toolbox.prepare(purpose.role, call), signal);
+      const invocation = agent.toolbox.prepare(purpose.role, call, made);
+      const { request, repeatable, change, run } = await untilAborted(invocation, signal);
       if (request && pending.approval?.status !== "granted") {
         const { state } = await chats.apply(chatId, { type: "approval-request", ticket, step, request });
         return { state, did: "asked for approval" };
@@ -119,13 +123,15 @@ export class Steps {
         this.#previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
       const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
       // The step returns on an abort even if the tool ignores it: a step that lingers holds up the next run.
-      const result =
+      const { images, ...result }: Outcome =
         before.turn?.pending[0]?.started && !repeatable
           ? { output: UNKNOWN_OUTCOME, isError: true }
           : await inSpan(startSpan(`tool ${call.name}`, turn.items, { "chat.id": chatId }), () =>
               untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal),
             );
-      const outcome = await record(this.#context, chatId, { type: "tool-result", ticket, step, result }, signal);
+      if (images?.length) result.attachments = this.#attachments.keep(chatId, callId, images);
+      const input = { type: "tool-result", ticket, step, result, change: result.isError ? undefined : change } as const;
+      const outcome = await record(this.#context, chatId, input, signal);
       return {
         state: outcome.state,
         did: result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`,
@@ -133,16 +139,14 @@ export class Steps {
     });
   }
 
-  #progress(chatId: string, turn: Turn, signal: AbortSignal): (text: string) => void {
-    let shownAt = 0;
-    return (text) => {
-      if (
-        turn.kind !== "person" ||
-        signal.aborted ||
-        Date.now() < Math.max(turn.windowEnd, shownAt + PROGRESS_EVERY_MS)
-      )
-        return;
-      shownAt = Date.now();
+  #progress(chatId: string, turn: Turn, signal: AbortSignal): Attempt["onText"] {
+    if (turn.kind !== "person") return undefined;
+    let shown = { text: "", at: 0 };
+    return (read) => {
+      if (signal.aborted || Date.now() < Math.max(turn.windowEnd, shown.at + PROGRESS_EVERY_MS)) return;
+      const text = read();
+      if (text === shown.text) return;
+      shown = { text, at: Date.now() };
       this.#previews.update(chatId, { type: "progress", turn: turn.id, text });
     };
   }

@@ -1,10 +1,10 @@
-import { today } from "../../agent/prompt/system.ts";
 import type { Config } from "../../config/schema.ts";
 import type { Priority } from "../../queue/priority.ts";
 import type { Spent } from "../../queue/protocol.ts";
-import type { Usage } from "../../queue/records.ts";
+import { addUsage, type Usage } from "../../queue/records.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
+import { localTime } from "../../util/time.ts";
 
 export type UsageByTier = Partial<Record<Priority, Usage>>;
 
@@ -26,11 +26,10 @@ export class DailyUsage {
     const write = async (): Promise<void> => {
       const batch = this.#unwritten.splice(0);
       if (batch.length === 0) return;
-      await this.#days.update(today(this.#config.timeZone), (tiers = {}) => {
-        for (const { item, inputTokens, outputTokens } of batch) {
-          const tier = item?.priority ?? "P3";
-          const sum = tiers[tier] ?? { inputTokens: 0, outputTokens: 0 };
-          tiers[tier] = { inputTokens: sum.inputTokens + inputTokens, outputTokens: sum.outputTokens + outputTokens };
+      await this.#days.update(localTime(Date.now(), this.#config.timeZone).date, (tiers = {}) => {
+        for (const call of batch) {
+          const tier = call.item?.priority ?? "P3";
+          tiers[tier] = addUsage(tiers[tier], call);
         }
         return tiers;
       });
@@ -41,7 +40,7 @@ export class DailyUsage {
 
   async today(): Promise<UsageByTier> {
     await this.#writing.catch(() => {});
-    return (await this.#days.get(today(this.#config.timeZone))) ?? {};
+    return (await this.#days.get(localTime(Date.now(), this.#config.timeZone).date)) ?? {};
   }
 
   async isOverBudget(): Promise<boolean> {

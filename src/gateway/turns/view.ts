@@ -1,7 +1,7 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
-import type { Entries } from "../../agent/prompt/messages.ts";
-import type { Scene } from "../../agent/scene.ts";
-import type { Attachment, EventMessage, ToolCall } from "../../queue/records.ts";
+import { type MadeCall, madeCalls } from "../../agent/tools/loops.ts";
+import type { Entries, TurnView } from "../../agent/view.ts";
+import type { Attachment, EventMessage, Preamble, ToolCall } from "../../queue/records.ts";
 import type { ChatState, PendingCall, Turn } from "../../queue/state.ts";
 import { logOf } from "../../queue/turns.ts";
 import type { Store } from "../../store/store.ts";
@@ -16,7 +16,7 @@ export async function loadPurpose(
   store: Store,
   chatId: string,
   turn: Turn,
-): Promise<Pick<Scene, "role" | "chatId" | "events">> {
+): Promise<Pick<TurnView, "role" | "chatId" | "events">> {
   if (turn.kind === "person") return { role: "person", chatId, events: [] };
   const tiers = new Map(turn.items.map((item) => [item.id, item.priority]));
   const events = (await store.messages(chatId, [...tiers.keys()]))
@@ -37,46 +37,70 @@ export async function loadSummary(
   return through > state.contextAfter ? { summary: text, after: through } : { after: state.contextAfter };
 }
 
-export async function loadScene(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<Scene> {
-  const [purpose, { summary, after }] = await Promise.all([
+/** The turn's own preamble if it has fixed one, so that a note or a summary which comes meanwhile waits for the next. */
+async function loadPreamble(
+  store: Store,
+  chatId: string,
+  state: ChatState,
+  turn: Turn,
+): Promise<Pick<TurnView, keyof Preamble>> {
+  const [fixed] = turn.steps > 0 ? await store.read(chatId, "preambles", { limit: 1, newest: true }) : [];
+  return fixed?.entry.turn === turn.id && fixed.entry.after >= state.contextAfter
+    ? fixed.entry
+    : loadSummary(store, chatId, state);
+}
+
+export async function loadView(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<TurnView> {
+  const [purpose, preamble] = await Promise.all([
     loadPurpose(store, chatId, turn),
-    loadSummary(store, chatId, state),
+    loadPreamble(store, chatId, state, turn),
   ]);
-  const scene = { ...purpose, model: state.model, summary };
-  const transcript = (limit: number): Promise<Entries> =>
-    store.read(chatId, "transcript", { after, limit, newest: true });
+  const isTask = purpose.role !== "person" && purpose.role !== "events";
+  // Each entry takes a number, so the turn has added no more than this.
+  const limit = EARLIER_ENTRIES + (state.seq - turn.id);
+  const transcript = isTask
+    ? []
+    : await store.read(chatId, "transcript", { after: preamble.after, limit, newest: true });
+  const after = (transcript[0]?.seq ?? preamble.after + 1) - 1;
+  const view = { ...purpose, ...preamble, after, model: state.model, turn: turn.id, startedAt: turn.startedAt };
 
   if (turn.kind === "system") {
     const current = await store.read(chatId, "notes", { limit: turn.steps + 1 });
-    const earlier = purpose.role === "events" ? await transcript(EARLIER_ENTRIES) : [];
-    return { ...scene, earlier, current, overflow: turn.overflow, noise: turn.noise };
+    // A notice that is delivered during the turn would change the prompt's beginning.
+    const earlier = transcript.filter(({ seq, entry }) => seq < turn.id || entry.kind === "retraction");
+    return { ...view, earlier, current, overflow: turn.overflow, noise: turn.noise };
   }
   // A report that came after the person wrote is not what they are talking about, and stays out of their turn.
   const wroteAt = Math.max(...turn.items.map((item) => item.at));
-  const entries = (await transcript(EARLIER_ENTRIES + turn.steps * 2 + turn.items.length)).filter(
-    ({ entry }) => entry.kind !== "report" || entry.at <= wroteAt,
-  );
+  const entries = transcript.filter(({ entry }) => entry.kind !== "report" || entry.at <= wroteAt);
   const from = Math.min(turn.id, ...turn.items.map((item) => item.transcribed ?? turn.id));
   // One that came between two of their messages goes before both, or it would read as the answer to the first.
   const isOwn = ({ seq, entry }: Entries[number]): boolean => seq >= from && entry.kind !== "report";
-  return { ...scene, earlier: entries.filter((each) => !isOwn(each)), current: entries.filter(isOwn) };
+  return { ...view, earlier: entries.filter((each) => !isOwn(each)), current: entries.filter(isOwn) };
 }
 
 /** The turn's own files, and the last few before it, which a follow-up question is likely to be about. */
-export function attachmentsIn({ earlier, current }: Scene): Attachment[] {
+export function attachmentsIn({ earlier, current }: TurnView): Attachment[] {
   const of = (entries: Entries): Attachment[] =>
-    entries.flatMap(({ entry }) => (entry.kind === "user" ? (entry.attachments ?? []) : []));
+    entries.flatMap(({ entry }) => (entry.kind === "user" || entry.kind === "result" ? (entry.attachments ?? []) : []));
   return [...of(earlier.slice(-RECENT_ENTRIES)).slice(-RECENT_FILES), ...of(current)];
 }
 
-export async function loadCall(
+/** The call that is next, and those that the turn has made before it. */
+export async function loadCalls(
   store: Store,
   chatId: string,
   turn: Turn,
   { of, index }: PendingCall,
-): Promise<ToolCall> {
+): Promise<{ call: ToolCall; made: MadeCall[] }> {
+  const after = turn.kind === "person" ? turn.id : 0;
+  const entries = await store.read(chatId, logOf(turn), {
+    after,
+    limit: EARLIER_ENTRIES + turn.steps * 2,
+    newest: true,
+  });
   const [found] = await store.read(chatId, logOf(turn), { after: of - 1, limit: 1 });
   const call = found?.entry.kind === "calls" ? found.entry.calls[index] : undefined;
   if (!call) throw new Error(`The tool call ${of}.${index} of ${chatId} is not in the store.`);
-  return call;
+  return { call, made: madeCalls(entries) };
 }

@@ -1,0 +1,41 @@
+/** What a model's output means for its turn. */
+import type { Thought } from "../queue/protocol.ts";
+import { paragraphs } from "../util/text.ts";
+import type { Completion } from "./models/completion.ts";
+import { ENDINGS, verdict } from "./prompt/briefing.ts";
+import { readArguments } from "./tools/arguments.ts";
+import { isLooping, madeCalls } from "./tools/loops.ts";
+import type { TurnView } from "./view.ts";
+
+export async function conclude(
+  view: TurnView,
+  { text, calls, original }: Pick<Completion, "text" | "calls" | "original">,
+): Promise<Thought> {
+  const [ending] = ENDINGS[view.role];
+  if (isLooping(calls, madeCalls(view.current)))
+    return failure(view, `the model kept calling ${calls[0]?.name} in the same way`);
+  if (calls.some(({ name }) => name !== ending?.name)) return { type: "calls", text, calls, original };
+  if (view.role === "check" && ending) {
+    const read = await readArguments({ ...ending, input: verdict }, calls[0]?.input ?? text).catch(() => undefined);
+    return read ? { type: "answer", text: JSON.stringify(read.parsed) } : failure(view, "the model gave no verdict");
+  }
+  // A model that has no tools can only write the name.
+  if (calls.length > 0 || (ending && text.replace(/\W/g, "") === ending.name)) return { type: "silence" };
+  const earlier = earlierWords(view, text);
+  if (text || earlier) return { type: "answer", text, ...(earlier && { earlier }), ...(original && { original }) };
+  return ending ? { type: "silence" } : failure(view, "the model gave an empty answer");
+}
+
+export function failure(view: TurnView, reason: string): Thought {
+  const earlier = view.role === "check" ? "" : earlierWords(view, "");
+  return { type: "failure", reason, ...(earlier && { earlier }) };
+}
+
+/** What the model wrote beside its tool calls in this turn, less whatever it says again later. */
+function earlierWords({ role, turn, current }: TurnView, final: string): string {
+  const own = current.filter(({ seq }) => role !== "person" || seq > turn);
+  const texts = own.flatMap(({ entry }) => (entry.kind === "calls" ? [entry.text.trim()] : []));
+  return paragraphs(
+    ...texts.filter((text, index) => ![...texts.slice(index + 1), final].some((later) => later.includes(text))),
+  );
+}

@@ -1,0 +1,127 @@
+/** What a provider's error means, and what to do about it. The status alone does not say: no credit is 400, 402 or 429. */
+import { APICallError, InvalidPromptError, LoadAPIKeyError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
+
+const DETAIL_CHARS = 2000;
+
+export type FailureKind =
+  /** Worth another try. */
+  | "passing"
+  /** The model is unfit until someone mends something. */
+  | "broken"
+  /** Something in the form of this request was refused. */
+  | "rejected"
+  /** The request was understood, but what it says was refused, or the answer was of no use. */
+  | "declined"
+  | "overflow"
+  | "no-tools";
+
+/** Its message is fit to show in the chat; `detail` is the provider's own text, for the log. */
+export class ModelFailure extends Error {
+  readonly kind: FailureKind;
+  readonly detail: string;
+  /** What the operator can do, if we know. */
+  readonly fix: string | undefined;
+  readonly retryAfterMs: number;
+
+  constructor(kind: FailureKind, message: string, more: { detail?: string; fix?: string; retryAfterMs?: number } = {}) {
+    super(message);
+    this.kind = kind;
+    this.detail = more.detail ?? "";
+    this.fix = more.fix;
+    this.retryAfterMs = more.retryAfterMs ?? 0;
+  }
+
+  get withFix(): string {
+    return this.fix ? `${this.message}; ${this.fix}` : this.message;
+  }
+}
+
+const NO_CREDIT =
+  /credit balance|insufficient[ _](quota|balance|credits|funds)|more credits|credits are depleted|billing_(error|hard_limit)|blocked_api_access|usage limits/i;
+const WRONG_KEY = /api.?key (is )?(not valid|invalid|expired)|api_key_invalid|(invalid|incorrect|valid).(x-)?api.?key/i;
+const MODERATION =
+  /moderation|flagged|content.(filter|policy|management|exists risk)|usage polic|prohibited.content|guardrail/i;
+const NO_TOOLS =
+  /not support (tool|function)|(tools?|tool use|tool calling|function calling)\W+(is |are )?not (supported|enabled)|that support tool|enable-auto-tool-choice|requires --jinja/i;
+/** Some servers say this with a 404 or a 500, which would otherwise count against the model. */
+const NO_IMAGES = /support.{0,40}image|image.{0,40}support|not a multimodal|missing data required for image/i;
+const NO_MODEL =
+  /model_not_found|model.{0,80}(not found|not exist|decommissioned)|(invalid|unknown|not a valid) model|supported api model names/i;
+const OVERFLOW =
+  /context.(length|window|size|limit)|(prompt|input) (is )?too long|too many tokens|maximum.*tokens.*exceed|token count.*exceeds|reduce the length|maximum (prompt|model) length/i;
+/** A request that is larger than a whole minute's allowance will never pass, though its status may be 429. */
+const OVER_ALLOWANCE = /request too large for/i;
+/** llama.cpp, when requests that each fit have filled its memory together. */
+const MEMORY_FULL = /context size has been exceeded/i;
+/** Local servers answer 500 when a chat template refuses the conversation, or a tool's schema does not compile. */
+const TEMPLATE = /jinja|template|grammar|schema/i;
+/** Groq answers 400 when the model has garbled a tool call. */
+const BAD_CALL = /tool_use_failed/;
+
+const STATED_LIMITS = [
+  /"n_ctx":\s*(\d+)/,
+  /(\d+) maximum/,
+  /context limit:[\d +]+> (\d+)/,
+  /(?:context (?:length|size|window)|(?:prompt|model) length|tokens allowed|\bLimit)\D{1,12}(\d{3,})/,
+];
+
+/** The size of the model's context, if an overflow error gives it. */
+export function statedLimit({ detail }: ModelFailure): number | undefined {
+  const text = detail.replace(/(?<=\d),(?=\d{3})/g, "");
+  const found = STATED_LIMITS.map((pattern) => pattern.exec(text)?.[1]).find(Boolean);
+  return found ? Number(found) : undefined;
+}
+
+export function explain(error: unknown, { name, keyVariable }: { name: string; keyVariable?: string }): ModelFailure {
+  if (error instanceof ModelFailure) return error;
+  const answer = APICallError.isInstance(error) ? error : undefined;
+  const detail = (answer?.responseBody || describe(error)).slice(0, DETAIL_CHARS);
+  // An error in the middle of a stream has its status in its body, if anywhere.
+  const status = answer?.statusCode ?? Number(/"code":"?([45]\d\d)\b/.exec(detail)?.[1] ?? 0);
+  const retryAfterMs = Number(answer?.responseHeaders?.["retry-after"]) * 1000 || 0;
+  const failure = (kind: FailureKind, message: string, fix?: string): ModelFailure =>
+    new ModelFailure(kind, message, { detail, fix, retryAfterMs });
+  const key = keyVariable ? `the key in ${keyVariable}` : "its key";
+
+  if (status === 402 || NO_CREDIT.test(detail))
+    return failure("broken", `${name} is out of credit`, `add some to the account of ${key}`);
+  if (status === 401 || WRONG_KEY.test(detail) || LoadAPIKeyError.isInstance(error))
+    return failure("broken", `${name} refused ${key}`, "put a valid one there, and restart");
+  if (
+    status === 413 ||
+    OVER_ALLOWANCE.test(detail) ||
+    (status !== 429 && OVERFLOW.test(detail) && !MEMORY_FULL.test(detail))
+  )
+    return failure("overflow", `it is too long for ${name}`, "send less, or use a model with a larger context");
+  if (status === 429)
+    return failure("passing", `${name} answered with HTTP 429`, "it is over its rate limit, so wait a little");
+  if (MODERATION.test(detail))
+    return failure("declined", `${name} refused this request for its content`, "try other words");
+  if (NO_TOOLS.test(detail)) return failure("no-tools", `${name} cannot use tools`);
+  if (NO_IMAGES.test(detail)) return failure("rejected", `${name} did not accept an image`);
+  if (status === 404 || NO_MODEL.test(detail)) {
+    const fix = name.startsWith("ollama/")
+      ? `run \`ollama pull ${name.slice("ollama/".length)}\``
+      : "check its name and address";
+    return failure("broken", `there is no model ${name}`, fix);
+  }
+  if (status === 403) return failure("broken", `${name} refused ${key}`, "check that the key may use this model");
+  if (UnsupportedFunctionalityError.isInstance(error) || InvalidPromptError.isInstance(error))
+    return failure("rejected", `${name} cannot take this request`);
+  if (status < 400)
+    return failure(
+      "passing",
+      `the connection to ${name} failed`,
+      /ECONNREFUSED/.test(detail) ? "check that it is running" : undefined,
+    );
+  const mayPass = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !TEMPLATE.test(detail));
+  return failure(mayPass ? "passing" : "rejected", `${name} answered with HTTP ${status}`);
+}
+
+/** `fetch` hides the reason in `cause`, and one that gathers several addresses' errors has a code but no message. */
+function describe(error: unknown): string {
+  if (!(error instanceof Error)) return JSON.stringify(error) ?? "";
+  const own = error.message || ((error as NodeJS.ErrnoException).code ?? "");
+  const cause = error.cause instanceof Error ? describe(error.cause) : "";
+  return own.includes(cause) ? own : `${own}: ${cause}`;
+}

@@ -1,0 +1,70 @@
+/** Takes out of an answer what a server should have parsed and did not: the model's reasoning, and its tool markup. */
+
+const NAME = "(?:think|thinking|thought|reasoning|seed:think|mm:think)";
+const OPENS = String.raw`<${NAME}>|\[THINK\]|◁think▷|<\|START_THINKING\|>|<\|channel>thought|(?:<\|start\|>assistant)?<\|channel\|>analysis`;
+const CLOSES = String.raw`</${NAME}>|\[/THINK\]|◁/think▷|<\|END_THINKING\|>|<channel\|>|<\|channel\|>final<\|message\|>`;
+/** A tag with a word and a space before it is being talked about, as in "put it in a <think> tag". */
+const NOT_IN_PROSE = String.raw`(?<![\w,:] |["'(])`;
+
+const LEADING_BLOCK = new RegExp(String.raw`^\s*(?:${OPENS}).*?(?:${CLOSES}|$)`, "s");
+const LATER_BLOCK = new RegExp(`${NOT_IN_PROSE}(?:${OPENS}).*?(?:${CLOSES}|$)`, "gs");
+/** Many templates write the opening tag themselves, so that only the closing one is in the answer. */
+const BARE_CLOSE = new RegExp(String.raw`${NOT_IN_PROSE}(?:${CLOSES})|(?:${CLOSES})(?=\n|\p{L})`, "u");
+const ANY_OPEN = new RegExp(OPENS);
+const END_TOKENS = /<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>/g;
+const CODE = /```.*?(?:```|$)|`[^`\n]+`/gs;
+
+const TOOL_MARKUP = new RegExp(
+  [
+    String.raw`<(?:[\w-]+:)?(?:tool_?calls?|function_calls?|tool_use)>(?=\s*[{[<]|\w|\s*$)`,
+    String.raw`<function=[\w-]+|<invoke name=`,
+    String.raw`\[TOOL_CALLS\](?=\s*[[\w])`,
+    String.raw`<\|(?:python_tag|tool_calls?\w*|START_ACTION)\|?>`,
+    "<｜(?:tool▁call|DSML｜)",
+    String.raw`(?:<\|channel\|>)?commentary to=functions\.`,
+    "^```tool_(?:code|call)",
+  ].join("|"),
+  "i",
+);
+/** Llama and Qwen's coders write a call as JSON and nothing else. */
+const BARE_CALL =
+  /^(?:```(?:json)?\s*)?\[?\s*\{\s*(?:"type":\s*"function",\s*)?"name":\s*"([\w-]+)",\s*"(?:arguments|parameters)"/;
+
+export interface Visible {
+  text: string;
+  /** It tried to call a tool in its text. What it wrote from there on is left out. */
+  hadMarkup: boolean;
+  startedInReasoning: boolean;
+}
+
+/** Of the same length, with the code blotted out: a tag in code is an example. */
+function outsideCode(text: string): string {
+  return text.replace(CODE, (code) => (code.startsWith("```tool_") ? code : "x".repeat(code.length)));
+}
+
+export function visible(raw: string, toolNames: readonly string[]): Visible {
+  let text = raw;
+  while (LEADING_BLOCK.test(text)) text = text.replace(LEADING_BLOCK, "");
+
+  const close = BARE_CLOSE.exec(outsideCode(text));
+  const startedInReasoning = close !== null && !ANY_OPEN.test(text.slice(0, close.index));
+  if (startedInReasoning) text = text.slice(close.index + close[0].length);
+
+  const leaks = [LATER_BLOCK, END_TOKENS];
+  for (const leak of leaks) {
+    for (const { index, 0: found } of [...outsideCode(text).matchAll(leak)].reverse())
+      text = text.slice(0, index) + text.slice(index + found.length);
+  }
+  text = text.trim();
+
+  const markupAt = toolNames.includes(BARE_CALL.exec(text)?.[1] ?? "") ? 0 : outsideCode(text).search(TOOL_MARKUP);
+  const hadMarkup = markupAt >= 0 || (!text && TOOL_MARKUP.test(raw));
+  return { text: markupAt < 0 ? text : text.slice(0, markupAt).trimEnd(), hadMarkup, startedInReasoning };
+}
+
+/** For a preview. What may yet turn out to be a tag, a call or reasoning is held back. */
+export function visibleSoFar(raw: string, toolNames: readonly string[], startsInReasoning: boolean): string {
+  const { text, startedInReasoning } = visible(raw, toolNames);
+  if (startsInReasoning && !startedInReasoning) return "";
+  return /^(```(json)?\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(/[<[◁]\S{0,30}$/, "").trimEnd();
+}

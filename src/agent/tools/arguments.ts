@@ -1,0 +1,103 @@
+/** Reads a call's arguments. Small models fill them loosely, so whatever can mean only one thing is accepted. */
+import { InputError, messageOf } from "../../util/errors.ts";
+import { isRecord, parseInput } from "../../util/wire.ts";
+import { plainSchema } from "../models/schemas.ts";
+import type { OfferedTool } from "./tool.ts";
+
+type Schema = Record<string, unknown>;
+type ParseJson = (text: string) => unknown;
+
+/** Some models put the arguments inside one of these. */
+const WRAPPERS = ["arguments", "parameters", "properties", "args", "input"];
+
+export interface Arguments {
+  /** As the tool is given them, before its own schema's defaults and transforms. */
+  given: unknown;
+  parsed: unknown;
+  /** Names that the tool does not have. */
+  ignored: string[];
+}
+
+/** Its error tells the model what to write instead. */
+export async function readArguments(tool: Pick<OfferedTool, "schema" | "input">, input: unknown): Promise<Arguments> {
+  const { default: json5 } = await import("json5");
+  const schema = plainSchema(tool.schema);
+  const names = Object.keys(propertiesOf(schema));
+  try {
+    const given = loosen(
+      unwrap(loosen(input, { type: "object" }, json5.parse), names),
+      schema,
+      json5.parse,
+      tool.schema,
+    );
+    const keys = isRecord(given) ? Object.keys(given) : [];
+    const ignored =
+      names.length === 0 || tool.schema.additionalProperties ? [] : keys.filter((key) => !names.includes(key));
+    if (ignored.length > 0 && ignored.length === keys.length)
+      throw new InputError(`"${ignored[0]}" is not a known key.`);
+    return { given, parsed: parseInput(tool.input, given), ignored };
+  } catch (error) {
+    throw new InputError(`${messageOf(error)} Give a JSON object with ${names.join(", ") || "no keys"}.`);
+  }
+}
+
+const record = (value: unknown): Schema => (isRecord(value) ? value : {});
+const propertiesOf = (schema: Schema): Schema => record(schema.properties);
+const spelling = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, "");
+
+function unwrap(input: unknown, names: string[]): unknown {
+  const [[key = "", inner] = [], ...others] = Object.entries(record(input));
+  return others.length === 0 && WRAPPERS.includes(key) && !names.includes(key) && isRecord(inner) ? inner : input;
+}
+
+/** The one of `choices` that `word` is, in any case and with any separators. */
+function meant(word: string, choices: unknown[]): string {
+  const near = choices.filter((choice) => spelling(String(choice)) === spelling(word));
+  return choices.includes(word) || near.length !== 1 ? word : String(near[0]);
+}
+
+/** A number is never made into a text, since 1.10 and 007 would have lost digits by then. */
+function loosen(value: unknown, schema: Schema, parseJson: ParseJson, original: Schema = {}): unknown {
+  const { type } = schema;
+  if (typeof value === "string") {
+    if (Array.isArray(schema.enum)) return meant(value, schema.enum);
+    if (type === "string" || type === undefined) return value;
+    if (type === "boolean") return /^(true|false)$/i.test(value) ? /^t/i.test(value) : value;
+    if (type === "number" || type === "integer")
+      return /^-?\d{1,15}(\.\d+)?$/.test(value.trim()) ? Number(value) : value;
+    const inner = jsonIn(value, parseJson);
+    if (type === "object" ? isRecord(inner) : Array.isArray(inner)) return loosen(inner, schema, parseJson, original);
+    // "a, b" could be one item or two.
+    return type === "array" && !/[,[]/.test(value) ? [loosen(value, record(schema.items), parseJson)] : value;
+  }
+  if (type === "array" && value !== null) {
+    const items = Array.isArray(value) ? value : [value];
+    return items.map((item) => loosen(item, record(schema.items), parseJson, record(original.items)));
+  }
+  if (type !== "object" || !isRecord(value)) return value;
+
+  const properties = propertiesOf(schema);
+  const entries = Object.entries(value).flatMap(([key, each]) => {
+    const name = meant(key, Object.keys(properties));
+    if (!Object.hasOwn(properties, name) || (name !== key && name in value)) return [[key, each]];
+    const [plain, whole] = [record(properties[name]), record(propertiesOf(original)[name])];
+    const isOptional = !(Array.isArray(schema.required) && schema.required.includes(name));
+    const isBlank =
+      each === null ? !JSON.stringify(whole).includes('"null"') : each === "" && !isFreeText(plain, whole);
+    return isOptional && isBlank ? [] : [[name, loosen(each, plain, parseJson, whole)]];
+  });
+  return Object.fromEntries(entries);
+}
+
+function isFreeText(plain: Schema, whole: Schema): boolean {
+  return (plain.type ?? "string") === "string" && !plain.enum && !whole.pattern && !whole.format && !whole.minLength;
+}
+
+/** Takes single quotes, trailing commas and a code fence around it. */
+function jsonIn(text: string, parseJson: ParseJson): unknown {
+  try {
+    return parseJson(text.trim().replace(/^```\w*|```$/g, ""));
+  } catch {
+    return undefined;
+  }
+}

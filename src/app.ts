@@ -30,6 +30,7 @@ import { createLogger, type Logger } from "./telemetry/log.ts";
 import { startTracing } from "./telemetry/tracing.ts";
 import { parseEnv } from "./util/env.ts";
 import { messageOf, SetupError } from "./util/errors.ts";
+import { createNetwork } from "./util/network.ts";
 import { redactor, storedToken, tokenPath } from "./util/secrets.ts";
 import { pause } from "./util/time.ts";
 
@@ -65,6 +66,7 @@ export async function startApp(cwd: string): Promise<App> {
   );
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
 
+  const network = await createNetwork(env, (message) => log.warn(message));
   const stopTracing = await startTracing(env);
   const listener = await listen(variables.HOST, variables.PORT);
   const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
@@ -73,7 +75,7 @@ export async function startApp(cwd: string): Promise<App> {
   const gateway = new Gateway({ config, store, agent, sendEvent, redact, log });
   const { channels, commands, closing } = gateway.context;
 
-  const host = channelHost(gateway, publicUrl);
+  const host = channelHost(gateway, publicUrl, network);
   const loaded = await loadChannels(env, host);
   for (const channel of loaded) channels.set(channel.name, channel);
   if (!loaded.some(({ name }) => name === channelOf(config.notify))) {

@@ -2,6 +2,7 @@ import type { SendFailure } from "../queue/protocol.ts";
 import type { Attachment, Button } from "../queue/records.ts";
 import type { Collection } from "../store/collection.ts";
 import type { Logger } from "../telemetry/log.ts";
+import type { Network } from "../util/network.ts";
 
 /** A person's message, verified, parsed and from an allowed sender. */
 export interface Inbound {
@@ -37,6 +38,8 @@ export interface ChannelHost {
   commands(): { name: string; description: string }[];
   /** Where platforms reach this gateway, if they can. */
   publicUrl: string | undefined;
+  /** For every connection to the platform, so that the proxy variables are obeyed. */
+  network: Network;
   log: Logger;
 }
 

@@ -12,9 +12,22 @@ export function loadEnv(cwd: string): Env {
   // A folder of that name is someone's Python environment.
   const exists = statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
   const fromFile = exists ? parse(asSetupError("", () => decodeText(readFileSync(path), path))) : {};
-  for (const [name, value] of Object.entries(fromFile)) if (value) process.env[name] ||= value;
-  const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()]);
-  return Object.fromEntries(trimmed.filter(([, value]) => value));
+  for (const [name, value] of Object.entries(fromFile).filter(([name, value]) => counts(name, value) && !isSet(name))) {
+    process.env[name] = value;
+  }
+  const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()] as const);
+  return Object.fromEntries(trimmed.filter(([name, value]) => counts(name, value)));
+}
+
+/** An empty variable counts as unset, except NO_PROXY: empty, it sends loopback through the proxy too. */
+function counts(name: string, value: string | undefined): boolean {
+  return Boolean(value) || (value === "" && /^no_proxy$/i.test(name));
+}
+
+/** A proxy variable has two spellings, and a real one wins over either in the file. */
+function isSet(name: string): boolean {
+  const spellings = /^(https?|no)_proxy$/i.test(name) ? [name.toLowerCase(), name.toUpperCase()] : [name];
+  return spellings.some((spelling) => counts(spelling, process.env[spelling]));
 }
 
 export const coreVariables = z.object({

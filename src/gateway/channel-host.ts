@@ -1,9 +1,14 @@
 import type { ChannelHost } from "../channels/channel.ts";
 import { Collection } from "../store/collection.ts";
 import { whileLeader } from "../store/leader.ts";
+import type { Network } from "../util/network.ts";
 import type { Gateway } from "./gateway.ts";
 
-export function channelHost({ context, intake }: Gateway, publicUrl: string | undefined): ChannelHost {
+export function channelHost(
+  { context, intake }: Gateway,
+  publicUrl: string | undefined,
+  network: Network,
+): ChannelHost {
   const { store, rules, closing, commands, failedDeliveries, redact, log } = context;
   return {
     admit: (message) => intake.message(message),
@@ -12,6 +17,7 @@ export function channelHost({ context, intake }: Gateway, publicUrl: string | un
     whileLeader: (name, work) => whileLeader(store, { name, leaseMs: rules.leaseMs, closing }, work),
     commands: () => commands.list(),
     publicUrl,
+    network,
     log,
   };
 }

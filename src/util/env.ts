@@ -2,7 +2,7 @@ import { z } from "zod";
 import { InputError, SetupError } from "./errors.ts";
 import { parseInput } from "./wire.ts";
 
-/** Variables that have a value. An empty one counts as unset. */
+/** Variables that have a value. An empty one counts as unset, except NO_PROXY. */
 export type Env = Readonly<Partial<Record<string, string>>>;
 
 export const httpUrl = z

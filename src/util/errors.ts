@@ -10,6 +10,13 @@ export class StoreError extends Error {}
 /** Too much is coming in. As when the store is down, nothing was stored and the sender should try again. */
 export class FloodError extends StoreError {}
 
+/** A request through a proxy failed. Its message names the variable, and holds no credentials. */
+export class ProxyError extends Error {
+  constructor(variable: string, problem: string) {
+    super(`the request through the proxy in ${variable} failed: ${problem}`);
+  }
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

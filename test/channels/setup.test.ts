@@ -1,4 +1,5 @@
 /** What an operator is told about a channel's variables. */
+
 import { pino } from "pino";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { loadChannels } from "../../src/channels/index.ts";
@@ -6,6 +7,7 @@ import { CODE_MINUTES, Pairings } from "../../src/channels/shared/pairings.ts";
 import { registerWebhook } from "../../src/channels/telegram/connect.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
+import { direct } from "../../src/util/network.ts";
 import { startTelegram } from "../support/telegram.ts";
 import { freePort, gate, scratchDir, until } from "../support/util.ts";
 import { PLATFORMS, startPlatforms } from "./world.ts";
@@ -15,7 +17,7 @@ const log = pino({ level: "silent" });
 let store;
 let telegram;
 let platforms;
-const host = { log, collection: (name) => new Collection(store, name) };
+const host = { log, network: direct, collection: (name) => new Collection(store, name) };
 
 beforeAll(async () => {
   [store, telegram] = await Promise.all([openStore({ dataDir: dir.path }, log), startTelegram()]);

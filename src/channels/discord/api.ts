@@ -1,12 +1,13 @@
 import { z } from "zod";
+import type { Network } from "../../util/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 const refusal = z.object({ message: z.string().optional(), retry_after: z.number().optional() });
 
 export const snowflake = z.string().regex(/^\d+$/);
 
-export function restApi(apiUrl: string, token: string): Api {
-  return apiOf({
+export function restApi(network: Network, apiUrl: string, token: string): Api {
+  return apiOf(network, {
     title: "Discord",
     urlVariable: "DISCORD_API_URL",
     url: (path) => `${apiUrl}${path}`,

@@ -2,9 +2,11 @@
  * Discord's Gateway, the WebSocket that carries messages. The session is in the store, and its sequence number moves
  * only after an event is committed, so whichever process resumes it is sent exactly what was not.
  */
+
 import { z } from "zod";
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";
+import type { Network } from "../../util/network.ts";
 import { pause } from "../../util/time.ts";
 import { SendError } from "../channel.ts";
 import { type Api, temporary } from "../shared/api.ts";
@@ -41,6 +43,7 @@ export interface Session {
 
 export interface GatewayOptions {
   api: Api;
+  network: Network;
   token: string;
   sessions: Collection<Session>;
   log: Logger;
@@ -65,12 +68,12 @@ class Connection {
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { sessions, log } = this.#options;
+    const { network, sessions, log } = this.#options;
     this.#session = await sessions.get("current");
     const url = `${this.#session?.url ?? (await this.#mainUrl(signal))}?v=10&encoding=json`;
     let code: number;
     try {
-      code = await converse(url, signal, (raw, socket) => this.#onFrame(frame.parse(raw), socket));
+      code = await converse(network, url, signal, (raw, socket) => this.#onFrame(frame.parse(raw), socket));
     } catch (error) {
       if (!this.#heartbeat && this.#session && !signal.aborted) await this.#save({ ...this.#session, url: undefined });
       throw error;

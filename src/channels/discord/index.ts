@@ -22,10 +22,11 @@ export const variables = z.object({
 });
 
 export function createChannel(env: Env, host: ChannelHost): Channel {
+  const { network } = host;
   const settings = parseEnv(variables, env);
   const { DISCORD_BOT_TOKEN: token, DISCORD_PUBLIC_KEY: publicKey, DISCORD_API_URL: apiUrl } = settings;
   const allowed = new Set(settings.DISCORD_ALLOW_FROM);
-  const api = restApi(apiUrl, token);
+  const api = restApi(network, apiUrl, token);
   const channel = { name: "discord", split: splitter(format), ...outbound(api) };
   const door = doorOf(host, { channel, allowed });
 
@@ -35,12 +36,20 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     if (arrival) await door(arrival);
   }
 
-  const gateway = { api, token, onEvent, sessions: host.collection<Session>("discord-session"), log: host.log };
+  const gateway = {
+    api,
+    network,
+    token,
+    onEvent,
+    sessions: host.collection<Session>("discord-session"),
+    log: host.log,
+  };
   return {
     ...channel,
     summary: `Gateway, ${allowed.size} allowed`,
     // The address is signed, and needs no token.
-    download: ({ ref }, signal) => fetchFile(ref, { domains: ["discordapp.com", "discordapp.net"], apiUrl }, signal),
+    download: ({ ref }, signal) =>
+      fetchFile(network, ref, { domains: ["discordapp.com", "discordapp.net"], apiUrl }, signal),
     webhook: publicKey ? webhook(publicKey, door) : undefined,
     run: () =>
       host.whileLeader("discord", async (term) => {

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Network } from "../../util/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 const refusal = z.object({
@@ -13,8 +14,8 @@ export function addressOf(apiUrl: string, password: string): (path: string) => s
   return (path) => `${apiUrl}/api/v1/${path}?password=${encodeURIComponent(password)}`;
 }
 
-export function serverApi(url: (path: string) => string): Api {
-  return apiOf({
+export function serverApi(network: Network, url: (path: string) => string): Api {
+  return apiOf(network, {
     title: "BlueBubbles",
     urlVariable: "IMESSAGE_API_URL",
     url,

@@ -27,10 +27,11 @@ const newMessage = z.object({ type: z.literal("new-message"), data: z.unknown() 
 const serverInfo = z.object({ data: z.object({ server_version: z.string() }) });
 
 export function createChannel(env: Env, host: ChannelHost): Channel {
+  const { network } = host;
   const settings = parseEnv(variables, env);
   const allowed = new Set(settings.IMESSAGE_ALLOW_FROM.map((address) => address.toLowerCase()));
   const url = addressOf(settings.IMESSAGE_API_URL, settings.IMESSAGE_PASSWORD);
-  const api = serverApi(url);
+  const api = serverApi(network, url);
   const channel = { name: "imessage", split: splitter(format), ...outbound(api) };
   const receive = receiver(api, settings.IMESSAGE_MENTION, doorOf(host, { channel, allowed }));
 
@@ -44,7 +45,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
       await receive(newMessage.safeParse(await readJson(request)).data?.data);
       return Response.json({});
     },
-    download: ({ ref }, signal) => fetch(url(`attachment/${encodeURIComponent(ref)}/download`), { signal }),
+    download: ({ ref }, signal) => network.fetch(url(`attachment/${encodeURIComponent(ref)}/download`), { signal }),
     run: () => host.whileLeader("imessage", (term) => catchUp(api, receive, host, term)),
     async verify(signal) {
       return `BlueBubbles ${serverInfo.parse(await api("GET", "server/info", undefined, signal)).data.server_version}`;

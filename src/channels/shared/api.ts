@@ -1,9 +1,10 @@
 /** Calls to a platform's HTTP API. Nothing here waits or retries: the outbox does that, chat by chat. */
-import { request as http, type IncomingMessage } from "node:http";
-import { request as https } from "node:https";
+
+import type { IncomingMessage } from "node:http";
 import { json } from "node:stream/consumers";
 import type { SendFailure } from "../../queue/protocol.ts";
-import { messageOf } from "../../util/errors.ts";
+import { messageOf, ProxyError } from "../../util/errors.ts";
+import type { Network } from "../../util/network.ts";
 import { SendError } from "../channel.ts";
 
 export interface Platform {
@@ -34,9 +35,10 @@ export class Refusal extends SendError {
 }
 
 /** Its errors name the variable to mend, and never quote the URL, which may hold a secret. */
-export function apiOf({ title, urlVariable, url, headers, judge }: Platform): Api {
+export function apiOf(network: Network, { title, urlVariable, url, headers, judge }: Platform): Api {
   return async (method, path, content, signal) => {
-    const response = await send(url(path), { method, headers, signal }, content).catch((error: Error) => {
+    const response = await send(network, url(path), { method, headers, signal }, content).catch((error: Error) => {
+      if (error instanceof ProxyError) throw new Error(`${title} cannot be reached: ${error.message}`);
       const cause = messageOf(error.cause ?? error) || "no connection";
       throw new Error(`${title} cannot be reached (${cause}); check the network and ${urlVariable}`);
     });
@@ -54,8 +56,8 @@ export function apiOf({ title, urlVariable, url, headers, judge }: Platform): Ap
   };
 }
 
-/** Node's own client takes a fraction of the CPU time that `fetch` does. It follows no redirect. */
-function send(
+async function send(
+  network: Network,
   url: string,
   { headers, ...options }: { method: string; headers: Platform["headers"]; signal: AbortSignal },
   content: object | URLSearchParams | undefined,
@@ -66,11 +68,10 @@ function send(
     "content-type": isForm ? "application/x-www-form-urlencoded;charset=UTF-8" : "application/json",
     "content-length": Buffer.byteLength(body),
   };
-  return new Promise((resolve, reject) => {
-    const request = new URL(url).protocol === "https:" ? https : http;
-    request(url, { ...options, headers: { "user-agent": "Usher", ...headers, ...described } }, resolve)
-      .on("error", reject)
-      .end(body);
+  return network.request(new URL(url), {
+    ...options,
+    headers: { "user-agent": "Usher", ...headers, ...described },
+    body,
   });
 }
 

@@ -1,5 +1,7 @@
 /** Which files the model can read, and where they may be fetched from. */
+
 import type { Attachment } from "../../queue/records.ts";
+import type { Network } from "../../util/network.ts";
 
 /** A file as a platform describes it. */
 export interface SharedFile extends Omit<Attachment, "kind"> {
@@ -24,10 +26,15 @@ export interface FileHosts {
 }
 
 /** A file's address comes with the message and can point anywhere, so only the platform's own hosts are asked. */
-export async function fetchFile(address: string, hosts: FileHosts, signal: AbortSignal): Promise<Response> {
+export async function fetchFile(
+  network: Network,
+  address: string,
+  hosts: FileHosts,
+  signal: AbortSignal,
+): Promise<Response> {
   const { protocol, hostname, origin } = new URL(address);
   const known = protocol === "https:" && hosts.domains.some((domain) => `.${hostname}`.endsWith(`.${domain}`));
   if (!known && origin !== new URL(hosts.apiUrl).origin) throw new Error("it is not stored on the platform");
   // fetch leaves `authorization` behind when a redirect leads to another origin.
-  return fetch(address, { headers: hosts.headers, signal });
+  return network.fetch(address, { headers: hosts.headers, signal });
 }

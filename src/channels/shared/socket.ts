@@ -1,6 +1,8 @@
 /** A WebSocket that carries JSON. */
+
 import { on } from "node:events";
 import { WebSocket } from "ws";
+import type { Network } from "../../util/network.ts";
 import { parseJson } from "../../util/wire.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 15_000;
@@ -16,11 +18,12 @@ export interface Socket {
 
 /** Hands frames to `handle` one at a time, in order, and returns the close code. An error from `handle` hangs up. */
 export async function converse(
+  network: Network,
   url: string,
   signal: AbortSignal,
   handle: (frame: unknown, socket: Socket) => Promise<void>,
 ): Promise<number> {
-  const ws = new WebSocket(url, { handshakeTimeout: HANDSHAKE_TIMEOUT_MS });
+  const ws = new WebSocket(url, { agent: network.agentFor(new URL(url)), handshakeTimeout: HANDSHAKE_TIMEOUT_MS });
   const socket: Socket = { send: (frame) => ws.send(JSON.stringify(frame)), hangUp: () => ws.terminate() };
   const closed = new Promise<number>((resolve) => ws.on("close", resolve));
   // Hanging up during the handshake raises an error after the loop below has stopped listening.

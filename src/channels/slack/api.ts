@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Network } from "../../util/network.ts";
 import { apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 const answer = z.object({ ok: z.boolean(), error: z.string().optional(), needed: z.string().optional() });
@@ -9,8 +10,8 @@ const PASSING = /^(rate_?limited|internal_error|fatal_error|service_unavailable|
 /** Calls a method of the Web API. */
 export type Call = (method: string, parameters: object, signal: AbortSignal) => Promise<unknown>;
 
-export function webApi(apiUrl: string, token: string, tokenVariable: string): Call {
-  const api = apiOf({
+export function webApi(network: Network, apiUrl: string, token: string, tokenVariable: string): Call {
+  const api = apiOf(network, {
     title: "Slack",
     urlVariable: "SLACK_API_URL",
     url: (method) => `${apiUrl}/${method}`,

@@ -1,8 +1,8 @@
 /** The two ways of getting payloads: signed requests, or Socket Mode. */
 import { z } from "zod";
-import type { Logger } from "../../telemetry/log.ts";
 import { sameSecret } from "../../util/secrets.ts";
 import { parseJson } from "../../util/wire.ts";
+import type { ChannelHost } from "../channel.ts";
 import { bounded, repeat } from "../shared/persist.ts";
 import { converse } from "../shared/socket.ts";
 import { hmacHex, isFresh, rawBody, unauthorized } from "../shared/webhook.ts";
@@ -40,10 +40,15 @@ function fromForm(text: string): unknown {
 }
 
 /** Slack spreads payloads over an app's connections, so every process can hold one. */
-export function socketMode(call: Call, receive: Receive, log: Logger, signal: AbortSignal): Promise<void> {
+export function socketMode(
+  call: Call,
+  receive: Receive,
+  { network, log }: ChannelHost,
+  signal: AbortSignal,
+): Promise<void> {
   return repeat({ what: "keep its connection to Slack", log, signal }, RECONNECT_MS, async () => {
     const { url } = connection.parse(await bounded(signal, (limit) => call("apps.connections.open", {}, limit)));
-    await converse(url, signal, async (frame, socket) => {
+    await converse(network, url, signal, async (frame, socket) => {
       const { type, envelope_id, payload } = envelope.parse(frame);
       if (type === "hello") log.info("Connected to Slack");
       if (type === "disconnect") socket.hangUp();

@@ -26,14 +26,15 @@ export const variables = z.object({
 const identity = z.object({ user: z.string(), team: z.string() });
 
 export function createChannel(env: Env, host: ChannelHost): Channel {
+  const { network } = host;
   const settings = parseEnv(variables, env);
   const { SLACK_BOT_TOKEN: token, SLACK_SIGNING_SECRET: secret, SLACK_APP_TOKEN, SLACK_API_URL: apiUrl } = settings;
   if (!secret && !SLACK_APP_TOKEN) {
     throw new SetupError('The variable "SLACK_SIGNING_SECRET" is missing. Set it, or SLACK_APP_TOKEN for Socket Mode.');
   }
   const allowed = new Set(settings.SLACK_ALLOW_FROM);
-  const call = webApi(apiUrl, token, "SLACK_BOT_TOKEN");
-  const callAsApp = SLACK_APP_TOKEN ? webApi(apiUrl, SLACK_APP_TOKEN, "SLACK_APP_TOKEN") : undefined;
+  const call = webApi(network, apiUrl, token, "SLACK_BOT_TOKEN");
+  const callAsApp = SLACK_APP_TOKEN ? webApi(network, apiUrl, SLACK_APP_TOKEN, "SLACK_APP_TOKEN") : undefined;
   const channel = { name: "slack", split: splitter(format), typing: new Working(call, host), ...outbound(call) };
   const addContext = withContext(call);
 
@@ -53,9 +54,9 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   return {
     ...channel,
     summary: `${callAsApp ? "Socket Mode" : "Events API"}, ${allowed.size} allowed`,
-    download: ({ ref }, signal) => fetchFile(ref, fileHosts, signal),
+    download: ({ ref }, signal) => fetchFile(network, ref, fileHosts, signal),
     webhook: secret ? webhook(secret, receive) : undefined,
-    run: callAsApp && ((signal) => socketMode(callAsApp, receive, host.log, signal)),
+    run: callAsApp && ((signal) => socketMode(callAsApp, receive, host, signal)),
     async verify(signal) {
       const { user, team } = identity.parse(await call("auth.test", {}, signal));
       await callAsApp?.("apps.connections.open", {}, signal);

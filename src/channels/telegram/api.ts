@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Network } from "../../util/network.ts";
 import { apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 export const answer = z.object({
@@ -11,8 +12,8 @@ export const answer = z.object({
 /** Calls a method of the Bot API, and returns its result. */
 export type Call = (method: string, parameters: object, signal: AbortSignal) => Promise<unknown>;
 
-export function botApi(apiUrl: string, token: string): Call {
-  const api = apiOf({
+export function botApi(network: Network, apiUrl: string, token: string): Call {
+  const api = apiOf(network, {
     title: "Telegram",
     urlVariable: "TELEGRAM_API_URL",
     url: (method) => `${apiUrl}/bot${token}/${method}`,

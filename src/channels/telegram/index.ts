@@ -28,10 +28,11 @@ const me = z.object({ username: z.string().regex(/^\w+$/) });
 const storedFile = z.object({ file_path: z.string() });
 
 export function createChannel(env: Env, host: ChannelHost): Channel {
+  const { network } = host;
   const settings = parseEnv(variables, env);
   const { TELEGRAM_BOT_TOKEN: token, TELEGRAM_WEBHOOK_SECRET: secret, TELEGRAM_API_URL: apiUrl } = settings;
   const allowed = new Set(settings.TELEGRAM_ALLOW_FROM);
-  const call = botApi(apiUrl, token);
+  const call = botApi(network, apiUrl, token);
   const bot: Bot = { id: Number.parseInt(token, 10) };
   const groups = new Groups(host);
   const channel = { name: "telegram", split: splitter(format), ...outbound(call, groups) };
@@ -48,7 +49,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     verify,
     async download({ ref }, signal) {
       const { file_path } = storedFile.parse(await call("getFile", { file_id: ref }, signal));
-      return fetch(`${apiUrl}/file/bot${token}/${file_path}`, { signal });
+      return network.fetch(`${apiUrl}/file/bot${token}/${file_path}`, { signal });
     },
     async run(signal) {
       await Promise.all([

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import type { Network } from "../../util/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 /** The HTTP status says little: throttling is a 400 too. */
@@ -25,8 +26,8 @@ export function explain({ code, message, title }: z.output<typeof graphError>): 
     : `WhatsApp said "${message ?? title}" (${code})`;
 }
 
-export function graphApi(apiUrl: string, token: string): Api {
-  return apiOf({
+export function graphApi(network: Network, apiUrl: string, token: string): Api {
+  return apiOf(network, {
     title: "WhatsApp",
     urlVariable: "WHATSAPP_API_URL",
     url: (path) => `${apiUrl}/${path}`,

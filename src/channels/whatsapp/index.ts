@@ -26,10 +26,11 @@ const storedMedia = z.object({ url: z.url() });
 const phoneNumber = z.object({ display_phone_number: z.string() });
 
 export function createChannel(env: Env, host: ChannelHost): Channel {
+  const { network } = host;
   const settings = parseEnv(variables, env);
   const { WHATSAPP_BOT_TOKEN: token, WHATSAPP_PHONE_NUMBER_ID: numberId, WHATSAPP_API_URL: apiUrl } = settings;
   const allowed = new Set(settings.WHATSAPP_ALLOW_FROM.map((id) => id.replace("+", "")));
-  const api = graphApi(apiUrl, token);
+  const api = graphApi(network, apiUrl, token);
   const recent = new Recent(host);
   const channel = { name: "whatsapp", split: splitter(format), ...outbound(api, numberId, recent) };
 
@@ -53,7 +54,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
       return Response.json({});
     },
     async download({ ref }, signal) {
-      return fetchFile(storedMedia.parse(await api("GET", ref, undefined, signal)).url, fileHosts, signal);
+      return fetchFile(network, storedMedia.parse(await api("GET", ref, undefined, signal)).url, fileHosts, signal);
     },
     verify: async (signal) => phoneNumber.parse(await api("GET", numberId, undefined, signal)).display_phone_number,
   };

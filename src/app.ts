@@ -70,7 +70,7 @@ export async function startApp(cwd: string): Promise<App> {
   const stopTracing = await startTracing(env);
   const listener = await listen(variables.HOST, variables.PORT);
   const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
-  const { agent, mcp } = await createAgent({ config, env, cwd, dataDir, store, redact, log });
+  const { agent, mcp } = await createAgent({ config, env, cwd, dataDir, store, network, redact, log });
   const sendEvent = async (event: OutgoingEvent): Promise<void> => void (await engine.client.send(event));
   const gateway = new Gateway({ config, store, agent, sendEvent, redact, log });
   const { channels, commands, closing } = gateway.context;

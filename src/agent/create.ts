@@ -4,6 +4,7 @@ import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";
 import { SetupError } from "../util/errors.ts";
+import type { Network } from "../util/network.ts";
 import type { Redact } from "../util/secrets.ts";
 import { Agent } from "./agent.ts";
 import type { Mcp } from "./mcp/mcp.ts";
@@ -21,12 +22,13 @@ interface Surroundings {
   cwd: string;
   dataDir: string;
   store: Store;
+  network: Network;
   redact: Redact;
   log: Logger;
 }
 
 export async function createAgent(surroundings: Surroundings): Promise<{ agent: Agent; mcp: Mcp | undefined }> {
-  const { config, env, cwd, dataDir, store, redact, log } = surroundings;
+  const { config, env, cwd, dataDir, store, network, redact, log } = surroundings;
   const settings = { ...config.agent, workspace: resolve(cwd, config.agent.workspace) };
   const { workspace, files, remember, fetch, exec } = settings;
   if (files && (contains(workspace, cwd) || contains(workspace, dataDir))) {
@@ -45,7 +47,7 @@ export async function createAgent(surroundings: Surroundings): Promise<{ agent: 
   toolbox.add({
     ...(files && fileTools(workspace)),
     ...(memory && { remember: memory.tool }),
-    ...(fetch && { fetch_url: fetchTool(fetch.allow) }),
+    ...(fetch && { fetch_url: fetchTool(fetch.allow, network) }),
     ...(exec && { exec: execTool(workspace, exec, env) }),
   });
   toolbox.add(settings.tools);

@@ -1,9 +1,11 @@
 /** The agent alone, with no gateway, against a stand-in model. */
+
 import { pino } from "pino";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { createAgent } from "../../src/agent/create.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
 import { openStore } from "../../src/store/open.ts";
+import { direct } from "../../src/util/network.ts";
 import { scratchDir, serve } from "../support/util.ts";
 
 const log = pino({ level: "silent" });
@@ -32,6 +34,7 @@ async function agentWith(respond, settings = {}) {
     cwd: dir.path,
     dataDir: dir.path,
     store,
+    network: direct,
     redact: (text) => text,
     log,
   });

@@ -1,9 +1,10 @@
 import { lookup } from "node:dns/promises";
-import { get as httpGet, type IncomingMessage } from "node:http";
-import { get as httpsGet } from "node:https";
+import type { IncomingMessage } from "node:http";
 import type { FormatCallback } from "html-to-text";
 import { z } from "zod";
-import { InputError } from "../../util/errors.ts";
+import { InputError, messageOf, ProxyError } from "../../util/errors.ts";
+import type { Network } from "../../util/network.ts";
+import { hostOf } from "../../util/request.ts";
 import { untilAborted } from "../../util/time.ts";
 import { readAtMost } from "../../util/wire.ts";
 import { defineTool, type Tool } from "./tool.ts";
@@ -11,6 +12,12 @@ import { defineTool, type Tool } from "./tool.ts";
 const MAX_BYTES = 2 * 1024 * 1024;
 const TIMEOUT_MS = 20_000;
 const MAX_REDIRECTS = 5;
+const HEADERS = {
+  "user-agent": "Usher",
+  accept: "text/*, application/json;q=0.9, */*;q=0.5",
+  "accept-encoding": "identity",
+};
+const ANY_PRIVATE_ADDRESS = "10.0.0.1";
 /** Parsing blocks the process, and more tags than this would not fit in a tool's output anyway. */
 const MAX_TAGS = 20_000;
 /** Comments, scripts and styles. One left open runs to the end, so no search fails and the time stays linear. */
@@ -19,7 +26,7 @@ const UNSEEN = /<!(?=--).*?(?:-->|$)|<(script|style)(?=[\s>]).*?(?:<\/\1\s*>|$)/
 const PLAIN_BLOCKS = ["blockquote", "ul", "ol", "li", "h1", "h2", "h3", "h4", "h5", "h6"];
 
 /** It is not marked read-only: a URL can carry data out, which an event's text must not be able to order. */
-export function fetchTool(allow: readonly string[]): Tool {
+export function fetchTool(allow: readonly string[], network: Network): Tool {
   return defineTool({
     description: "Fetch a web page or other text by its URL.",
     input: z.object({ url: z.string() }),
@@ -27,7 +34,7 @@ export function fetchTool(allow: readonly string[]): Tool {
     async execute({ url }, { signal }) {
       const timeout = AbortSignal.timeout(TIMEOUT_MS);
       try {
-        return await follow(url, allow, AbortSignal.any([signal, timeout]));
+        return await follow(url, allow, network, AbortSignal.any([signal, timeout]));
       } catch (error) {
         throw timeout.aborted ? new InputError(`There was no whole answer within ${TIMEOUT_MS / 1000} s.`) : error;
       }
@@ -35,10 +42,10 @@ export function fetchTool(allow: readonly string[]): Tool {
   });
 }
 
-async function follow(start: string, allow: readonly string[], signal: AbortSignal): Promise<string> {
+async function follow(start: string, allow: readonly string[], network: Network, signal: AbortSignal): Promise<string> {
   if (!URL.canParse(start)) throw new InputError("That is not a URL.");
   for (let url = new URL(start), redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-    const response = await request(url, allow, signal);
+    const response = await request(url, allow, network, signal);
     const { statusCode = 0, headers } = response;
     try {
       if (statusCode < 300 || statusCode >= 400 || !headers.location)
@@ -51,32 +58,34 @@ async function follow(start: string, allow: readonly string[], signal: AbortSign
   throw new InputError(`It redirects more than ${MAX_REDIRECTS} times.`);
 }
 
-/** The socket is given the very addresses that were checked, so a second DNS answer cannot swap them. */
-async function request(url: URL, allow: readonly string[], signal: AbortSignal): Promise<IncomingMessage> {
+/** The socket or the proxy is given the very addresses that were checked, so a second DNS answer cannot swap them. */
+async function request(
+  url: URL,
+  allow: readonly string[],
+  network: Network,
+  signal: AbortSignal,
+): Promise<IncomingMessage> {
   if (url.protocol !== "http:" && url.protocol !== "https:")
     throw new InputError("Only http and https URLs can be fetched.");
   const { mayConnect } = await import("./addresses.ts");
-  const addresses = await untilAborted(lookup(url.hostname.replace(/^\[|\]$/g, ""), { all: true }), signal);
-  const [first] = addresses;
-  if (!first || !addresses.every(({ address }) => mayConnect(url, address, allow))) {
+  const isProxied = network.isProxied(url);
+  // A host that is listed by name may have any address, so the proxy can be left to look it up.
+  const names = allow.filter((entry) => !entry.includes("/"));
+  if (isProxied && mayConnect(url, ANY_PRIVATE_ADDRESS, names))
+    return network.request(url, { headers: HEADERS, signal });
+
+  const explained = (error: unknown): InputError =>
+    new InputError(
+      `${messageOf(error)}. The proxy is asked for a tunnel to the address that ${url.hostname} has here, unless agent.fetch.allow lists that name. Many proxies open tunnels for https only.`,
+    );
+  const [first, ...others] = await untilAborted(lookup(hostOf(url), { all: true }), signal).catch((error: unknown) => {
+    throw isProxied && !signal.aborted ? explained(error) : error;
+  });
+  if (!first || ![first, ...others].every(({ address }) => mayConnect(url, address, allow))) {
     throw new InputError(`${url.host} is a private address, and agent.fetch.allow does not list it.`);
   }
-  return new Promise((resolve, reject) => {
-    const get = url.protocol === "https:" ? httpsGet : httpGet;
-    get(
-      url,
-      {
-        signal,
-        agent: false,
-        headers: {
-          "user-agent": "Usher",
-          accept: "text/*, application/json;q=0.9, */*;q=0.5",
-          "accept-encoding": "identity",
-        },
-        lookup: (_host, { all }, done) => (all ? done(null, addresses) : done(null, first.address, first.family)),
-      },
-      resolve,
-    ).on("error", reject);
+  return network.request(url, { headers: HEADERS, signal, addresses: [first, ...others] }).catch((error: unknown) => {
+    throw error instanceof ProxyError && first.address !== hostOf(url) ? explained(error) : error;
   });
 }
 

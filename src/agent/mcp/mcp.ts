@@ -39,9 +39,9 @@ export class Mcp {
   readonly #servers: Server[];
   readonly #settled: Promise<unknown>;
 
-  constructor(servers: Record<string, McpServerSettings>, redact: Redact, log: Logger) {
+  constructor(servers: Record<string, McpServerSettings>, redact: Redact, log: Logger, fetch = globalThis.fetch) {
     const enabled = Object.entries(servers).filter(([, { disabled }]) => !disabled);
-    this.#servers = enabled.map(([name, settings]) => new Server(name, settings, redact, log));
+    this.#servers = enabled.map(([name, settings]) => new Server(name, settings, redact, log, fetch));
     this.#settled = Promise.race([Promise.all(this.#servers.map(({ tried }) => tried)), pause(FIRST_WAIT_MS)]);
   }
 
@@ -68,11 +68,13 @@ class Server {
   readonly #settings: McpServerSettings;
   readonly #redact: Redact;
   readonly #log: Logger;
+  readonly #fetch: typeof fetch;
   readonly #closing = new AbortController();
   #running: Promise<void> | undefined;
   #stderr = "";
 
-  constructor(name: string, settings: McpServerSettings, redact: Redact, log: Logger) {
+  constructor(name: string, settings: McpServerSettings, redact: Redact, log: Logger, fetch: typeof globalThis.fetch) {
+    this.#fetch = fetch;
     this.name = name;
     this.#settings = settings;
     this.#redact = redact;
@@ -127,7 +129,7 @@ class Server {
   /** A child gets the variables that its entry names and a few harmless ones, and so none of our secrets. */
   #transport(): StdioClientTransport | StreamableHTTPClientTransport {
     const { command = "", args, env, cwd, url, headers } = this.#settings;
-    if (url) return new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
+    if (url) return new StreamableHTTPClientTransport(new URL(url), { requestInit: { headers }, fetch: this.#fetch });
     const transport = new StdioClientTransport({ command, args, env, cwd, stderr: "pipe" });
     this.#stderr = "";
     transport.stderr?.on("data", (output: Buffer) => {

@@ -6,9 +6,23 @@ import { until } from "./util.ts";
 export const TAG = / #(\d+)/;
 const untagged = (text) => text.replaceAll(new RegExp(TAG, "g"), "");
 
+const TIME = /^(\[Gateway\] )?\[\w{3} [\d-]{10} [\d:]{5}\] /;
+const NEXT_MESSAGE = /\n\n(?=\[Gateway\] |\[\w{3} [\d-]{10} [\d:]{5}\] )/;
+const FILLER = /^\((I was interrupted here|I will look at the images)/;
+
+/** The messages as they were before neighbours were joined, without their times or what fills a gap between roles. */
+function separate(messages) {
+  return messages.flatMap((message) => {
+    if (message.role !== "user") return FILLER.test(textOf(message)) ? [] : [message];
+    return textOf(message)
+      .split(NEXT_MESSAGE)
+      .map((text) => ({ role: "user", content: text.replace(TIME, "$1") }));
+  });
+}
+
 /** Adds what tests ask of a model call: what people said, and what the tools returned, since the last answer. */
 export function describeCall(call) {
-  const { messages } = call.body;
+  const messages = separate(call.body.messages);
   const open = messages.slice(
     messages.findLastIndex(({ role, tool_calls }) => role === "assistant" && !tool_calls) + 1,
   );

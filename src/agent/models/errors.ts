@@ -1,5 +1,6 @@
 /** What a provider's error means, and what to do about it. The status alone does not say: no credit is 400, 402 or 429. */
 import { APICallError, InvalidPromptError, LoadAPIKeyError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
+import { ProxyError } from "../../util/errors.ts";
 
 const DETAIL_CHARS = 2000;
 
@@ -74,6 +75,8 @@ export function statedLimit({ detail }: ModelFailure): number | undefined {
 
 export function explain(error: unknown, { name, keyVariable }: { name: string; keyVariable?: string }): ModelFailure {
   if (error instanceof ModelFailure) return error;
+  const proxy = causesOf(error).find((cause) => cause instanceof ProxyError);
+  if (proxy) return new ModelFailure("passing", `the connection to ${name} failed: ${proxy.message}`);
   const answer = APICallError.isInstance(error) ? error : undefined;
   const detail = (answer?.responseBody || describe(error)).slice(0, DETAIL_CHARS);
   // An error in the middle of a stream has its status in its body, if anywhere.
@@ -118,10 +121,13 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   return failure(mayPass ? "passing" : "rejected", `${name} answered with HTTP ${status}`);
 }
 
-/** `fetch` hides the reason in `cause`, and one that gathers several addresses' errors has a code but no message. */
+/** `fetch` says only "fetch failed", and hides the reason in `cause`. */
+function causesOf(error: unknown): Error[] {
+  return error instanceof Error ? [error, ...causesOf(error.cause)] : [];
+}
+
+/** An error that gathers several addresses' errors has a code but no message. */
 function describe(error: unknown): string {
-  if (!(error instanceof Error)) return JSON.stringify(error) ?? "";
-  const own = error.message || ((error as NodeJS.ErrnoException).code ?? "");
-  const cause = error.cause instanceof Error ? describe(error.cause) : "";
-  return own.includes(cause) ? own : `${own}: ${cause}`;
+  const texts = causesOf(error).map((cause: NodeJS.ErrnoException) => cause.message || cause.code);
+  return texts.join(": ") || (JSON.stringify(error) ?? "");
 }

@@ -5,7 +5,7 @@ import { ms, SECOND } from "../../util/units.ts";
 import { SMALLEST_CONTEXT } from "./limits.ts";
 
 /** A language model from any AI SDK provider, such as `bedrock("…")`. */
-interface ModelObject {
+export interface ModelObject {
   specificationVersion: "v2" | "v3" | "v4";
   provider: string;
   modelId: string;

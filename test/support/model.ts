@@ -1,87 +1,89 @@
-/** A stand-in for a chat-completions API. It refuses what OpenAI's and Anthropic's APIs refuse. */
+/**
+ * A stand-in for three model APIs: chat completions, Anthropic's Messages and OpenAI's Responses.
+ * It refuses what real providers and chat templates refuse. The rules are in `models/`.
+ */
 import { once } from "node:events";
+import { anthropic } from "./models/anthropic.ts";
+import { chat } from "./models/chat.ts";
+import { Issued } from "./models/issued.ts";
+import { responses } from "./models/responses.ts";
 import { serve } from "./util.ts";
 
+export { textOf } from "./models/history-rules.ts";
+
 const CONTEXT_CHARS = 400_000;
-
-export const textOf = ({ content }) =>
-  Array.isArray(content) ? content.map((part) => part.text ?? "").join("") : (content ?? "");
-
-export function problemWith({ messages, tools = [] }) {
-  const turns = messages.filter(({ role }) => role !== "system");
-  if (turns[0]?.role !== "user") return "the first message must be the user's";
-  if (turns.at(-1).role === "assistant") return "the last message must not be the assistant's";
-  if (tools.some((tool) => !/^[\w-]{1,64}$/.test(tool.function.name))) return "a tool's name is invalid";
-  if (tools.some((tool) => tool.function.parameters.type !== "object")) return "a tool's schema must be an object";
-  const ids = new Set();
-  let awaited = new Set();
-  for (const message of turns) {
-    if (message.role === "tool") {
-      if (!awaited.delete(message.tool_call_id)) return "a tool result answers no call";
-      continue;
-    }
-    if (awaited.size > 0) return "a tool call has no result";
-    const hasImage = Array.isArray(message.content) && message.content.some(({ type }) => type === "image_url");
-    if (!textOf(message).trim() && !message.tool_calls?.length && !hasImage) return "a message is empty";
-    if (!textOf(message).isWellFormed()) return "a message is not valid Unicode";
-    awaited = new Set();
-    for (const { id } of message.tool_calls ?? []) {
-      if (ids.has(id) || !/^[\w-]+$/.test(id)) return "tool call ids must be plain and unique";
-      ids.add(id);
-      awaited.add(id);
-    }
-  }
-  return awaited.size > 0 ? "a tool call has no result" : undefined;
-}
+const APIS = { "/v1/chat/completions": chat, "/v1/messages": anthropic, "/v1/responses": responses };
+/** `JSON.stringify` escapes half of a surrogate pair, and never a whole one. */
+const HALF_A_CHARACTER = /(?<!\\)(\\\\)*\\ud[89a-f]/;
 
 /**
- * `respond(call)` returns the answer: text, `{ tools: [[name, input]] }`, `{ status }` or `{ cut }`, which is text
- * after which the connection drops. `POST /tool` is what the test config's tools call.
+ * `respond(call)` gets `wire`, the request as sent, and `body`, the same in the shape of chat completions. It may call
+ * `call.stream(text)` and `call.comment()`, and returns one of:
+ * - text
+ * - any of `{ text, tools: [[name, input]], reasoning, finish, usage: { input, output, cached } }`. `text` may be a
+ *   list. `finish` is in the words of chat completions, such as "length". `input` includes `cached`.
+ * - an error: `{ status, message, headers }`, or `{ status, body }`
+ * - `{ cut }`: text after which the connection drops
+ *
+ * `POST /tool` is what the test config's tools call.
  */
 export async function startModel({ respond, useTool }) {
   const refused = [];
+  const issued = new Issued();
   const server = await serve(async (request, response) => {
-    const { body } = request;
-    const seen = { body, aborted: false, closed: undefined };
-    seen.closed = once(response, "close").then(() => {
-      seen.aborted = !response.writableEnded;
+    const wire = request.body;
+    const call = { body: wire, aborted: false, closed: undefined };
+    call.closed = once(response, "close").then(() => {
+      call.aborted = !response.writableEnded;
     });
-    if (request.url === "/tool") return response.json(200, await useTool(seen));
-    if (request.url !== "/v1/chat/completions") return response.json(404, { error: { message: "no such route" } });
-    if (request.raw.length > CONTEXT_CHARS) {
-      return response.json(400, {
-        error: { code: "context_length_exceeded", message: "maximum context length exceeded" },
-      });
-    }
-    const problem = problemWith(body);
+    if (request.url === "/tool") return response.json(200, await useTool(call));
+    const api = APIS[request.url];
+    if (!api) return response.json(404, { error: { message: "no such route" } });
+    if (request.raw.length > CONTEXT_CHARS) return response.json(400, api.overflow);
+
+    const body = api.translate(wire);
+    // Anthropic: "no low surrogate in string".
+    const isBroken = request.raw.includes("\\ud") && HALF_A_CHARACTER.test(request.raw);
+    const problem = isBroken ? "a message is not valid Unicode" : api.problem({ wire, body, issued });
     if (problem) {
-      refused.push({ problem, body });
-      return response.json(400, { error: { message: problem } });
+      refused.push({ problem, body: wire });
+      return response.json(400, api.error(problem));
     }
 
-    const chunk = (delta, finish_reason = null, usage = undefined) => {
+    const write = (text) => {
       if (!response.headersSent) response.writeHead(200, { "content-type": "text/event-stream" });
-      response.write(`data: ${JSON.stringify({ id: "1", choices: [{ index: 0, delta, finish_reason }], usage })}\n\n`);
+      response.write(text);
     };
+    const send = (data, event) =>
+      write(`${event ? `event: ${event}\n` : ""}data: ${typeof data === "string" ? data : JSON.stringify(data)}\n\n`);
+    const stream = api.open({ wire, body, issued, send });
+    const comment = () => write(": thinking\n\n");
     const answer = await respond(
-      Object.assign(seen, { headers: request.headers, stream: (content) => chunk({ content }) }),
+      Object.assign(call, { body, wire, headers: request.headers, stream: stream.text, comment }),
     );
-    if (answer.status)
-      return response.json(answer.status, { error: { message: answer.message ?? "it went wrong" } }, answer.headers);
-    if (answer.cut) {
-      chunk({ content: answer.cut });
-      return response.end();
-    }
-    // Like some local servers, it uses the same call ids in every answer.
-    const tool_calls = answer.tools?.map(([name, input = {}], index) => ({
-      index,
-      id: `call_${index}`,
-      type: "function",
-      function: { name, arguments: typeof input === "string" ? input : JSON.stringify(input) },
-    }));
-    chunk(tool_calls ? { tool_calls } : { content: answer });
-    chunk({}, tool_calls ? "tool_calls" : "stop", { prompt_tokens: 100, completion_tokens: 10 });
-    response.end("data: [DONE]\n\n");
+
+    if (answer.status) {
+      const error = answer.body ?? api.error(answer.message ?? "it went wrong");
+      if (/signature|encrypted/.test(JSON.stringify(error))) issued.forgive(body);
+      if (!response.headersSent) return response.json(answer.status, error, answer.headers);
+      send(error);
+    } else if (answer.cut) stream.text(answer.cut);
+    else stream.finish(withDefaults(answer));
+    response.end();
   });
   return { ...server, refused };
+}
+
+function withDefaults(answer) {
+  const { text = [], tools = [], reasoning, finish, usage } = typeof answer === "string" ? { text: answer } : answer;
+  return {
+    texts: [text].flat(),
+    calls: tools.map(([name, input = {}]) => ({
+      name,
+      arguments: typeof input === "string" ? input : JSON.stringify(input),
+    })),
+    reasoning,
+    finish: finish ?? (tools.length > 0 ? "tool_calls" : "stop"),
+    usage: { input: 100, output: 10, cached: 0, ...usage },
+  };
 }

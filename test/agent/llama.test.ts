@@ -11,7 +11,9 @@ const FAMILIES = /mistral|gemma|llama|qwen|deepseek|glm|phi|gpt-oss/i;
 /** The start of its name is the project's, and it is no chat model of those families. */
 const OTHERS = /rwkv/;
 const { LLAMA_MODEL, LLAMA_TEMPLATES } = process.env;
-const templates = found.llama ? readdirSync(LLAMA_TEMPLATES).filter((name) => FAMILIES.test(name) && !OTHERS.test(name)) : ["each"];
+const templates = found.llama
+  ? readdirSync(LLAMA_TEMPLATES).filter((name) => FAMILIES.test(name) && !OTHERS.test(name))
+  : ["each"];
 
 const work = (...jobs) => ({ tools: jobs.map((job) => ["work", { job }]) });
 
@@ -34,7 +36,8 @@ const CONVERSATIONS = {
   "a correction": [(call) => (call.said.length === 1 ? never : echo(call)), correcting(1)],
   "a tool round": [(call) => (call.results.length === 0 ? work("one", "two") : "done"), (chat) => chat.say("go")],
   "a correction after a tool": [
-    (call) => (call.results.length === 0 ? { text: "Booking.", ...work("book") } : call.said.length === 1 ? never : echo(call)),
+    (call) =>
+      call.results.length === 0 ? { text: "Booking.", ...work("book") } : call.said.length === 1 ? never : echo(call),
     correcting(2),
   ],
   "a report": [
@@ -53,8 +56,17 @@ async function startLlama(template) {
   const port = await freePort();
   const url = `http://127.0.0.1:${port}`;
   const args = ["-m", LLAMA_MODEL, "--host", "127.0.0.1", "--port", `${port}`, "-c", "8192", "-np", "1", "--jinja"];
-  const isUp = () => fetch(`${url}/health`).then(({ ok }) => ok, () => false);
-  const server = program(found.llama, [...args, "--chat-template-file", join(LLAMA_TEMPLATES, template)], { env: { LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH } }, isUp);
+  const isUp = () =>
+    fetch(`${url}/health`).then(
+      ({ ok }) => ok,
+      () => false,
+    );
+  const server = program(
+    found.llama,
+    [...args, "--chat-template-file", join(LLAMA_TEMPLATES, template)],
+    { env: { LD_LIBRARY_PATH: process.env.LD_LIBRARY_PATH } },
+    isUp,
+  );
   onTestFinished(() => server.kill());
   await server.start();
   return url;
@@ -64,7 +76,8 @@ describe.skipIf(!found.llama)("llama.cpp", () => {
   const requests = {};
   beforeAll(() =>
     withWorld({ config: { routing: { queue: { batchMs: 0 } } } }, async (world) => {
-      for (const [name, [model, script]] of Object.entries(CONVERSATIONS)) requests[name] = await converse(world, model, script);
+      for (const [name, [model, script]] of Object.entries(CONVERSATIONS))
+        requests[name] = await converse(world, model, script);
     }),
   );
 
@@ -80,7 +93,8 @@ describe.skipIf(!found.llama)("llama.cpp", () => {
     const url = await startLlama(template);
     const { chat_template_caps: can } = await (await fetch(`${url}/props`)).json();
     for (const [name, request] of Object.entries(requests)) {
-      if (can.supports_tool_calls || !name.includes("tool")) expect.soft(await send(url, request), name).toBeUndefined();
+      if (can.supports_tool_calls || !name.includes("tool"))
+        expect.soft(await send(url, request), name).toBeUndefined();
     }
   });
 

@@ -13,10 +13,14 @@ const cooling = async (world) =>
 test("a compatible/ fallback under another provider's model needs a url of its own", async () => {
   const url = "http://127.0.0.1:1/v1";
   const load = (fallback, env = {}) =>
-    loadModels(agentSettings.parse({ model: "anthropic/a", fallbacks: [fallback] }), {
-      ANTHROPIC_API_KEY: "key",
-      ...env,
-    });
+    loadModels(
+      agentSettings.parse({ model: "anthropic/a", fallbacks: [fallback] }),
+      {
+        ANTHROPIC_API_KEY: "key",
+        ...env,
+      },
+      fetch,
+    );
   const advice = 'write { model: "compatible/x", url:';
   await expect(load("compatible/x")).rejects.toThrow(advice);
   await expect(load("compatible/x", { USHER_MODEL_URL: url })).rejects.toThrow(advice);
@@ -112,6 +116,7 @@ test.concurrent("the tokens of a superseded call count where the provider has re
     await world.api("/v1/messages", { chatId: "web:a", text: "B" });
     expect(await until(async () => (await world.api("/v1/status")).body.usage.P0)).toEqual({
       inputTokens: 77,
+      cacheReadTokens: 7,
       outputTokens: 0,
     });
     expect(requests[0].cache_control).toEqual({ type: "ephemeral" });

@@ -63,7 +63,7 @@ describe.concurrent("the built-in tools", () => {
       expect.stringContaining("Boil water."),
     ]);
     const [first, second] = chat.calls.map(({ body }) => body.messages[0].content);
-    expect(first).toMatch(/skills\/brew\/SKILL.md: How to make tea\n\n# AGENTS.md\nBe exact.\n\n# SOUL.md\nBe kind.\n/);
+    expect(first).toMatch(/skills\/brew\/SKILL.md: How to make tea\n\n# AGENTS.md\nBe exact.\n\n# SOUL.md\nBe kind.$/);
     expect(first).not.toContain("Boil water");
     expect(second).toBe(first);
   });
@@ -108,10 +108,13 @@ describe.concurrent("the built-in tools", () => {
     await use([["remember", { note: "likes oolong" }]], chat);
     await chat.command("/new");
     await use([["remember", { forget: "likes oolong" }]], chat);
-    await other.say("hello");
-    await other.settled();
+    for (const each of [chat, other]) {
+      each.model = echo;
+      await each.say("hello");
+      await each.settled();
+    }
     const knows = ({ body }) => body.messages[0].content.includes("likes oolong");
-    expect([...chat.calls, ...other.calls].map(knows)).toEqual([false, true, true, false, false]);
+    expect([...chat.calls, ...other.calls].map(knows)).toEqual([false, false, true, true, false, false]);
   });
 
   test("fetch_url reads an allowed page as text, within its limits", async () => {

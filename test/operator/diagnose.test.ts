@@ -66,3 +66,18 @@ test.concurrent.skipIf(!found.redis)("diagnose names a risky Redis and a dead on
     });
   }),
 );
+
+test.concurrent("diagnose sends a request of the real shape, and it and the status name a model that takes no tools", () =>
+  withWorld({ config: { agent: { schedule: false } } }, async (world) => {
+    world.strayModel = ({ body }) => (body.tools ? { status: 400, message: "gemma3 does not support tools" } : "ready");
+    const { code, findings } = await diagnose(world);
+    expect([code, findings.filter(({ layer }) => layer === "model")]).toMatchObject([
+      0,
+      [{ status: "warn", message: expect.stringContaining("cannot use tools") }],
+    ]);
+    const { messages, tools } = world.strayCalls[0].body;
+    expect(messages.map(({ role }) => role)).toEqual(["system", "user", "assistant", "tool", "assistant", "user"]);
+    const names = tools.map((tool) => tool.function.name);
+    expect([names.includes("work"), names.includes("schedule")]).toEqual([true, false]);
+    expect((await world.cli(["status"])).output).toContain("cannot use tools");
+  }));

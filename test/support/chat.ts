@@ -6,13 +6,15 @@ import { until } from "./util.ts";
 export const TAG = / #(\d+)/;
 const untagged = (text) => text.replaceAll(new RegExp(TAG, "g"), "");
 
-const TIME = /^(\[Gateway\] )?\[\w{3} [\d-]{10} [\d:]{5}\] /;
-const NEXT_MESSAGE = /\n\n(?=\[Gateway\] |\[\w{3} [\d-]{10} [\d:]{5}\] )/;
+const TIME = /^(\[Gateway\] )?\[\w{3} [\d-]{10} [\d:]{5}\] ?/;
+const NEXT_MESSAGE = /\n\n(?=\[Gateway\] |\[\w{3} [\d-]{10} [\d:]{5}\])/;
 const FILLER = /^\((I was interrupted here|I will look at the images)/;
 
 /** The messages as they were before neighbours were joined, without their times or what fills a gap between roles. */
 function separate(messages) {
-  return messages.flatMap((message) => {
+  return messages.flatMap((message, index) => {
+    // Calls that were made together are sent one after another.
+    if (message.tool_calls && !message.content && messages[index - 1].role === "tool") return [];
     if (message.role !== "user") return FILLER.test(textOf(message)) ? [] : [message];
     return textOf(message)
       .split(NEXT_MESSAGE)

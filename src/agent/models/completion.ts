@@ -97,8 +97,8 @@ function finished(model: Model, reader: ResponseReader, toolNames: string[], pre
   }
   const shown = texts.map((text) => visible(text.toWellFormed(), toolNames));
   if (shown[0]?.startedInReasoning) model.limits.learn({ startsInReasoning: true });
-  const text = shown.flatMap((each) => each.text || []).join("\n\n");
-  const replay = reader.original((each) => visible(each.toWellFormed(), toolNames).text);
+  const text = shown.flatMap((each) => each.text.trimEnd() || []).join("\n\n");
+  const replay = reader.original((each) => visible(each.toWellFormed(), toolNames).text.trimEnd());
   const completion = {
     text,
     calls,

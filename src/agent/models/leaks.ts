@@ -12,6 +12,7 @@ const LATER_BLOCK = new RegExp(`${NOT_IN_PROSE}(?:${OPENS}).*?(?:${CLOSES}|$)`, 
 const BARE_CLOSE = new RegExp(String.raw`${NOT_IN_PROSE}(?:${CLOSES})|(?:${CLOSES})(?=\n|\p{L})`, "u");
 const ANY_OPEN = new RegExp(OPENS);
 const END_TOKENS = /<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>/g;
+const UNFINISHED_TAG = /[<[◁][^\s>\]▷]{0,30}$/;
 const CODE = /```.*?(?:```|$)|`[^`\n]+`/gs;
 
 const TOOL_MARKUP = new RegExp(
@@ -55,7 +56,7 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
     for (const { index, 0: found } of [...outsideCode(text).matchAll(leak)].reverse())
       text = text.slice(0, index) + text.slice(index + found.length);
   }
-  text = text.trim();
+  text = text.trimStart();
 
   const markupAt = toolNames.includes(BARE_CALL.exec(text)?.[1] ?? "") ? 0 : outsideCode(text).search(TOOL_MARKUP);
   const hadMarkup = markupAt >= 0 || (!text && TOOL_MARKUP.test(raw));
@@ -66,5 +67,5 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
 export function visibleSoFar(raw: string, toolNames: readonly string[], startsInReasoning: boolean): string {
   const { text, startedInReasoning } = visible(raw, toolNames);
   if (startsInReasoning && !startedInReasoning) return "";
-  return /^(```(json)?\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(/[<[◁]\S{0,30}$/, "").trimEnd();
+  return /^(```(json)?\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(UNFINISHED_TAG, "");
 }

@@ -19,7 +19,7 @@ export function modelFetch(send: typeof fetch, baseUrl: string): typeof fetch {
     if (response.status === 404 && tried !== versioned) {
       await response.body?.cancel();
       response = await at(versioned);
-      if (response.ok) base = versioned;
+      if (response.status !== 404) base = versioned;
     }
     const listener = init?.signal && listeners.get(init.signal);
     if (!listener || !response.ok || !response.body) return response;

@@ -65,7 +65,7 @@ function renderUser(entry: Extract<TranscriptEntry, { kind: "user" }>, rendering
     replay && "[Replay of an earlier message]",
     quote && `[In reply to ${untrusted(shorten(quote, Math.min(MAX_QUOTE_CHARS, rendering.max)))}]`,
     speaker !== undefined && `${JSON.stringify(speaker)} says:`,
-    text.trim() || lines.length > 0 ? text : "[An empty message]",
+    text.trim() || attachments.length > 0 ? text : "[An empty message]",
   ];
   return { role: "user", text: parts.filter(Boolean).join(" "), images };
 }
@@ -75,14 +75,14 @@ function renderFiles(
   { files, max, noImages, redact }: Rendering,
 ): { lines: string[]; images: Image[] } {
   const images: Image[] = [];
-  const lines = attachments.map(({ name, ref }) => {
+  const lines = attachments.flatMap(({ name, ref }) => {
     const file = files?.get(ref) ?? { type: "unavailable", why: "it is no longer loaded" };
     const opening = `The file ${JSON.stringify(name)}`;
     if (file.type === "text")
       return `[${opening} ${untrusted(shorten(redact(file.text), Math.floor(max / attachments.length)))}]`;
     const why = file.type === "image" ? noImages : file.why;
     if (file.type === "image" && !why) images.push(file);
-    return why ? `[${opening} cannot be read: ${why}]` : `[${opening} is attached]`;
+    return why ? `[${opening} cannot be read: ${why}]` : [];
   });
   return { lines, images };
 }

@@ -185,7 +185,7 @@ export function previews(world, name) {
       tool: () => showing(chat, "Running work…").then(() => "ok"),
     });
     await chat.say("go");
-    expect(await chat.settled()).toEqual(["Done."]);
+    expect(await chat.settled()).toEqual(["Let me <see>\n\nDone."]);
     await until(() => chat.previews[0].removed);
     expect(chat.previews).toHaveLength(1);
   });

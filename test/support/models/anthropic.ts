@@ -48,12 +48,12 @@ const translate = ({ model, system, messages, tools, tool_choice }) => ({
 function problem({ wire, body, issued }) {
   const blocks = [wire.system, ...wire.messages.map(({ content }) => content)].flatMap((content) => blocksOf(content));
   const marks = [wire, ...(wire.tools ?? []), ...blocks].filter((each) => each.cache_control).length;
-  // The guide to prompt caching. The mark on the request itself takes one of the four.
+  // The guide to prompt caching (reported). The mark on the request itself takes one of the four.
   if (marks > 4) return `A maximum of 4 blocks with cache_control may be provided. Found ${marks}.`;
-  // The API reference.
-  if (!(wire.max_tokens > 0)) return "max_tokens: Field required";
+  // @anthropic-ai/sdk requires it. Zero is allowed, and only fills the cache.
+  if (!(wire.max_tokens >= 0)) return "max_tokens: Field required";
   return (
-    // "Extra inputs are not permitted".
+    // Reported: "Extra inputs are not permitted". Stricter: the real API knows more fields.
     unknownField(wire, BODY_FIELDS) ??
     historyProblem(body.messages) ??
     firstProblem(blocks, blockProblem) ??
@@ -64,12 +64,13 @@ function problem({ wire, body, issued }) {
 }
 
 function blockProblem({ type, text, cache_control }) {
+  // Reported, in these words.
   if (type === "text" && !text.trim()) return "text content blocks must contain non-whitespace text";
-  // The guide to prompt caching, under "What cannot be cached".
+  // The guide to prompt caching, under "What cannot be cached" (reported).
   return type === "thinking" && cache_control && "a thinking block cannot have cache_control";
 }
 
-/** The guide to tool use: results come before anything else in their message. */
+/** The guide to tool use (reported): results come before anything else in their message. */
 function resultsProblem({ content }) {
   const types = blocksOf(content).map(({ type }) => type);
   const isLate = (type, index) => type === "tool_result" && index > 0 && types[index - 1] !== type;
@@ -84,12 +85,12 @@ function thinkingProblem({ wire, body, issued }) {
     if (role !== "assistant") return undefined;
     const index = places.shift();
     const blocks = ofType(blocksOf(content), "thinking");
-    // The guide to extended thinking: a tool round keeps its thinking.
+    // Reported when thinking is "enabled": "must start with a thinking block". Stricter in the other modes.
     if (blocks.length === 0 && issued.needsReasoning(body, index)) return "the thinking block must be passed back";
     return firstProblem(blocks, ({ thinking, signature }) => {
       const invalid = `messages.${number}.content.0: Invalid \`signature\` in \`thinking\` block`;
       const signed = issued.signed.get(signature);
-      // The real API drops another Claude model's block silently. It refuses one from anywhere else.
+      // Stricter: the real API silently drops the block of a Claude model that it cannot read.
       if (signed?.model !== wire.model || signed.reasoning !== thinking) return invalid;
       // The earliest blocks may be left out, but not one between two others.
       const isBound = signed.prefix === prefixOf(body, index) && (!previous || previous === signed.previous);

@@ -8,21 +8,28 @@ import { toolsProblem } from "./schema-rules.ts";
 
 const BODY_FIELDS = "model messages stream tools tool_choice temperature top_p max_tokens stop".split(" ");
 const MESSAGE_FIELDS = { system: [], user: [], assistant: ["tool_calls"], tool: ["tool_call_id"] };
-/** What each dialect takes besides, on the body, an assistant's message, a call and a part. */
+/**
+ * What each dialect takes besides, on the body, an assistant's message, a call and a part.
+ * Stricter: every real server takes more fields than these.
+ */
 const EXTRA_FIELDS = {
+  // As @openrouter/ai-sdk-provider sends them. No source for `reasoning_content`.
   openrouter: {
     body: ["stream_options", "reasoning", "usage", "provider", "cache_control"],
     assistant: ["reasoning", "reasoning_content", "reasoning_details"],
     part: ["cache_control"],
   },
+  // `reasoning` is in groq-sdk's ChatCompletionAssistantMessageParam. `stream_options`: Portkey-AI/gateway#1338.
   groq: { body: ["stream_options"], assistant: ["reasoning"] },
+  // As @ai-sdk/deepseek sends them.
   deepseek: { body: ["stream_options", "thinking"], assistant: ["reasoning_content"] },
+  // Reported: Google's guide to OpenAI compatibility sends `stream_options`.
   gemini: { body: ["stream_options"], call: ["extra_content"] },
-  // Not even `stream_options` (dnakov/anon-kode#53).
+  // Not even `stream_options` (dnakov/anon-kode#53), which @mistralai/mistralai 2.7 does not have either.
   mistral: {},
   plain: { body: ["stream_options"], assistant: ["reasoning_content"] },
 };
-/** Google's guide to thought signatures gives these for calls that Gemini did not make. */
+/** Google's guide to thought signatures gives these for calls that Gemini did not make (reported). */
 const DUMMY_SIGNATURES = ["skip_thought_signature_validator", "context_engineering_is_the_way_to_go"];
 
 export const dialectOf = (model) => Object.keys(EXTRA_FIELDS).find((name) => model.includes(name)) ?? "plain";
@@ -35,7 +42,7 @@ export function chatProblem({ body, issued }) {
     return markupProblem(message) || REASONING_RULES[dialect]?.(message, context) || callsProblem(message, context);
   };
   return (
-    // Mistral: "Extra inputs are not permitted". Gemini: "Unknown name".
+    // Mistral (dnakov/anon-kode#53) and Gemini (MinLL/SkyrimNet-GamePlugin#77).
     unknownField(body, [...BODY_FIELDS, ...(extra.body ?? [])]) ??
     firstProblem(body.messages, (message) => fieldsProblem(message, extra)) ??
     historyProblem(body.messages) ??
@@ -48,17 +55,18 @@ export function chatProblem({ body, issued }) {
 /** Mistral (BerriAI/litellm#30835) and Groq (NousResearch/hermes-agent#11089) refuse any field they do not know. */
 function fieldsProblem(message, extra) {
   const { role, content, tool_calls } = message;
+  // Ministral 3's template knows no other role.
   if (!MESSAGE_FIELDS[role]) return `the role ${role} is unknown`;
   const partProblem = (part) => {
-    // Ministral's template takes only text and images, and OpenAI takes images only from the user.
+    // Ministral 3's template takes no files, and OpenAI takes images only from the user (reported).
     if (part.type !== "text" && (part.type !== "image_url" || role !== "user")) {
       return `a ${role} message cannot hold ${part.type}`;
     }
-    // Anthropic, behind any gateway: "text content blocks must be non-empty".
+    // Anthropic, which may be behind a gateway (reported): "text content blocks must be non-empty".
     if (part.type === "text" && !part.text.trim()) return "a text part is empty";
     return unknownField(part, ["type", part.type, ...(extra.part ?? [])]);
   };
-  // OpenAI: "empty array. Expected an array with minimum length 1".
+  // OpenAI and DeepSeek (reported): "empty array. Expected an array with minimum length 1".
   if (tool_calls?.length === 0) return "tool_calls must not be empty";
   return (
     unknownField(message, ["role", "content", ...MESSAGE_FIELDS[role], ...(extra[role] ?? [])]) ??
@@ -88,12 +96,12 @@ function callsProblem({ tool_calls: calls = [], reasoning_details }, { body, iss
   }
   const signature = reasoning_details?.[0]?.signature ?? (calls[0] && signatureOf(calls[0]));
   const ownIds = issued.signed.get(signature)?.ids ?? [];
-  // Mistral's templates: "Tool call IDs should be alphanumeric strings with length 9".
+  // Mistral (mistral-common, validator.py), and the templates of Mistral Nemo and Small 3.2.
   const isValid = ({ id }) => /^[a-zA-Z0-9]{9}$/.test(id) || ownIds.includes(id);
   return !calls.every(isValid) && "tool call ids must be nine letters and digits";
 }
 
-/** No server can tell whose unsigned reasoning it gets. The stand-in can, and wants only the model's own. */
+/** Stricter: no server can tell whose unsigned reasoning it gets. The stand-in wants only the model's own. */
 const foreignProblem = (text, { body, issued }) =>
   text !== undefined && !issued.reasoning.has(`${body.model}:${text}`) && "this model did not write that reasoning";
 
@@ -103,6 +111,7 @@ const REASONING_RULES = {
 
   deepseek({ reasoning_content: text }, context) {
     // Every assistant message needs it. A space will do, and "" will not (NousResearch/hermes-agent#16021, #18263).
+    // Stricter: a space is refused in place of reasoning that the model wrote in this turn.
     if (!text || (text === " " && context.issued.needsReasoning(context.body, context.index))) {
       return "The `reasoning_content` in the thinking mode must be passed back to the API.";
     }
@@ -112,10 +121,12 @@ const REASONING_RULES = {
   gemini({ tool_calls: calls = [] }, { body, issued, index }) {
     const [first] = calls.map(signatureOf);
     const isDummy = DUMMY_SIGNATURES.includes(first);
-    // Google's guide to thought signatures: the first call of each step in the current turn has one.
+    // Google's guide to thought signatures: the first call of each step in the current turn has one (reported).
+    // Stricter: a dummy is refused in place of a signature that the model gave in this turn.
     if (calls.length > 0 && isInOpenTurn(body, index) && (!first || (isDummy && issued.needsReasoning(body, index)))) {
       return "Function call is missing a thought_signature in functionCall parts.";
     }
+    // Reported for an altered signature. No source for refusing that of another Gemini model.
     const isValid = (signature) =>
       !signature || DUMMY_SIGNATURES.includes(signature) || issued.signed.get(signature)?.model === body.model;
     return !calls.map(signatureOf).every(isValid) && "Corrupted thought signature.";
@@ -123,7 +134,7 @@ const REASONING_RULES = {
 
   /** As with Claude behind it. */
   openrouter({ reasoning, reasoning_content, reasoning_details: details = [] }, { body, issued, index }) {
-    // Its own AI SDK provider never sends the text without the details (OpenRouterTeam/ai-sdk-provider#423).
+    // Stricter: no refusal is known, but @openrouter/ai-sdk-provider never sends the text without the details.
     if (details.length === 0 && (reasoning || reasoning_content || issued.needsReasoning(body, index))) {
       return "reasoning_details must be passed back";
     }
@@ -131,6 +142,7 @@ const REASONING_RULES = {
       const signed = issued.signed.get(signature);
       // The streamed fragments must be joined into one (agno-agi/agno#8794).
       if (signed?.model !== body.model || signed.reasoning !== text) return "Invalid `signature` in `thinking` block";
+      // Anthropic's rule. No source says that it holds behind OpenRouter.
       return (
         signed.prefix !== prefixOf(body, index) &&
         "Invalid `signature` in `thinking` block. The block is bound to a different conversation."

@@ -47,7 +47,7 @@ export const chat = {
         id: ids[index],
         type: "function",
         function: call,
-        // Gemini does not number its calls, and signs only the first.
+        // Gemini does not number its calls (@ai-sdk/openai-compatible), and signs only the first (reported).
         ...(dialect !== "gemini" && { index }),
         ...(dialect === "gemini" && index === 0 && { extra_content: { google: { thought_signature: signature } } }),
       }));

@@ -47,7 +47,7 @@ const translate = (wire) => ({
 });
 
 const problem = ({ wire, body, issued }) =>
-  // "Unknown parameter".
+  // Reported: "Unknown parameter". Stricter: the real API knows more fields.
   unknownField(wire, BODY_FIELDS) ??
   firstProblem(wire.input, (item, index) => itemProblem(item, index, { wire, issued })) ??
   historyProblem(body.messages) ??
@@ -59,21 +59,21 @@ function itemProblem({ type, id, encrypted_content }, index, { wire: { model, in
   if (type === "item_reference" || (type === "reasoning" && !encrypted_content)) {
     return `Item with id '${id}' not found. Items are not persisted when \`store\` is set to false.`;
   }
-  // microsoft/agent-framework-go#784.
+  // Reported, in these words.
   if (id && input.findIndex((item) => item.id === id) < index) return `Duplicate item found with id ${id}.`;
   if (type === "reasoning") {
     // openai/codex#17541.
     if (issued.signed.get(encrypted_content)?.model !== model) return "The encrypted content could not be verified.";
-    // openai/openai-python#2561.
+    // vercel/ai#7099. Stricter: the reports are all of items that have an id.
     return !isModels(input[index + 1]) && "Item of type 'reasoning' was provided without its required following item.";
   }
-  // The reverse: an item that keeps its id needs the reasoning that came with it.
+  // The reverse: an item that keeps its id needs the reasoning that came with it (VRSEN/agency-swarm#367).
   const [needed] = (id && [...issued.signed].find(([, { ids }]) => ids?.includes(id))) || [];
   const isMissing = needed && !input.some((item) => item.encrypted_content === needed);
   return isMissing && `Item '${id}' was provided without its required 'reasoning' item.`;
 }
 
-/** OpenAI's guide to reasoning asks for both. The real API answers without them, but worse. */
+/** Stricter: no refusal is known for either. The openai package says that answers can get worse without `phase`. */
 function replayProblem(items, index, { body, issued }) {
   if (issued.needsReasoning(body, index) && !items.some(({ type }) => type === "reasoning")) {
     return "the reasoning item must be passed back";
@@ -133,7 +133,7 @@ function open({ wire, body, issued, send }) {
     if (message && (reasoning !== undefined || texts.length === 0)) messages.push(endMessage());
     if (reasoning !== undefined) reason(reasoning, reasoned);
     for (const [index, each] of texts.entries()) {
-      // An answer that is one text and nothing else has no phase, as from models before GPT-5.4.
+      // An answer that is one text and nothing else has no phase, as from older models.
       const lastPhase = texts.length > 1 ? "final_answer" : undefined;
       const phase = calls.length > 0 || index < texts.length - 1 ? "commentary" : lastPhase;
       text(each, phase);

@@ -4,21 +4,21 @@ import { firstProblem, isObject, TOOL_NAME } from "./history-rules.ts";
 const TYPES = ["string", "number", "integer", "boolean", "array", "object", "null"];
 const LISTS = ["anyOf", "oneOf", "allOf"];
 const BOUNDS = ["minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"];
-/** The fields of Gemini's `Schema` (ai.google.dev/api/caching#Schema). */
+/** The fields of Gemini's `Schema` in @google/genai. */
 const GEMINI_KEYWORDS = `type format title description nullable enum items minItems maxItems properties required
   minProperties maxProperties minLength maxLength pattern example anyOf propertyOrdering default minimum maximum`.split(
   /\s+/,
 );
 
 export function toolsProblem({ tools, tool_choice }, dialect) {
-  // OpenAI: "'tool_choice' is only allowed when 'tools' are specified".
+  // OpenAI (reported): "'tool_choice' is only allowed when 'tools' are specified".
   if (!tools) return tool_choice ? "tool_choice needs tools" : undefined;
-  // OpenAI: "Expected an array with maximum length 128". DeepSeek refuses an empty one.
+  // Groq (groq-sdk) and OpenAI (reported) take 128. OpenAI and DeepSeek refuse an empty list (reported).
   if (tools.length === 0 || tools.length > 128) return "there must be 1 to 128 tools";
-  // Anthropic: "Tool names must be unique".
+  // Anthropic (reported): "Tool names must be unique".
   if (new Set(tools.map((tool) => tool.function.name)).size < tools.length) return "tool names must be unique";
   return firstProblem(tools, ({ function: { name, parameters, strict } }) => {
-    // Gemini also wants a letter or an underscore first.
+    // Gemini also wants a letter or an underscore first (`FunctionDeclaration` in Google's SDKs).
     if (!TOOL_NAME.test(name) || !/^[a-z_]/i.test(name)) return `a tool's name is invalid: ${name}`;
     const check = (schema) =>
       nodeProblem(schema, parameters) ||
@@ -37,13 +37,13 @@ const childrenOf = (schema) => [
 ];
 
 function rootProblem(schema) {
-  // OpenAI: "schema must have type 'object' and not have 'oneOf'/'anyOf'/…". Anthropic says much the same.
+  // Reported: Anthropic refuses the three lists at the top level, and OpenAI `enum` and `not` too.
   if (schema?.type !== "object") return "a tool's schema must be an object";
   const combinator = [...LISTS, "enum", "not"].find((key) => key in schema);
   if (combinator) return `${combinator} is not allowed at the top level`;
-  // OpenAI, for MCP tools without arguments.
+  // OpenAI (reported), in these words.
   if (!isObject(schema.properties)) return "object schema missing properties";
-  // Anthropic: "Property keys should match pattern".
+  // Anthropic (reported): "Property keys should match pattern".
   const key = Object.keys(schema.properties).find((name) => !/^[\w.-]{1,64}$/.test(name));
   return key === undefined ? undefined : `the property key "${key}" is invalid`;
 }
@@ -54,9 +54,10 @@ function nodeProblem(schema, root) {
   const types = [schema.type ?? []].flat();
   // llama.cpp: "unrecognized type".
   if (types.some((type) => !TYPES.includes(type))) return "unrecognized type";
-  // OpenAI and Gemini, even beside `prefixItems`. Both accept `items: {}` (zed-industries/zed#47578).
+  // OpenAI, and Gemini even beside `prefixItems` (reported).
+  // Both accept `items: {}` (zed-industries/zed#47578, AnswerDotAI/toolslm#68).
   if (types.includes("array") && schema.items === undefined) return "array schema missing items";
-  // Anthropic wants draft 2020-12, which writes tuples another way.
+  // Anthropic wants draft 2020-12 (reported), which writes tuples another way.
   if (Array.isArray(schema.items)) return "items must be one schema";
   // llama.cpp: "must not be empty".
   const empty = [...LISTS, "enum", "type"].find((key) => schema[key]?.length === 0);
@@ -86,22 +87,27 @@ function compiles(pattern) {
   }
 }
 
-/** These are known of Gemini's own API. Its OpenAI-compatible endpoint may forgive some of them. */
+/** These are known of Gemini's own API. No source says which of them hold on its OpenAI-compatible endpoint. */
 function geminiProblem(schema) {
   // "Cannot find field" (danny-avila/LibreChat#13850).
   const unknown = Object.keys(schema).find((key) => !GEMINI_KEYWORDS.includes(key));
   if (unknown) return `Unknown name "${unknown}"`;
+  // "When using any_of, it must be the only field set" (langchain-ai/langchain-google#1216).
+  // @ai-sdk/google says so too, but sends `nullable` there.
+  if (schema.anyOf && Object.keys(schema).some((key) => key !== "anyOf" && key !== "nullable")) {
+    return "schema specified other fields alongside any_of";
+  }
   // "Proto field is not repeating, cannot start list" (zed-industries/zed#53919).
   if (Array.isArray(schema.type)) return "type must not be a list";
   // decolua/9router#380.
   if (schema.enum && (schema.type !== "string" || schema.enum.some((value) => typeof value !== "string"))) {
     return "enum is only allowed for strings";
   }
-  // "required[0]: property is not defined".
+  // Reported: "required[0]: property is not defined".
   return schema.required?.some((name) => !schema.properties?.[name]) && "a required property is not defined";
 }
 
-/** OpenAI's guide to function calling, under "Strict mode". */
+/** OpenAI's guide to function calling, under "Strict mode" (reported). */
 function strictProblem({ type, properties = {}, required = [], additionalProperties }) {
   const isClosed = additionalProperties === false && Object.keys(properties).every((key) => required.includes(key));
   return type === "object" && !isClosed && "a strict object must require all its properties, and allow no others";

@@ -40,7 +40,7 @@ export async function createAgent(surroundings: Surroundings): Promise<{ agent: 
   const chain = new ModelChain(await loadModels(settings, env, network.fetch), settings, log);
   const mcp =
     Object.keys(settings.mcp).length > 0
-      ? new (await import("./mcp/mcp.ts")).Mcp(settings.mcp, redact, log, network.fetch)
+      ? new (await import("./mcp/mcp.ts")).Mcp(settings.mcp, { redact, log, fetch: network.fetch })
       : undefined;
   const memory = remember ? new Memory(store, remember.shared) : undefined;
   const toolbox = new Toolbox(mcp, settings.backgroundTools, redact);

@@ -3,31 +3,8 @@ import { z } from "zod";
 import { count, MINUTE, ms } from "../util/units.ts";
 import type { Respond } from "./backends/respond.ts";
 import { modelSettings } from "./models/settings.ts";
+import { mcpSettings } from "./mcp/settings.ts";
 import { toolSchema } from "./tools/tool.ts";
-
-const strings = z.record(z.string(), z.string());
-
-const mcpServer = z
-  .strictObject({
-    command: z.string().optional(),
-    args: z.array(z.string()).default([]),
-    env: strings.default({}),
-    cwd: z.string().optional(),
-    url: z.url({ protocol: /^https?$/ }).optional(),
-    headers: strings.default({}),
-    type: z.enum(["stdio", "http", "streamable-http", "streamableHttp"]).optional(),
-    disabled: z.boolean().default(false),
-    /** Which of its tools need a person's approval. */
-    approval: z.union([z.boolean(), z.array(z.string())]).default(false),
-    // Other clients' own keys, allowed so that their files work as they are.
-    autoApprove: z.unknown().optional(),
-    alwaysAllow: z.unknown().optional(),
-    timeout: z.unknown().optional(),
-    description: z.unknown().optional(),
-  })
-  .refine(({ command, url }) => (command === undefined) !== (url === undefined), "expected either a command or a url");
-
-export type McpServerSettings = z.output<typeof mcpServer>;
 
 /** `true` and `false` switch a built-in tool on and off; an object switches it on with those options. */
 const builtIn = <Options extends z.ZodObject>(options: Options, fallback: boolean) =>
@@ -47,13 +24,7 @@ export const agentSettings = z.strictObject({
         issue.code === "invalid_key" ? "a tool's name is up to 64 letters, digits, _ and -" : undefined,
     })
     .default({}),
-  mcp: z
-    .preprocess(
-      (value: Record<string, z.input<typeof mcpServer>> | { mcpServers: Record<string, z.input<typeof mcpServer>> }) =>
-        value?.mcpServers ?? value,
-      z.record(z.string(), mcpServer),
-    )
-    .default({}),
+  mcp: mcpSettings,
   files: z.boolean().default(true),
   delegate: z.boolean().default(true),
   schedule: z.boolean().default(true),

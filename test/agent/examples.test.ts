@@ -1,18 +1,20 @@
-/** Runs the examples in docs/agent.md as they stand. */
-import { readFileSync, writeFileSync } from "node:fs";
-import { delimiter, join, resolve } from "node:path";
+/** Runs the examples in docs/agent.md and docs/mcp.md as they stand. */
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join, resolve } from "node:path";
 import { expect, test } from "vitest";
 import { until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
 
-const [tools, mcp, ownAgent, ...untested] = [
-  ...readFileSync("docs/agent.md", "utf8").matchAll(/```ts\n(.*?)```/gs),
-].map(([, code]) => code);
+const examplesIn = (page) => [...readFileSync(page, "utf8").matchAll(/```ts\n(.*?)```/gs)].map(([, code]) => code);
+const [tools, ownAgent, mcp, ...untested] = ["docs/agent.md", "docs/mcp.md"].flatMap(examplesIn);
 
 function withExample(code, test) {
   const env = ({ dir }) => {
     writeFileSync(join(dir.path, "inngest.config.ts"), code);
-    return { USHER_CONFIG: "", PATH: [resolve("node_modules/.bin"), process.env.PATH].join(delimiter) };
+    const scope = "node_modules/@modelcontextprotocol";
+    mkdirSync(join(dir.path, "node_modules"), { recursive: true });
+    symlinkSync(resolve(scope), join(dir.path, scope));
+    return { USHER_CONFIG: "", PATH: dirname(process.execPath) };
   };
   return withWorld({ env }, test);
 }

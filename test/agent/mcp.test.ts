@@ -4,6 +4,7 @@ import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/
 import { expect, onTestFinished, test } from "vitest";
 import { Mcp } from "../../src/agent/mcp/mcp.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
+import { TextAndImages } from "../../src/agent/tools/tool.ts";
 import { Toolbox } from "../../src/agent/tools/toolbox.ts";
 import { redactor } from "../../src/util/secrets.ts";
 import { echo } from "../support/chat.ts";
@@ -63,8 +64,6 @@ test("an HTTP server's tools work, get our abort, and come back after it has bee
     await until(() => signal.aborted);
 
     remote.sessions.clear();
-    expect(await whoAmI()).toContain("The tool failed");
-    await until(async () => remote.sessions.size > 0 && (await status())[0].tools === 2);
     expect(await whoAmI()).toBe("you are [redacted]");
   });
 });
@@ -73,7 +72,7 @@ async function connect(servers) {
   const warnings = [];
   const log = { child: () => log, debug() {}, warn: (line) => warnings.push(line) };
   const redact = redactor([], "mcp-secret-value");
-  const mcp = new Mcp(agentSettings.parse({ mcp: servers }).mcp, redact, log);
+  const mcp = new Mcp(agentSettings.parse({ mcp: servers }).mcp, { redact, log, fetch });
   onTestFinished(() => mcp.close());
   await until(() => mcp.status().every(({ problem }) => problem !== "still connecting"));
   return { mcp, warnings, toolbox: new Toolbox(mcp, ["notes__move"], redact) };
@@ -138,8 +137,82 @@ test("a server's problem has what it last printed, without secrets, or why it co
     hangsUp: { url: hangsUp.url },
   });
   expect(mcp.status().map(({ problem }) => problem)).toEqual([
-    expect.stringContaining("Connection closed (it last printed: [redacted] is wrong)"),
+    expect.stringContaining("the connection closed (it last printed: [redacted] is wrong)"),
     expect.stringContaining("(it last printed: Error: API_KEY is missing)"),
     expect.stringMatching(/^fetch failed: \w/),
   ]);
+});
+
+test.each([
+  [{ tools: ["read", "notes__move"], approval: ["put"] }, ["notes__read", "notes__move"], null],
+  [{ tools: ["notes__wipe.all"] }, [expect.stringContaining("notes__wipe_all")], null],
+  [{ tools: [] }, [], null],
+  [{ tools: ["read", "mvoe"] }, ["notes__read"], '"tools" lists mvoe, but it has no such tool'],
+])("%j decides which tools are offered", async (settings, names, problem) => {
+  const { mcp, warnings } = await connect({ notes: { url: await notesServer(), ...settings } });
+  expect((await mcp.tools()).map(({ name }) => name)).toEqual(names);
+  expect(mcp.status()).toEqual([{ name: "notes", tools: names.length, problem }]);
+  expect(warnings).toEqual(problem ? [expect.stringContaining(problem)] : []);
+});
+
+/** A stdio server whose `echo` returns its arguments as the result, and whose other tools have faulty schemas. */
+const STDIO_SERVER = `
+  import { Server } from "@modelcontextprotocol/sdk/server/index.js";
+  import { StdioServerTransport } from "@modelcontextprotocol/sdk/server/stdio.js";
+  import { CallToolRequestSchema, ListToolsRequestSchema } from "@modelcontextprotocol/sdk/types.js";
+  const server = new Server({ name: "local", version: "1" }, { capabilities: { tools: {} } });
+  const inputSchema = { type: "object" };
+  server.setRequestHandler(ListToolsRequestSchema, () => ({ tools: [
+    { name: "echo", inputSchema },
+    { name: "die", inputSchema: {}, description: null },
+    { name: "bad_ref", inputSchema, outputSchema: { type: "object", properties: { a: { $ref: "#/nowhere" } } } },
+    { name: "array", inputSchema, outputSchema: { type: "array" } },
+  ] }));
+  server.setRequestHandler(CallToolRequestSchema, ({ params }) => {
+    if (params.name !== "die") return params.arguments;
+    console.error("out of memory");
+    process.exit(1);
+  });
+  await server.connect(new StdioServerTransport());`;
+
+async function connectStdio() {
+  const local = { command: process.execPath, args: ["--input-type=module", "-e", STDIO_SERVER] };
+  const { mcp } = await connect({ local });
+  const call = async (name, input = {}) => {
+    const tool = (await mcp.tools()).find((each) => each.name === `local__${name}`);
+    return tool.execute(input, { signal: new AbortController().signal });
+  };
+  return { mcp, call };
+}
+
+test("a tool with a faulty schema works, and so do the others", async () => {
+  const { mcp, call } = await connectStdio();
+  expect(mcp.status()).toEqual([{ name: "local", tools: 4, problem: null }]);
+  expect(await call("bad_ref", { content: [], structuredContent: { a: 1 } })).toBe('{"a":1}');
+});
+
+test("images in a result are decoded, and other binary content is only mentioned", async () => {
+  const { call } = await connectStdio();
+  const blob = (mimeType) => ({ type: "resource", resource: { uri: "file:///a", mimeType, blob: btoa("two") } });
+  const content = [
+    { type: "text", text: "Look." },
+    { type: "image", mimeType: "image/png", data: btoa("one") },
+    blob("image/jpeg"),
+    blob("application/zip"),
+  ];
+  expect(await call("echo", { content })).toStrictEqual(
+    new TextAndImages("Look.\n[resource content, not shown]", [
+      { mediaType: "image/png", bytes: Buffer.from("one") },
+      { mediaType: "image/jpeg", bytes: Buffer.from("two") },
+    ]),
+  );
+  await expect(call("echo", { content, isError: true })).rejects.toThrow("Look.");
+});
+
+test("a process that dies in a call leaves the outcome unknown, keeps its tools and is started again", async () => {
+  const { mcp, call } = await connectStdio();
+  await expect(call("die")).rejects.toThrow(/out of memory.*outcome is unknown/);
+  await until(() => mcp.status()[0].problem?.includes("out of memory"));
+  expect(await call("echo", { content: [{ type: "text", text: "back" }] })).toBe("back");
+  await until(() => mcp.status()[0].problem === null);
 });

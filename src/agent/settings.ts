@@ -2,8 +2,8 @@
 import { z } from "zod";
 import { count, MINUTE, ms } from "../util/units.ts";
 import type { Respond } from "./backends/respond.ts";
-import { modelSettings } from "./models/settings.ts";
 import { mcpSettings } from "./mcp/settings.ts";
+import { modelSettings } from "./models/settings.ts";
 import { toolSchema } from "./tools/tool.ts";
 
 /** `true` and `false` switch a built-in tool on and off; an object switches it on with those options. */

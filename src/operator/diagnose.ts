@@ -43,7 +43,7 @@ export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<
       : Promise.all(agent.chain.models.map((model) => diagnoseModel(agent, model))).then((each) => each.flat()),
     (mcp?.status() ?? []).map(({ name, tools, problem }) =>
       problem
-        ? warn("tools", `The MCP server ${name} is not available: ${problem}.`, `Check agent.mcp.${name}.`)
+        ? warn("tools", `The MCP server ${name} has a problem: ${problem}.`, `Check agent.mcp.${name}.`)
         : ok("tools", `The MCP server ${name} has ${plural(tools, "tool")}.`),
     ),
     Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))).then((each) => each.flat()),

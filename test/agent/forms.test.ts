@@ -147,6 +147,7 @@ describe("a tool's schema", () => {
         a: true,
         b: { type: ["string", "null"], maxLength: 9000, pattern: "(?=x)" },
         c: { enum: [1, 2] },
+        g: { type: ["string", "number"], description: "Either" },
         d: { $ref: "https://x" },
         e: { enum: [] },
       },

@@ -107,6 +107,14 @@ describe("a provider's own error", () => {
     },
   );
 
+  test("an overflow that gives only the excess is not taken to give the limit", async () => {
+    const { agent, think } = await agentWith(() =>
+      of("overflow").find(({ body }) => /length by/.test(JSON.stringify(body))),
+    );
+    await think({ current: [{ seq: 2, entry: { kind: "user", text: "word ".repeat(20_000), at: 0 } }] });
+    expect((await agent.modelStatus())[0].contextTokens).toBeGreaterThan(1200);
+  });
+
   test.each(of("schema").filter(({ body }) => /tools.1|declarations.1/.test(JSON.stringify(body))))(
     "$provider's refusal of one tool's schema costs only that tool, which is named",
     async (error) => {

@@ -1,11 +1,13 @@
 /** Random arrivals, modes, finishes, crashes and clock jumps, with each promise checked after every decision. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { toMessages } from "../../src/agent/prompt/messages.ts";
+import { inStrictOrder } from "../../src/agent/models/order.ts";
+import { writeConversation } from "../../src/agent/prompt/conversation.ts";
 import { dueAt } from "../../src/queue/advance.ts";
 import { leaseOf } from "../../src/queue/leases.ts";
 import { MODES } from "../../src/queue/rules.ts";
 import { openItems } from "../../src/queue/state.ts";
+import { STYLE, viewOf } from "../agent/support.ts";
 import { Simulation } from "./simulation.ts";
 
 const RUNS = { seed: Number(process.env.TEST_SEED ?? 20_260_101), numRuns: Number(process.env.TEST_RUNS ?? 100) };
@@ -256,6 +258,8 @@ test("wherever a turn is cut off, every tool call has exactly one result", () =>
       expect(
         transcript.filter(({ entry }) => entry.kind === "result").map(({ entry }) => `${entry.of}.${entry.index}`),
       ).toEqual(asked);
-      expect(toMessages([], transcript).at(-1).role).not.toBe("assistant");
+      const { messages } = writeConversation(viewOf({ current: transcript }), STYLE, Infinity);
+      const last = inStrictOrder({}, messages, { flat: false }).at(-1);
+      expect(last.role === "user" || last.uses.length > 0).toBe(true);
     },
   ));

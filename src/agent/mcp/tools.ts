@@ -8,8 +8,8 @@ import {
   ToolAnnotationsSchema,
 } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
+import type { OfferedTool } from "../tools/tool.ts";
 import { type Image, TextAndImages } from "../tools/tool.ts";
-import type { OfferedTool } from "../tools/toolbox.ts";
 import type { McpServerSettings } from "./settings.ts";
 
 const MAX_TOOLS = 1000;

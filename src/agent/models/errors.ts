@@ -38,10 +38,9 @@ export class ModelFailure extends Error {
 }
 
 const NO_CREDIT =
-  /credit balance|insufficient[ _](quota|balance|credits|funds)|more credits|credits are depleted|billing_(error|hard_limit)|blocked_api_access|usage limits/i;
+  /credit balance|insufficient[ _](quota|balance|credits|funds)|more credits|key limit exceeded|credits are depleted|billing_(error|hard_limit)|blocked_api_access|usage limits/i;
 const WRONG_KEY = /api.?key (is )?(not valid|invalid|expired)|api_key_invalid|(invalid|incorrect|valid).(x-)?api.?key/i;
-const MODERATION =
-  /moderation|flagged|content.(filter|policy|management|exists risk)|usage polic|prohibited.content|guardrail/i;
+const MODERATION = /moderation|flagged|content.(filter|policy|management|exists risk)|usage polic|prohibited.content/i;
 const NO_TOOLS =
   /not support (tool|function)|(tools?|tool use|tool calling|function calling)\W+(is |are )?not (supported|enabled)|that support tool|enable-auto-tool-choice|requires --jinja/i;
 /** Some servers say this with a 404 or a 500, which would otherwise count against the model. */
@@ -63,7 +62,7 @@ const STATED_LIMITS = [
   /"n_ctx":\s*(\d+)/,
   /(\d+) maximum/,
   /context limit:[\d +]+> (\d+)/,
-  /(?:context (?:length|size|window)|(?:prompt|model) length|tokens allowed|\bLimit)\D{1,12}(\d{3,})/,
+  /(?:context (?:length|size|window)|(?:prompt|model) length|tokens allowed|\bLimit|configured limit)(?! by)\D{1,12}(\d{3,})/,
 ];
 
 /** The size of the model's context, if an overflow error gives it. */

@@ -13,8 +13,8 @@ const USUAL_SMALL_CONTEXT = 4096;
 const ANSWER_SHARE = 0.25;
 const MAX_ANSWER_TOKENS = 8192;
 
-const TOOL_BY_PLACE = /(?:function_declarations\[|tools[.[])(\d+)/;
-const TOOL_BY_NAME = /(?:function|tool) \\?['"]([\w-]+)\\?['"]/i;
+const TOOL_BY_PLACE = /(?:function_declarations\[|tools[.[](?!0\]\.function_declarations))(\d+)/;
+const TOOL_BY_NAME = /(?<=(?:function|tool|because) \\?['"`])[\w-]+/i;
 
 interface Lessons {
   contextTokens?: number;
@@ -75,7 +75,7 @@ export class Limits {
     if (/reasoning_content.{0,60}(passed back|missing)|missing.{0,10}reasoning_content/i.test(detail))
       return !this.learnt.wantsReasoning && this.learn({ wantsReasoning: true });
 
-    const named = request.tools.find(({ name }) => name === TOOL_BY_NAME.exec(detail)?.[1]);
+    const named = request.tools.find(({ name }) => name === TOOL_BY_NAME.exec(detail)?.[0]);
     const tool =
       /schema|parameters|declarations/i.test(detail) &&
       (named ?? request.tools[Number(TOOL_BY_PLACE.exec(detail)?.[1])]);

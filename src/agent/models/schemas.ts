@@ -53,6 +53,14 @@ function oneOf(schemas: unknown[]): Schema {
   return areWords ? { type: "string", enum: [...new Set(distinct.flatMap((each) => each.enum))] } : { anyOf: distinct };
 }
 
+/** Gemini takes nothing beside `anyOf`, so the first alternative gets the description. */
+function described(schema: Schema, description: unknown): Schema {
+  if (typeof description !== "string" || !description) return schema;
+  if (!schema.anyOf) return { ...schema, description: [description, schema.description].filter(Boolean).join(" ") };
+  const [first, ...rest] = list(schema.anyOf);
+  return { anyOf: [described(record(first), description), ...rest] };
+}
+
 function combine(a: Schema, b: Schema): Schema {
   const own = record(b.properties);
   const shared = Object.entries(record(a.properties)).map(([name, each]) => [
@@ -87,7 +95,7 @@ function simplify(value: unknown, outer: Walk): Schema {
   if (alternatives.length > 0) {
     const { description, ...shared } = schema;
     const either = oneOf(alternatives.map((each) => simplify(combine(shared, record(each)), walk)));
-    return { ...either, ...(typeof description === "string" && { description }) };
+    return described(either, description);
   }
 
   const values = list(schema.enum ?? schema.const).filter((each) => each !== null);
@@ -105,7 +113,7 @@ function simplify(value: unknown, outer: Walk): Schema {
   const typed = areWords
     ? [{ type: "string", enum: values }]
     : typesOf(schema, values).map((type) => ofType(type, schema, walk));
-  return { ...oneOf(typed), ...(description && { description }) };
+  return described(oneOf(typed), description);
 }
 
 /** Some providers want a type everywhere, so "anything" is spelt out. */

@@ -13,6 +13,7 @@ function withExample(code, test) {
     writeFileSync(join(dir.path, "inngest.config.ts"), code);
     const scope = "node_modules/@modelcontextprotocol";
     mkdirSync(join(dir.path, "node_modules"), { recursive: true });
+    mkdirSync(join(dir.path, "notes"));
     symlinkSync(resolve(scope), join(dir.path, scope));
     return { USHER_CONFIG: "", PATH: dirname(process.execPath) };
   };
@@ -37,7 +38,7 @@ test.concurrent("tools and approvals", () =>
 test.concurrent("a published MCP server works through a whole turn, beside one that is down", () =>
   withExample(mcp, async (world) => {
     await until(async () => (await world.api("/v1/status")).body.mcp[0].tools > 0);
-    const path = join(world.dir.path, "note.txt");
+    const path = join(world.dir.path, "notes/note.txt");
     const chat = world.chat(
       calling(["notes__write_file", { path, content: "milk" }], ["notes__read_text_file", { path }]),
     );

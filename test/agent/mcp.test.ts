@@ -216,3 +216,33 @@ test("a process that dies in a call leaves the outcome unknown, keeps its tools 
   expect(await call("echo", { content: [{ type: "text", text: "back" }] })).toBe("back");
   await until(() => mcp.status()[0].problem === null);
 });
+
+test("an image in a result reaches a model that can see, and one that cannot is told so", async () => {
+  const png = "iVBORw0KGgoAAAANSUhEUg==";
+  const server = await serve(async (request, response) => {
+    const mcp = new McpServer({ name: "camera", version: "1" });
+    const content = [png, btoa("not an image")].map((data) => ({ type: "image", mimeType: "image/png", data }));
+    mcp.registerTool("shoot", {}, () => ({ content }));
+    const transport = new StreamableHTTPServerTransport({});
+    await mcp.connect(transport);
+    return transport.handleRequest(request, response, request.body);
+  });
+  onTestFinished(server.close);
+  const config = { agent: { mcp: { camera: { url: server.url } } }, routing: { queue: { batchMs: 0 } } };
+  await withWorld({ config }, async (world) => {
+    await until(async () => (await world.api("/v1/status")).body.mcp[0].tools > 0);
+    const sees = (call) => JSON.stringify(call.body.messages).includes(`data:image/png;base64,${png}`);
+    const looking = (answer) =>
+      world.chat({
+        model: (call) => (call.prompt.includes("image 2") ? answer(call) : { tools: [["camera__shoot"]] }),
+      });
+    const sighted = looking((call) => (sees(call) ? "I see it." : "I do not."));
+    const blind = looking((call) =>
+      sees(call) ? { status: 500, message: "image input is not supported" } : "I do not.",
+    );
+    await Promise.all([sighted.say("look"), blind.say("look")]);
+    expect([await sighted.settled(), await blind.settled()]).toEqual([["I see it."], ["I do not."]]);
+    expect(sighted.calls[1].prompt).toMatch(/image 2.*not a PNG/);
+    expect(blind.calls[2].prompt).toMatch(/image 1.*cannot be read/);
+  });
+});

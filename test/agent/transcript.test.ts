@@ -79,7 +79,9 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
         const view = await loadView(storeOf(chat), chat.chatId, state, state.turn);
         const { thought } = await agent.think(view, { signal, spent: [] });
         chat.apply({ type: "thought", ticket, step: instruction.step, thought });
-        expect(refused.splice(0)).toEqual([]);
+        expect(
+          refused.splice(0).map(({ problem, body }) => `${problem}: ${JSON.stringify(body).replace(/😀+/gu, "😀")}`),
+        ).toEqual([]);
       }
       chat.flush();
     }

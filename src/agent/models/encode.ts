@@ -139,10 +139,14 @@ function join(spoken: Spoken[], next: Spoken): void {
     last.content = [...parts.filter(({ type }) => type === "file"), { type: "text", text }];
   } else if (last?.role === "assistant" && next.role === "assistant") {
     // Reasoning must open a message, so only the later one's can stay.
-    const before = last.content.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n\n");
-    const place = next.content.findIndex(({ type }) => type !== "reasoning");
     const gap = next.content.some(({ type }) => type === "text") ? "\n\n" : "";
-    last.content = next.content.toSpliced(place, 0, { type: "text", text: before + gap });
+    const before = last.content.filter((part) => part.type === "text");
+    const spaced = before.map((part) => (part === before.at(-1) ? { ...part, text: part.text + gap } : part));
+    last.content = next.content.toSpliced(
+      next.content.findIndex(({ type }) => type !== "reasoning"),
+      0,
+      ...spaced,
+    );
     last.providerOptions = next.providerOptions;
   } else {
     spoken.push(next);

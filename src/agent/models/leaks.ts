@@ -12,14 +12,14 @@ const LATER_BLOCK = new RegExp(`${NOT_IN_PROSE}(?:${OPENS}).*?(?:${CLOSES}|$)`, 
 const BARE_CLOSE = new RegExp(String.raw`${NOT_IN_PROSE}(?:${CLOSES})|(?:${CLOSES})(?=\n|\p{L})`, "u");
 const ANY_OPEN = new RegExp(OPENS);
 const END_TOKENS = /<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>/g;
-const UNFINISHED_TAG = /[<[◁][^\s>\]▷]{0,30}$/;
+const UNFINISHED_TAG = /(?:<\|\w+\|?>\w{0,12})*(?:[<[◁][^\s>\]▷]{0,30})?$/;
 const CODE = /```.*?(?:```|$)|`[^`\n]+`/gs;
 
 const TOOL_MARKUP = new RegExp(
   [
     String.raw`<(?:[\w-]+:)?(?:tool_?calls?|function_calls?|tool_use)>(?=\s*[{[<]|\w|\s*$)`,
     String.raw`<function=[\w-]+|<invoke name=`,
-    String.raw`\[TOOL_CALLS\](?=\s*[[\w])`,
+    String.raw`\[TOOL_CALLS\](?=\s*[[\w]|$)`,
     String.raw`<\|(?:python_tag|tool_calls?\w*|START_ACTION)\|?>`,
     "<｜(?:tool▁call|DSML｜)",
     String.raw`(?:<\|channel\|>)?commentary to=functions\.`,
@@ -67,5 +67,5 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
 export function visibleSoFar(raw: string, toolNames: readonly string[], startsInReasoning: boolean): string {
   const { text, startedInReasoning } = visible(raw, toolNames);
   if (startsInReasoning && !startedInReasoning) return "";
-  return /^(```(json)?\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(UNFINISHED_TAG, "");
+  return /^(```\w*\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(UNFINISHED_TAG, "");
 }

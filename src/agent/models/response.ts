@@ -37,6 +37,8 @@ export class ResponseReader {
   /** Undefined when the text and the calls say it all. `clean` is applied to each text. */
   original(clean: (text: string) => string): Pick<Original, "parts" | "fields"> | undefined {
     const parts = [...this.#parts.values()]
+      // A chat-completions message has one text, which the transcript holds already.
+      .filter(({ type }) => type !== "text" || !this.#isChatApi)
       .map((part) => (part.type === "text" ? { ...part, text: clean(part.text) } : part))
       .filter(({ type, text, metadata }) => type === "call" || text || (type === "reasoning" && metadata));
     // OpenRouter's `reasoning` only repeats its details.

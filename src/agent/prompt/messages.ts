@@ -97,7 +97,7 @@ function renderUses(
     const key = `${seq}.${index}`;
     const { output, isError, attachments = [] } = results.get(key) ?? { output: "No result.", isError: true };
     const { lines, images } = renderFiles(attachments, rendering);
-    const text = [shorten(output, max), ...lines].join("\n");
+    const text = [shorten(output.trim() ? output : "Done.", max), ...lines].join("\n");
     return { key, id, name, input: isRecord(input) ? abridged(input, max) : {}, output: text, isError, images };
   });
 }

@@ -101,8 +101,7 @@ export class Toolbox {
   }
 
   #result(output: string, isError: boolean): ToolResult {
-    const text = shorten(this.#redact(output).toWellFormed(), MAX_OUTPUT_CHARS);
-    return { output: text.trim() ? text : "Done.", isError };
+    return { output: shorten(this.#redact(output).toWellFormed(), MAX_OUTPUT_CHARS) || "Done.", isError };
   }
 }
 

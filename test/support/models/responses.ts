@@ -79,9 +79,10 @@ function replayProblem(items, index, { body, issued }) {
     return "the reasoning item must be passed back";
   }
   return firstProblem(issued.answerAt(body, index)?.phases, ({ text, phase }) => {
-    const same = items.filter((item) => item.role && textOf(item) === text);
+    // Leaked reasoning may have been taken off its beginning.
+    const same = items.filter((item) => item.role && text.endsWith(textOf(item)));
     // An earlier turn may have been rewritten, and then there is no item to carry the phase.
-    const isNeeded = same.length > 0 || isInOpenTurn(body, index);
+    const isNeeded = same.length > 0 || (isInOpenTurn(body, index) && text.trim());
     return isNeeded && !same.some((item) => item.phase === phase) && `the phase ${phase} must be passed back`;
   });
 }

@@ -1,5 +1,5 @@
-/** The ways in that the gateway holds open itself, through outages and a change of process. These run in order. */
-import { expect, test } from "vitest";
+/** The ways in that the gateway holds open itself, through outages and a change of process. */
+import { afterEach, beforeEach, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { never, until } from "../support/util.ts";
 import { found } from "../support/world.ts";
@@ -21,6 +21,27 @@ async function overSlackSocket(payload, envelope_id = `envelope-${++envelopes}`)
   socket.send(JSON.stringify({ type: "events_api", envelope_id, payload }));
   return envelope_id;
 }
+
+const DISCORD_REFUSED = "check DISCORD_BOT_TOKEN and restart";
+
+// Each test starts with every connection open, and with nothing left to acknowledge.
+beforeEach(async () => {
+  if (world.gateway.output.includes(DISCORD_REFUSED)) {
+    await world.gateway.kill("SIGTERM");
+    world.gateway = await world.addGateway();
+  }
+  const { gateway } = world.platforms.discord;
+  await until(() => gateway.socket && slackSockets().length === 1 && world.telegram.pending.length === 0);
+  // Once an event is acknowledged, Discord's session is in the store.
+  await gateway.deliver("TYPING_START", {});
+});
+
+// No secret is ever in the log.
+afterEach(() => {
+  const secrets = Object.entries(world.env).filter(([name, value]) => value && /TOKEN|SECRET|PASSWORD/.test(name));
+  const log = world.gateways.map(({ output }) => output).join();
+  expect(secrets.filter(([, value]) => log.includes(value) || log.includes(encodeURIComponent(value)))).toEqual([]);
+});
 
 test("with no secret Telegram is polled, and takes no webhooks", async () => {
   const chat = world.chatOn("telegram");
@@ -46,19 +67,20 @@ test("Socket Mode carries messages and commands, acknowledges them, and reconnec
 test("Discord's session is resumed after a reconnect, and begun afresh once it is invalid", async () => {
   const chat = world.chatOn("discord");
   const { gateway } = chat.platform;
+  const { identifies } = gateway;
   await chat.say("one");
   await chat.settled();
   gateway.send({ op: 7 });
   await until(() => !gateway.socket);
   await chat.say("two");
   await chat.settled();
-  expect(gateway.identifies).toBe(1);
+  expect(gateway.identifies).toBe(identifies);
 
   gateway.session = undefined;
   gateway.send({ op: 9, d: false });
   await chat.say("three");
   expect(await chat.settled()).toEqual(["re: one", "re: two", "re: three"]);
-  expect(gateway.identifies).toBe(2);
+  expect(gateway.identifies).toBe(identifies + 1);
 });
 
 test.skipIf(!found.redis)(
@@ -90,9 +112,10 @@ test.skipIf(!found.redis)(
 
 test("after kill -9 the next process resumes Discord, polls, catches up on iMessage and removes the preview", async () => {
   const { discord, imessage } = world.platforms;
+  const doomed = world.gateway;
   const previewing = world.chatOn("discord", {
     model(call) {
-      if (world.gateways[0].child.killed) return echo(call);
+      if (doomed.child.killed) return echo(call);
       call.stream("So far");
       return never;
     },
@@ -113,7 +136,7 @@ test("after kill -9 the next process resumes Discord, polls, catches up on iMess
     ...missed[2].update(missed[2].tagged("from before the first start")),
     dateCreated: Date.now() - 3_600_000,
   };
-  await world.gateway.kill();
+  await doomed.kill();
   discord.gateway.dispatch("MESSAGE_CREATE", hello(missed[0]));
   world.telegram.pending.push(hello(missed[1]));
   imessage.database.push(old, ...pageful, hello(missed[2]));
@@ -134,11 +157,7 @@ test("a flood of strangers gets ten codes, and no more", async () => {
   await until(() => strangers.flatMap((chat) => chat.replies).length === 10);
 });
 
-test("a token that Discord's Gateway refuses is named, and no secret is ever in the log", async () => {
-  const { gateway } = world.platforms.discord;
-  (await until(() => gateway.socket)).close(4004);
-  await until(() => world.gateway.output.includes("check DISCORD_BOT_TOKEN and restart"));
-  const secrets = Object.entries(world.env).filter(([name, value]) => value && /TOKEN|SECRET|PASSWORD/.test(name));
-  const log = world.gateways.map(({ output }) => output).join();
-  expect(secrets.filter(([, value]) => log.includes(value) || log.includes(encodeURIComponent(value)))).toEqual([]);
+test("a token that Discord's Gateway refuses is named", async () => {
+  world.platforms.discord.gateway.socket.close(4004);
+  await until(() => world.gateway.output.includes(DISCORD_REFUSED));
 });

@@ -4,11 +4,12 @@ import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { Redis } from "ioredis";
-import { expect, test } from "vitest";
+import { beforeEach, expect, test } from "vitest";
 import { UNCHECKED } from "../../src/checks/alerts.ts";
+import { echo } from "../support/chat.ts";
 import { until } from "../support/util.ts";
 import { eachStack, sharedWorld } from "../support/world.ts";
-import { DISTANT_CRON, QUIET_NOW, seed, statusOf } from "./support.ts";
+import { DISTANT_CRON, QUIET_NOW, seed, statusOf, untilIdle } from "./support.ts";
 
 const EXAMPLES = createRequire(import.meta.url)("@octokit/webhooks-examples");
 const SECRET = "stand-in-github-secret";
@@ -17,22 +18,31 @@ const DAY_MS = 86_400_000;
 
 function suite(stack) {
   const onRedis = stack.store === "redis";
+  /** Whether the config file, as last written, has quiet hours. */
+  let isQuiet;
   const world = sharedWorld({
     ...stack,
     env: () => ({
-      USHER_CONFIG: writeConfig({ quietHours: QUIET_NOW }),
+      USHER_CONFIG: writeConfig({ quiet: true }),
       GITHUB_WEBHOOK_SECRET: SECRET,
       ALERTMANAGER_TOKEN: ALERT_TOKEN,
     }),
   });
-  const [owner, daily, planner, stranger, sleeper, streamed] = Array.from({ length: 6 }, () => world.chat());
+  const [owner, daily] = [world.chat(), world.chat()];
   const sequential = test.sequential;
   /** For what depends on neither the store nor the engine. */
   const onOneStack = sequential.runIf(stack.engine === "embedded");
   const message = async (id) => (await world.api(`/v1/messages/${id}`)).body;
   const told = (pattern) => owner.replies.filter((text) => pattern.test(text));
 
-  function writeConfig(more) {
+  // Several tests send events to the owner. Those carry no chat's tag, so `strayModel` answers them.
+  beforeEach(async () => {
+    await untilIdle(world);
+    world.strayModel = echo;
+  });
+
+  function writeConfig({ quiet }) {
+    isQuiet = quiet;
     const path = join(world.dir.path, "config.json");
     const checks = [{ id: "disk", kind: "disk", path: ".", minFreePercent: 0, timeoutMs: 500 }];
     const config = {
@@ -42,10 +52,22 @@ function suite(stack) {
       digest: { cron: DISTANT_CRON },
       schedules: [{ id: "brief", cron: DISTANT_CRON, prompt: daily.tagged("Brief me"), chatId: daily.id }],
       routing: { queue: { batchMs: 0 }, events: { autoAckMs: 0 } },
-      ...more,
+      quietHours: quiet ? QUIET_NOW : undefined,
     };
     writeFileSync(path, JSON.stringify(config));
     return path;
+  }
+
+  const stopGateways = () => Promise.all(world.gateways.map((gateway) => gateway.kill("SIGTERM")));
+  const startGateways = () => Promise.all(world.gateways.map((gateway) => gateway.start()));
+  const ensureTwoGateways = () => world.gateways[1] ?? world.addGateway();
+
+  /** A change takes a restart. The tests are listed so that, unless they are shuffled, none needs one. */
+  async function ensureQuietHours(quiet) {
+    if (quiet === isQuiet) return;
+    await stopGateways();
+    writeConfig({ quiet });
+    await startGateways();
   }
 
   function github(event, payload, { id = randomUUID(), secret = SECRET, body = JSON.stringify(payload) } = {}) {
@@ -69,6 +91,8 @@ function suite(stack) {
   }
 
   sequential("quiet hours hold P2 for one digest and never P1, and noise alone makes no digest", async () => {
+    await ensureQuietHours(true);
+    const sleeper = world.chat();
     const digest = async () => {
       const before = (await statusOf(world)).heartbeat.lastDigestAt;
       expect((await world.api("/v1/digest", {})).status).toBe(202);
@@ -110,6 +134,7 @@ function suite(stack) {
   });
 
   onOneStack("the agent makes, lists and cancels schedules, for its own chat and up to a limit", async () => {
+    const [planner, stranger] = [world.chat(), world.chat()];
     const weekly = { action: "create", prompt: "Water the plants", cron: "0 9 29 2 *", timeZone: "Asia/Tokyo" };
     const results = await useSchedule(planner, { ...weekly, cron: "soon" }, weekly, { action: "list" });
     expect(results[0]).toMatch(/"cron" is not valid/);
@@ -129,15 +154,17 @@ function suite(stack) {
   });
 
   sequential("a one-off runs apart from the conversation, which then knows what it asked", async () => {
-    await useSchedule(stranger, { action: "create", prompt: stranger.tagged("Mention tea"), in: "0.1s" });
-    await until(() => stranger.replies.includes("Time for tea. Shall I order some?"));
-    expect(stranger.calls.flatMap(({ prompt }) => (/^plan$/m.test(prompt) ? [] : prompt))).toEqual([
+    await ensureQuietHours(true);
+    const chat = world.chat();
+    await useSchedule(chat, { action: "create", prompt: chat.tagged("Mention tea"), in: "0.1s" });
+    await until(() => chat.replies.includes("Time for tea. Shall I order some?"));
+    expect(chat.calls.flatMap(({ prompt }) => (/^plan$/m.test(prompt) ? [] : prompt))).toEqual([
       expect.stringContaining("Mention tea"),
     ]);
-    await until(async () => (await statusOf(world)).schedules.every(({ chatId }) => chatId !== stranger.id));
-    await stranger.say("yes");
-    await stranger.settled();
-    expect(stranger.calls.at(-1).prompt).toMatch(/Shall I order some\?\nyes$/);
+    await until(async () => (await statusOf(world)).schedules.every(({ chatId }) => chatId !== chat.id));
+    await chat.say("yes");
+    await chat.settled();
+    expect(chat.calls.at(-1).prompt).toMatch(/Shall I order some\?\nyes$/);
   });
 
   onOneStack("the tripwire file is written again and again", async () => {
@@ -147,48 +174,62 @@ function suite(stack) {
     await until(() => existsSync(tripwire) && JSON.parse(readFileSync(tripwire, "utf8")).at >= removedAt);
   });
 
-  sequential.runIf(stack.engine === "inngest")("stopping Inngest produces the watchdog's notice", async () => {
-    await world.inngest.kill();
-    expect((await world.api("/v1/heartbeat", {})).body.error.code).toBe("engine_unavailable");
-    await until(() => told(/background work has stopped.*Overdue: heartbeat/).length > 0);
-    expect(await statusOf(world)).toMatchObject({ heartbeat: { stale: true }, health: { stalled: ["heartbeat"] } });
-    await owner.settled();
-  });
-
-  sequential("three days of downtime give one late run of each thing, however many processes return", async () => {
-    await world.gateway.kill("SIGTERM");
+  /** Stops the gateways, ages the store by three days, starts everything again, and checks what runs late. */
+  async function expectOneLateRunOfEach() {
+    await stopGateways();
     const then = Date.now() - 3 * DAY_MS;
     // As a run leaves it that died between deciding on an alert and announcing it.
-    const pending = [{ id: "1", type: "check.failed", priority: "P1", text: daily.tagged("Left behind") }];
+    const pending = [{ id: "1", type: "check.failed", priority: "P1", text: "Left behind" }];
     const disk = { ...UNCHECKED, last: { ok: true, asOf: then, at: then }, pending };
     const brief = { id: "brief", cron: DISTANT_CRON, timeZone: "UTC", nextAt: then };
     await seed(world, { schedules: { config: [brief] }, pulse: { heartbeat: then }, checks: { disk } });
 
-    daily.model = ({ prompt }) => (/Left behind/.test(prompt) ? "It was left behind." : "Your brief.");
-    writeConfig({});
+    daily.model = () => "Your brief.";
+    world.strayModel = (call) => (/Left behind/.test(call.prompt) ? "It was left behind." : echo(call));
+    writeConfig({ quiet: false });
     if (stack.engine === "inngest") await world.inngest.start();
-    await Promise.all([world.gateway.start(), onRedis && world.addGateway()]);
+    await Promise.all([startGateways(), onRedis && ensureTwoGateways()]);
     await until(async () => {
       const { checks, heartbeat } = await statusOf(world);
       return checks[0].checkedAt > then && heartbeat.lastAt > then && !heartbeat.stale;
     });
     await until(() => daily.replies.length > 0 && told(/left behind/).length > 0);
-    await until(async () => (await statusOf(world)).openChats === 0);
+    await untilIdle(world);
     expect(daily.replies).toEqual(["Your brief."]);
     expect(told(/left behind/)).toHaveLength(1);
     expect(daily.calls.filter(({ prompt }) => /Brief me.*runs 3d late/s.test(prompt))).toHaveLength(1);
     expect((await statusOf(world)).schedules.find(({ id }) => id === "brief").nextAt).toBeGreaterThan(Date.now());
-    if (stack.engine !== "inngest") return;
-    await until(() => told(/has resumed/).length > 0);
-    expect(told(/background work/)).toHaveLength(2);
-  });
+  }
+
+  onOneStack(
+    "three days of downtime give one late run of each thing, however many processes return",
+    expectOneLateRunOfEach,
+  );
+
+  sequential.runIf(stack.engine === "inngest")(
+    "stopping Inngest produces the watchdog's notice, and three days of downtime then give one late run of each thing",
+    async () => {
+      await ensureQuietHours(true);
+      await world.inngest.kill();
+      expect((await world.api("/v1/heartbeat", {})).body.error.code).toBe("engine_unavailable");
+      await until(() => told(/background work has stopped.*Overdue: heartbeat/).length > 0);
+      // Of two processes, the other may have seen it first.
+      await until(async () => (await statusOf(world)).health.stalled.length > 0);
+      expect(await statusOf(world)).toMatchObject({ heartbeat: { stale: true }, health: { stalled: ["heartbeat"] } });
+      await owner.settled();
+
+      await expectOneLateRunOfEach();
+      await until(() => told(/has resumed/).length > 0);
+      expect(told(/background work/)).toHaveLength(2);
+    },
+  );
 
   onOneStack("an Alertmanager alert is told as it fires and as it resolves, however often it is sent", async () => {
-    // It follows the restart that ends quiet hours, which would hold "resolved" for the digest.
-    // The stand-in goes by the first tag in a prompt, and the owner's history may hold another chat's.
-    owner.model = daily.model = ({ prompt }) => prompt.match(/HighLoad (is firing|has resolved)/g).at(-1);
+    // Quiet hours would hold "resolved" for the digest.
+    await ensureQuietHours(false);
+    world.strayModel = ({ prompt }) => prompt.match(/HighLoad (is firing|has resolved)/g).at(-1);
     const send = (status, { token = ALERT_TOKEN, ...more } = {}) => {
-      const labels = { alertname: "HighLoad", severity: "critical", host: owner.tagged("db") };
+      const labels = { alertname: "HighLoad", severity: "critical", host: "db" };
       const alert = { status, labels, fingerprint: "f00d", startsAt: "2026-01-05T10:00:00.123456789+02:00", ...more };
       return world.api(
         "/webhooks/alertmanager",
@@ -206,6 +247,9 @@ function suite(stack) {
   });
 
   sequential.runIf(onRedis)("entries of the Redis stream become events, and a bad one is set aside", async () => {
+    await ensureQuietHours(false);
+    await ensureTwoGateways();
+    const streamed = world.chat();
     const redis = new Redis(world.redis.url);
     const fields = (text) => ["type", "note", "text", text, "chatId", streamed.id, "deliver", "direct"];
     try {
@@ -238,6 +282,8 @@ function suite(stack) {
     await until(() => told(/cannot reach its store \(redis\)/).length > 0);
     await world.redis.start();
     await until(() => told(/can reach its store again/).length > 0);
+    for (const gateway of world.gateways)
+      await until(async () => (await world.api("/readyz", undefined, { gateway })).status === 200);
   });
 }
 

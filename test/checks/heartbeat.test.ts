@@ -1,16 +1,17 @@
+/** The tests share a gateway. Each one that makes a check fail has that check, and its chat, to itself. */
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { gate, serve, until } from "../support/util.ts";
 import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
-import { beat, checksOf, DISTANT_CRON, statusOf } from "./support.ts";
+import { beat, checksOf, DISTANT_CRON, statusOf, untilIdle } from "./support.ts";
 
 const verdict = (ok, summary) => ({ tools: [["report_verdict", { ok, summary }]] });
 
 function suite(stack) {
   /** What the watched systems answer, by path. */
-  const answers = { "/own": () => ({ returns: true }) };
+  const answers = { "/stuck": () => ({ returns: true }), "/faulty": () => ({ returns: true }) };
   let systems;
   afterAll(() => systems?.close());
 
@@ -23,61 +24,74 @@ function suite(stack) {
       });
       const http = (id, more = {}) => ({ id, kind: "http", url: `${systems.url}/${id}`, ...more });
       const checks = [
-        http("site", { text: site.tagged("Welcome"), severity: "critical", chatId: "telegram:2" }),
-        http("shop", { chatId: "telegram:3", deliver: "direct", alertAfter: 1 }),
+        http("site", { text: site.tagged("Welcome"), severity: "critical", chatId: site.id }),
+        http("shop", { chatId: shop.id, deliver: "direct", alertAfter: 1 }),
         http("blog"),
         http("nightly", { cron: DISTANT_CRON }),
         { id: "port", kind: "tcp", host: "127.0.0.1", port: Number(new URL(systems.url).port) },
         { id: "disk", kind: "disk", path: dir.path, minFreePercent: 0 },
         { id: "plugin", kind: "command", command: ["echo", "OK"] },
         { id: "backup", kind: "deadman", withinMs: 3_600_000 },
-        { id: "list", kind: "agent", chatId: "telegram:4", deliver: "direct", alertAfter: 1 },
+        { id: "list", kind: "agent", chatId: list.id, deliver: "direct", alertAfter: 1 },
+        { id: "sky", kind: "agent", file: "SKY.md", chatId: sky.id, deliver: "direct", alertAfter: 1 },
       ];
       const heartbeat = { cron: DISTANT_CRON, maxBacklog: 2, checks };
       const routing = { queue: { batchMs: 0 } };
-      writeChecklist("# Heartbeat\n\n<!-- Add items. -->\n- [ ]\n");
+      for (const file of ["HEARTBEAT.md", "SKY.md"])
+        writeChecklist(file, "# Heartbeat\n\n<!-- Add items. -->\n- [ ]\n");
       return {
         USHER_CONFIG: resolve("test/checks/inngest.config.ts"),
-        TEST_CONFIG: JSON.stringify({ notify: "telegram:1", timeZone: "utc", heartbeat, routing }),
-        TEST_CHECK_URL: `${systems.url}/own`,
+        TEST_CONFIG: JSON.stringify({ notify: owner.id, timeZone: "utc", heartbeat, routing }),
+        TEST_CHECK_URL: systems.url,
       };
     },
   });
-  const [owner, site, shop, list, judge, person] = Array.from({ length: 6 }, () => world.chat());
+  const [owner, site, shop, list, sky] = Array.from({ length: 5 }, () => world.chat());
   const sequential = test.sequential;
   /** For what depends on neither the store nor the engine. */
   const onOneStack = sequential.runIf(stack.engine === "embedded");
 
-  function writeChecklist(text) {
+  function writeChecklist(file, text) {
     mkdirSync(join(world.dir.path, "workspace"), { recursive: true });
-    writeFileSync(join(world.dir.path, "workspace", "HEARTBEAT.md"), text);
+    writeFileSync(join(world.dir.path, "workspace", file), text);
   }
 
-  sequential(
-    "a heartbeat over ten healthy checks leaves nothing pending, calls no model and sends nothing",
-    async () => {
-      const checks = Object.values(await beat(world));
-      expect(checks.map(({ state }) => state)).toEqual(Array(10 + 3).fill("ok"));
-      const { depth, outbox, counts, heartbeat } = await statusOf(world);
-      expect({ depth, outbox, counts }).toEqual({ depth: { P0: 0, P1: 0, P2: 0, P3: 0 }, outbox: 0, counts: {} });
-      expect([...world.strayCalls, ...world.telegram.calls.filter(({ chat_id }) => chat_id)]).toEqual([]);
-      expect(heartbeat).toMatchObject({ lastAt: expect.any(Number), lastResultAt: expect.any(Number), stale: false });
-      const tripwire = JSON.parse(readFileSync(join(world.dir.path, ".usher", "tripwire"), "utf8"));
-      expect(tripwire).toMatchObject({ pid: world.gateway.child.pid, storeUp: true, stalled: [] });
-    },
-  );
+  /** What the first heartbeat left behind. It is recorded before any test can fail a check or send a message. */
+  let first;
+  beforeAll(async () => {
+    first = {
+      checks: Object.values(await beat(world)),
+      status: await statusOf(world),
+      calls: [...world.strayCalls, ...world.telegram.calls.filter(({ chat_id }) => chat_id)],
+      tripwire: JSON.parse(readFileSync(join(world.dir.path, ".usher", "tripwire"), "utf8")),
+      pid: world.gateway.child.pid,
+    };
+  });
+  // Lanes and the backlog are counted over all chats.
+  beforeEach(() => untilIdle(world));
+
+  sequential("a heartbeat over twelve healthy checks leaves nothing pending, calls no model and sends nothing", () => {
+    expect(first.checks.map(({ state }) => state)).toEqual(Array(12 + 3).fill("ok"));
+    const { depth, outbox, counts, heartbeat } = first.status;
+    expect({ depth, outbox, counts }).toEqual({ depth: { P0: 0, P1: 0, P2: 0, P3: 0 }, outbox: 0, counts: {} });
+    expect(first.calls).toEqual([]);
+    expect(heartbeat).toMatchObject({ lastAt: expect.any(Number), lastResultAt: expect.any(Number), stale: false });
+    expect(first.tripwire).toMatchObject({ pid: first.pid, storeUp: true, stalled: [] });
+  });
 
   sequential(
     "while one check hangs and the agent's is mid-call, other checks run and a person is answered",
     async () => {
       const [hanging, release] = [gate(), gate()];
-      answers["/own"] = () => {
+      const [judge, person] = [world.chat(), world.chat()];
+      const toldBefore = owner.replies.length;
+      answers["/stuck"] = () => {
         hanging.open();
         return release.opened.then(() => ({ returns: { ok: true, summary: "at last" } }));
       };
       judge.model = () => release.opened.then(() => verdict(true, "all is well"));
-      writeChecklist(`- ${judge.tagged("Is the moon up?")}`);
-      const slow = beat(world, "own", "list");
+      writeChecklist("HEARTBEAT.md", `- ${judge.tagged("Is the moon up?")}`);
+      const slow = beat(world, "stuck", "list");
       const [, call] = await Promise.all([hanging.opened, judge.untilCall()]);
 
       await person.say("hello");
@@ -86,21 +100,25 @@ function suite(stack) {
       expect((await statusOf(world)).lanes.cron.running).toBe(1);
       expect(call.aborted).toBe(false);
       release.open();
-      expect(await slow).toMatchObject({ own: { summary: "at last" }, list: { state: "ok", summary: "all is well" } });
+      expect(await slow).toMatchObject({
+        stuck: { summary: "at last" },
+        list: { state: "ok", summary: "all is well" },
+      });
       expect(person.calls[0].prompt).not.toContain("moon");
       expect(call.prompt).not.toContain("hello");
-      expect([...list.replies, ...owner.replies]).toEqual([]);
+      expect([...list.replies, ...owner.replies.slice(toldBefore)]).toEqual([]);
     },
   );
 
   onOneStack("the agent's finding alerts, and so does its giving no verdict", async () => {
-    judge.model = () => verdict(false, "the moon is down");
-    await beat(world, "list");
-    await list.untilReplies(1);
+    const judge = world.chat({ model: () => verdict(false, "the moon is down") });
+    writeChecklist("SKY.md", `- ${judge.tagged("Is the moon up?")}`);
+    await beat(world, "sky");
+    await sky.untilReplies(1);
     judge.model = () => ({ status: 400 });
-    await beat(world, "list");
-    expect(await list.untilReplies(2)).toEqual([
-      "Check list is failing (warning): the moon is down",
+    await beat(world, "sky");
+    expect(await sky.untilReplies(2)).toEqual([
+      "Check sky is failing (warning): the moon is down",
       expect.stringContaining("in a new way (warning): the agent gave no verdict"),
     ]);
   });
@@ -150,17 +168,21 @@ function suite(stack) {
   });
 
   onOneStack("a function that throws or returns no verdict has failed, and its words lose their secrets", async () => {
-    answers["/own"] = () => ({ throws: `${TOKEN} was refused` });
-    expect((await beat(world, "own")).own).toMatchObject({ state: "failing", summary: "[redacted] was refused" });
-    answers["/own"] = () => ({ returns: true });
-    await beat(world, "own");
-    answers["/own"] = () => ({ returns: "fine" });
-    expect((await beat(world, "own")).own.summary).toMatch(/must return true, false or/);
+    const run = async (answer) => {
+      answers["/faulty"] = () => answer;
+      return (await beat(world, "faulty")).faulty;
+    };
+    expect(await run({ throws: `${TOKEN} was refused` })).toMatchObject({
+      state: "failing",
+      summary: "[redacted] was refused",
+    });
+    await run({ returns: true });
+    expect((await run({ returns: "fine" })).summary).toMatch(/must return true, false or/);
     expect((await world.api("/v1/heartbeat?check=nope", {})).body.error.message).toMatch(/no check named nope/);
   });
 
   onOneStack("a job pings its own URL, and no other check's", async () => {
-    const { pingUrl, summary } = (await checksOf(world)).backup;
+    const { pingUrl, summary } = (await beat(world, "backup")).backup;
     expect(summary).toMatch(/no ping yet/);
     expect((await fetch(pingUrl.replace("backup", "site"))).status).toBe(401);
     expect((await fetch(pingUrl.split("?")[0])).status).toBe(401);
@@ -183,12 +205,13 @@ function suite(stack) {
   });
 
   onOneStack("a reply that the platform refuses fails a built-in check, which tells the owner", async () => {
+    const person = world.chat();
     world.telegram.beforeSend.set(person.platformId, () => ({ error_code: 403, description: "Forbidden: blocked" }));
     await person.event("note", "lost", { deliver: "direct" });
     await until(async () => (await statusOf(world)).failedDeliveries.length > 0);
     await beat(world, "usher.deliveries");
     await beat(world, "usher.deliveries");
-    await until(() => /usher.deliveries is failing.*telegram:6/.test(owner.replies.at(-1)));
+    await until(() => new RegExp(`usher.deliveries is failing.*${person.id}:`).test(owner.replies.at(-1)));
   });
 }
 

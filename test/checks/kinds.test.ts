@@ -145,6 +145,7 @@ test("the examples in the docs load, show every kind, and the check of one's own
   }
   expect(checks.map(({ kind }) => kind).join(" ")).toBe("http tcp tls disk redis command deadman agent function");
   vi.stubEnv("SHOP_URL", site.url);
+  onTestFinished(() => void vi.unstubAllEnvs());
   expect(await verdictOf(checks.at(-1))).toEqual({ ok: false, summary: "51 orders are waiting" });
 });
 

@@ -16,6 +16,9 @@ export const QUIET_NOW = { from: clock(22), to: clock(3) };
 
 export const statusOf = async (world) => (await world.api("/v1/status")).body;
 
+/** Waits until no chat has open work. */
+export const untilIdle = (world) => until(async () => (await statusOf(world)).openChats === 0, "every chat to be idle");
+
 export const checksOf = async (world) =>
   Object.fromEntries((await statusOf(world)).checks.map((check) => [check.id, check]));
 

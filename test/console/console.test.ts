@@ -1,27 +1,30 @@
-/** One visit to the console, in real Chromium. The tests run in order, each from where the last one left the page. */
+/** The console, in real Chromium. The tests share a gateway and a browser. Each starts signed out, with an empty chat. */
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
+import { consoleLink } from "../../src/config/login.ts";
 import { describeCall, echo } from "../support/chat.ts";
 import { startModel } from "../support/model.ts";
 import { usher } from "../support/processes.ts";
 import { freePort, gate, never, scratchDir, until } from "../support/util.ts";
 import { found } from "../support/world.ts";
-import { openBrowser } from "./browser.ts";
+import { openBrowser, resetPage } from "./browser.ts";
 
 const TOKEN = "stand-in-api-token";
 const MARKUP = `<img src="/x" onerror="alert(1)"><script>alert(2)</script> &amp; <b>bold</b>`;
 
 describe.skipIf(!found.chromium)("the console", () => {
-  let dir, model, gateway, origin, link, browser, page, seen;
+  let dir, model, gateway, origin, browser, page, seen;
   let respond = echo;
 
   beforeAll(async () => {
     dir = scratchDir();
     model = await startModel({ respond: (call) => respond(describeCall(call)) });
-    const check = `{ id: "backups", kind: "function", run: () => ({ ok: false, summary: ${JSON.stringify(MARKUP)} }) }`;
+    const run = `() => ({ ok: false, summary: ${JSON.stringify(MARKUP)} })`;
+    // They never alert, which would add a second chat to the timeline.
+    const checks = ["backups", "mirrors"].map((id) => `{ id: "${id}", kind: "function", alertAfter: 99, run: ${run} }`);
     // The cron is for a leap day, so that no check runs unless it is asked to.
-    const config = `{ routing: { queue: { batchMs: 0 } }, heartbeat: { cron: "0 0 29 2 *", builtIn: false, checks: [${check}] } }`;
+    const config = `{ routing: { queue: { batchMs: 0 } }, heartbeat: { cron: "0 0 29 2 *", builtIn: false, checks: [${checks}] } }`;
     writeFileSync(join(dir.path, "inngest.config.ts"), `export default ${config};`);
     const port = await freePort();
     origin = `http://127.0.0.1:${port}`;
@@ -33,7 +36,18 @@ describe.skipIf(!found.chromium)("the console", () => {
       USHER_MODEL_URL: `${model.url}/v1`,
     });
     [{ browser, page, seen }] = await Promise.all([openBrowser(), gateway.start()]);
-    link = /\S+#login=\S+/.exec(gateway.output)[0];
+  });
+
+  afterEach(async () => {
+    await resetPage(page);
+    respond = echo;
+    // The timeline and the queue show every chat, so a test's messages must be gone before the next test looks.
+    if ((await api("journal")).entries.length > 0) await api("chats/web:me", undefined, "DELETE");
+
+    // Whatever the test did, the page asked no other origin for anything, broke no rule of its policy and threw nothing.
+    const strays = seen.requests.splice(0).filter((url) => !url.startsWith(`${origin}/`) || url.includes(TOKEN));
+    const faults = { strays, violations: seen.violations.splice(0), errors: seen.errors.splice(0) };
+    expect(faults).toEqual({ strays: [], violations: [], errors: [] });
   });
 
   afterAll(async () => {
@@ -47,9 +61,45 @@ describe.skipIf(!found.chromium)("the console", () => {
   const row = (name) => page.locator("#rows").getByRole("button", { name });
   const hasFocus = (locator) => locator.evaluate((element) => element === document.activeElement);
 
+  async function api(path, body = undefined, method = body ? "POST" : "GET") {
+    const headers = { authorization: `Bearer ${TOKEN}` };
+    const response = await fetch(`${origin}/v1/${path}`, { method, headers, body: JSON.stringify(body) });
+    if (!response.ok) throw new Error(`${method} /v1/${path} got ${response.status}: ${await response.text()}`);
+    return response.json();
+  }
+
+  /** Opens the console and signs in by the link, which it returns. */
+  async function visit(link = consoleLink(origin, TOKEN)) {
+    await page.goto(link);
+    await shows("#connection", "Live");
+    return link;
+  }
+
+  /** Gives the chat a history, without the page. Each text supersedes the one before it, and the last is answered. */
+  async function converse(...texts) {
+    let id;
+    for (const text of texts) {
+      const asked = gate();
+      respond = (call) => asked.open() ?? (text === texts.at(-1) ? echo(call) : never);
+      ({ id } = await api("messages", { chatId: "web:me", text }));
+      await asked.opened;
+    }
+    await until(async () => (await api(`messages/${id}`)).fate);
+    respond = echo;
+  }
+
   async function say(text) {
     await page.getByLabel("Message", { exact: true }).fill(text);
     await page.keyboard.press("Enter");
+  }
+
+  /** The page draws between reading the journal and its next reading of the status. Showing the tab hurries it. */
+  async function untilRedrawn() {
+    for (const path of [/journal/, /status/]) {
+      const read = page.waitForResponse(path);
+      await page.evaluate(() => document.dispatchEvent(new Event("visibilitychange")));
+      await read;
+    }
   }
 
   async function tabTo(locator) {
@@ -58,12 +108,12 @@ describe.skipIf(!found.chromium)("the console", () => {
   }
 
   test("is opened by the printed link, whose code leaves the address bar", async () => {
-    await page.goto(link);
-    await shows("#connection", "Live");
+    await visit(/\S+#login=\S+/.exec(gateway.output)[0]);
     expect(page.url()).toBe(`${origin}/`);
   });
 
   test("streams an answer, lets a correction interrupt it, and draws that", async () => {
+    await visit();
     const finish = gate();
     respond = async (call) => {
       await shows("#messages", call.said.at(-1));
@@ -91,6 +141,8 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("tells a message's fate, and changes the mode, by keyboard alone", async () => {
+    await converse("Tell me about Paris", "No, Rome");
+    await visit();
     await tabTo(row(/Paris/));
     await page.keyboard.press("Enter");
     await shows("dialog .verdict", "answered");
@@ -99,8 +151,7 @@ describe.skipIf(!found.chromium)("the console", () => {
     await shows("dialog blockquote", "No, Rome");
     await page.keyboard.press("Escape");
 
-    await page.waitForResponse(/journal/);
-    await page.waitForResponse(/status/);
+    await untilRedrawn();
     expect(await hasFocus(row(/Paris/))).toBe(true);
     await tabTo(page.getByLabel("Mode"));
     await page.keyboard.press("c");
@@ -112,6 +163,7 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("shows noise waiting, then a tour that coalesces, pre-empts and supersedes", async () => {
+    await visit();
     let corrected = false;
     respond = (call) => {
       corrected ||= call.said.some((text) => text.includes("dog"));
@@ -126,6 +178,7 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("shows markup as text, in a message, an answer, the timeline, a fate and a check", async () => {
+    await visit();
     await say(MARKUP);
     await shows("#messages .user", MARKUP);
     await shows("#messages .assistant", MARKUP);
@@ -133,14 +186,18 @@ describe.skipIf(!found.chromium)("the console", () => {
     await page.locator("#messages .user").last().getByRole("button").click();
     await shows("dialog blockquote", MARKUP);
     await page.getByRole("button", { name: "Close" }).click();
-    await shows("#checks .state", "not run");
+    const backups = "#checks li:has(b:text-is('backups'))";
+    await shows(`${backups} .state`, "not run");
     await page.getByRole("button", { name: "Run now" }).click();
-    await shows("#checks .state", "failing");
-    await shows("#checks .summary", MARKUP);
+    await shows(`${backups} .state`, "failing");
+    await shows(`${backups} .summary`, MARKUP);
     expect(await page.locator("main, dialog").locator("img, script, b:text-is('bold')").count()).toBe(0);
   });
 
   test("opens other chats, of which only web chats can be written to", async () => {
+    await converse(MARKUP);
+    await visit();
+    await shows("#messages .assistant", MARKUP);
     const before = await bubbles();
     const open = async (chatId) => {
       await page.getByLabel("Chat id").fill(chatId);
@@ -157,6 +214,20 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("fits a phone, and follows the colour scheme", async () => {
+    // Something in every panel: a pre-empted alert with its noise, a correction, long texts and a failing check.
+    await api("heartbeat?check=mirrors", {});
+    const event = (type, text) => api("events", { chatId: "web:me", type, text });
+    const alerted = gate();
+    respond = () => alerted.open() ?? never;
+    for (const suite of [1, 2]) await event("test.passed", `suite ${suite}`);
+    await event("deploy.failed", "the build did not start");
+    await alerted.opened;
+    await converse("Tell me about Paris", MARKUP);
+    await visit();
+    await shows("#messages .assistant", MARKUP);
+    await shows("#checks .summary", MARKUP);
+    await row(/deploy.failed.*pre-empted.*notified\)/).waitFor();
+
     const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
     const light = await background();
     await page.emulateMedia({ colorScheme: "dark" });
@@ -167,6 +238,9 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("keeps a draft while the gateway is down, and reconnects with no message lost or repeated", async () => {
+    await converse("Hello");
+    await visit();
+    await shows("#messages", "re: Hello");
     const before = await bubbles();
     await gateway.kill();
     await shows("#connection", "Reconnecting");
@@ -181,6 +255,8 @@ describe.skipIf(!found.chromium)("the console", () => {
   });
 
   test("refuses a used link and a wrong token, and takes the right one", async () => {
+    await converse("Hello");
+    const link = await visit();
     await page.getByRole("button", { name: "Sign out" }).click();
     await page.getByLabel("Token").waitFor();
     await page.goto(link);
@@ -190,20 +266,21 @@ describe.skipIf(!found.chromium)("the console", () => {
     expect(await page.locator("#app").isVisible()).toBe(false);
     await page.getByLabel("Token").fill(TOKEN);
     await page.keyboard.press("Enter");
-    await shows("#messages", "re: Are you back?");
+    await shows("#messages", "re: Hello");
   });
 
   test("asks for the token again once the gateway no longer takes it", async () => {
+    await visit();
     await page.evaluate(() => sessionStorage.setItem("usher.token", "an-old-token"));
     await page.reload({ waitUntil: "commit" });
     await page.getByLabel("Token").waitFor();
   });
 
-  test("has asked no other origin for anything, and broken no rule of a policy that is enforced", async () => {
-    expect(seen.requests.filter((url) => !url.startsWith(`${origin}/`) || url.includes(TOKEN))).toEqual([]);
-    expect(seen).toMatchObject({ violations: [], errors: [] });
+  test("has a policy that is enforced", async () => {
+    await visit();
     await expect(page.evaluate(() => document.body.insertAdjacentHTML("beforeend", "<b></b>"))).rejects.toThrow();
-    await until(() => seen.violations.includes("require-trusted-types-for"));
+    await until(() => seen.violations.length > 0);
+    expect(seen.violations.splice(0)).toEqual(["require-trusted-types-for"]);
   });
 
   test("is served with no file from outside its folder", async () => {

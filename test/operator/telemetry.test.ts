@@ -1,4 +1,5 @@
 import { spawnSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import { afterAll, describe, expect, test } from "vitest";
 import { OPERATIONS } from "../../src/http/openapi.ts";
 import { echo } from "../support/chat.ts";
@@ -27,6 +28,36 @@ describe("telemetry", () => {
   });
   const attribute = (span, name) => Object.values(span.attributes.find(({ key }) => key === name)?.value ?? {})[0];
 
+  /** The value of the first series whose line starts with `series`. One that is not there yet counts as 0. */
+  const figure = (text, series) =>
+    Number(
+      text
+        .split("\n")
+        .find((line) => line.startsWith(series))
+        ?.split(" ")
+        .at(-1) ?? 0,
+    );
+
+  /** Close scrapes share one reading, so this sends an event and waits for a reading that has counted it. */
+  async function freshMetrics() {
+    const read = async () => (await fetch(`${world.gateway.url}/metrics`)).text();
+    const markers = (text) => figure(text, 'usher_messages_total{tier="P3",fate="auto_acked"}');
+    const before = markers(await read());
+    await world.chat().event("cron.heartbeat", randomUUID(), { priority: "P3" });
+    return until(() => read().then((text) => markers(text) > before && text), "a fresh reading of /metrics");
+  }
+
+  /** An event's turn is pre-empted by a message, whose turn is superseded by another. */
+  async function preemptAndSupersede() {
+    const chat = world.chat({ model: (call) => (chat.calls.length < 3 ? never : echo(call)) });
+    await chat.event("deploy.failed", "E");
+    await chat.untilCall();
+    await chat.say("A");
+    await chat.untilCall(2);
+    await chat.say("B");
+    await chat.settled();
+  }
+
   test("a message is one connected trace, even when another process answers it", async () => {
     let restarted = false;
     const chat = world.chat({
@@ -34,12 +65,15 @@ describe("telemetry", () => {
         !restarted ? never : call.results.length === 0 ? { tools: [["work", { job: "1" }]] } : echo(call),
     });
     await chat.say("hello");
-    const root = await until(() => spans.find(({ name }) => name === "receive telegram"));
-    await until(() => spans.some(({ name }) => name === "queue"));
+    const root = await until(() =>
+      spans.find((span) => span.name === "receive telegram" && attribute(span, "chat.id") === chat.id),
+    );
+    const traced = (name) => spans.some((span) => span.traceId === root.traceId && span.name === name);
+    await until(() => traced("queue"));
     await world.gateway.kill();
     restarted = true;
     await world.gateway.start();
-    await until(() => spans.some(({ name }) => name === "message.answered"));
+    await until(() => traced("message.answered"));
 
     const trace = spans.filter(({ traceId }) => traceId === root.traceId);
     expect(trace.map(({ name }) => name)).toEqual(
@@ -56,28 +90,25 @@ describe("telemetry", () => {
   });
 
   test("/metrics counts by tier, and names no chat", async () => {
-    const chat = world.chat({ model: (call) => (chat.calls.length < 3 ? never : echo(call)) });
-    await chat.event("deploy.failed", "E");
-    await chat.untilCall();
-    await chat.say("A");
-    await chat.untilCall(2);
-    await chat.say("B");
-    await chat.settled();
-    const text = await (await fetch(`${world.gateway.url}/metrics`)).text();
-    for (const line of [
-      "usher_supersessions_total 1",
-      "usher_preemptions_total 1",
-      'usher_wait_seconds_count{tier="P1"} 1',
-      'usher_queue_depth{tier="P0"} 0',
-    ]) {
-      expect(text.split("\n")).toContain(line);
-    }
-    expect(text).toMatch(/usher_tokens_total{tier="P0".*usher_deliveries_total{channel="telegram",result="sent"}/s);
+    const before = await freshMetrics();
+    await preemptAndSupersede();
+    const text = await freshMetrics();
+    const rise = (series) => figure(text, series) - figure(before, series);
+    for (const series of [
+      "usher_supersessions_total ",
+      "usher_preemptions_total ",
+      'usher_wait_seconds_count{tier="P1"} ',
+    ])
+      expect([series, rise(series)]).toEqual([series, 1]);
+    expect(text.split("\n")).toContain('usher_queue_depth{tier="P0"} 0');
+    expect(rise('usher_tokens_total{tier="P0"')).toBeGreaterThan(0);
+    expect(rise('usher_deliveries_total{channel="telegram",result="sent"}')).toBeGreaterThan(0);
     expect(text).not.toContain("telegram:");
   });
 
   test.skipIf(!found.promtool)("/metrics passes promtool's check", async () => {
-    const input = await (await fetch(`${world.gateway.url}/metrics`)).text();
+    await preemptAndSupersede();
+    const input = await freshMetrics();
     const { status, stderr } = spawnSync(found.promtool, ["check", "metrics"], { input, encoding: "utf8" });
     expect([status, stderr, input]).toEqual([0, "", expect.stringContaining("usher_tokens_total{")]);
   });

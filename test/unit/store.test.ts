@@ -146,16 +146,23 @@ for (const kind of ["sqlite", "redis"]) {
             .map(Number),
         ).toEqual([9, 2e12 + 5]);
         expect(await client.xlen("usher:{web:shape}:journal")).toBe(1);
-        await client.set("usher:format", 99);
-        await expect(open()).rejects.toThrow(/format version 99.*upgrade Usher/);
-        client.disconnect();
+        const format = await client.getset("usher:format", 99);
+        try {
+          await expect(open()).rejects.toThrow(/format version 99.*upgrade Usher/);
+        } finally {
+          await client.set("usher:format", format);
+          client.disconnect();
+        }
       },
     );
 
-    test("fails with a StoreError when it is gone", async () => {
-      await store.close();
-      await expect(store.load("web:a")).rejects.toThrow(StoreError);
-      await expect(store.ping()).rejects.toThrow(StoreError);
+    test("fails with a StoreError when it is gone", async ({ onTestFinished }) => {
+      const ownDir = scratchDir();
+      onTestFinished(ownDir.remove);
+      const closed = await openStore({ dataDir: ownDir.path, redisUrl: redis?.url }, log);
+      await closed.close();
+      await expect(closed.load("web:a")).rejects.toThrow(StoreError);
+      await expect(closed.ping()).rejects.toThrow(StoreError);
     });
   });
 }

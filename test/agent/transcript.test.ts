@@ -5,6 +5,7 @@ import { z } from "zod";
 import { MAX_CHARS, writeConversation } from "../../src/agent/prompt/conversation.ts";
 import { loadView } from "../../src/gateway/turns/view.ts";
 import { redactor } from "../../src/util/secrets.ts";
+import { DAY, MINUTE } from "../../src/util/units.ts";
 import { busy, queue, Simulation } from "../queue/simulation.ts";
 import { agentWith, KEYS, MODELS, STYLE, signal, viewOf } from "./support.ts";
 
@@ -56,9 +57,11 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
 
   async function play(actions) {
     const chat = new Simulation(queue({ batchMs: 0, debounceMs: 0 }));
-    // The stand-in remembers what it wrote after each prefix, so no two histories may begin alike.
-    chat.say(`history ${++runs}`);
+    // The stand-in remembers what it wrote after each prefix, so each conversation begins at a time of its own.
+    chat.now += ++runs * DAY;
+    chat.say("hello");
     for (const each of actions) {
+      if (each.what === "new") chat.pass(MINUTE);
       chat.pass(1);
       const { state, next: instruction, ticket } = chat;
       if (each.what === "say") chat.say(`/queue ${each.mode} ${each.text}`);

@@ -1,12 +1,12 @@
 import type { Inngest, InngestFunction } from "inngest";
-import { digestCron } from "../src/checks/pulse.ts";
+import { digestCron } from "../src/checks/last-runs.ts";
 import type { Watch } from "../src/checks/watch.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { DIGEST_REQUESTED } from "../src/engine/watch-events.ts";
 import { cronTrigger } from "../src/util/cron.ts";
 
 /** Gives each chat what quiet hours held, as one event. A chat for which nothing was held hears nothing. */
-export function digest(inngest: Inngest, { config, pulse, flushDigest }: Watch): InngestFunction.Like {
+export function digest(inngest: Inngest, { config, lastRuns, flushDigest }: Watch): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "digest",
@@ -16,7 +16,7 @@ export function digest(inngest: Inngest, { config, pulse, flushDigest }: Watch):
     },
     async ({ event, step }) => {
       const chats = await step.run("flush what was held", guarded(flushDigest));
-      const note = guarded(() => pulse.note("digest", event.ts));
+      const note = guarded(() => lastRuns.record("digest", event.ts));
       await step.run("note the digest", note);
       return { chats };
     },

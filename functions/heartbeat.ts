@@ -6,7 +6,7 @@ import { cronTrigger } from "../src/util/cron.ts";
 import { parseInput } from "../src/util/wire.ts";
 
 /** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */
-export function heartbeat(inngest: Inngest, { config, checks, pulse }: Watch): InngestFunction.Like {
+export function heartbeat(inngest: Inngest, { config, checks, lastRuns }: Watch): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "heartbeat",
@@ -17,7 +17,7 @@ export function heartbeat(inngest: Inngest, { config, checks, pulse }: Watch): I
     async ({ event, step }) => {
       const beat = async (): Promise<string[]> => {
         const named = parseInput(heartbeatData, event.data ?? {}).checks?.map((id) => checks.named(id));
-        await pulse.note("heartbeat", event.ts);
+        await lastRuns.record("heartbeat", event.ts);
         const due = named ?? checks.all.filter(({ cron }) => !cron || event.name === HEARTBEAT_REQUESTED);
         return due.map(({ id }) => id);
       };

@@ -4,7 +4,7 @@ import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } 
 import { isQuiet } from "../gateway/admission/quiet-hours.ts";
 import { nextRun } from "../util/cron.ts";
 import type { AlertState } from "./alerts.ts";
-import { digestCron, type Pulse } from "./pulse.ts";
+import { digestCron, type LastRuns } from "./last-runs.ts";
 import type { Check } from "./settings.ts";
 
 export interface Expectation {
@@ -16,30 +16,30 @@ export interface Expectation {
 }
 
 export interface Observed {
-  pulse: Awaited<ReturnType<Pulse["read"]>>;
+  lastRuns: Awaited<ReturnType<LastRuns["read"]>>;
   states: { check: Check; state: AlertState }[];
   /** What has never run is owed from its first time after this. */
   startedAt: number;
   now: number;
 }
 
-export function overdue(config: Config, { pulse, states, startedAt, now }: Observed): Expectation[] {
+export function overdue(config: Config, { lastRuns, states, startedAt, now }: Observed): Expectation[] {
   const { heartbeat, timeZone } = config;
   const after = (last: number | undefined, cron: string): number => nextRun(cron, timeZone, last ?? startedAt);
   const patienceMs = heartbeat.graceMs / 2;
-  const { "heartbeat-requested": requestedAt = 0 } = pulse;
-  const unanswered = requestedAt > (pulse.heartbeat ?? 0);
+  const { "heartbeat-requested": requestedAt = 0 } = lastRuns;
+  const unanswered = requestedAt > (lastRuns.heartbeat ?? 0);
 
   const beat: Expectation = {
     name: "heartbeat",
-    dueAt: unanswered ? requestedAt : after(pulse.heartbeat, heartbeat.cron),
+    dueAt: unanswered ? requestedAt : after(lastRuns.heartbeat, heartbeat.cron),
     patienceMs,
     // Checks that missed their time are asked for one by one, below.
     request: { name: HEARTBEAT_REQUESTED, data: unanswered ? {} : { checks: [] } },
   };
   const digest: Expectation = {
     name: "digest",
-    dueAt: after(pulse.digest, digestCron(config)),
+    dueAt: after(lastRuns.digest, digestCron(config)),
     patienceMs,
     request: { name: DIGEST_REQUESTED, data: {} },
   };

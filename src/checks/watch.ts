@@ -14,7 +14,7 @@ import { messageOf, SetupError } from "../util/errors.ts";
 import { type CheckStatus, Checks } from "./checks.ts";
 import { checkCommands } from "./commands.ts";
 import { Deadman } from "./kinds/deadman.ts";
-import { Pulse } from "./pulse.ts";
+import { LastRuns } from "./last-runs.ts";
 import { alertmanagerWebhook } from "./sources/alertmanager.ts";
 import { githubWebhook } from "./sources/github.ts";
 import { consumeStream } from "./sources/stream.ts";
@@ -54,7 +54,7 @@ export interface WatchStatus {
 export interface Watch {
   config: Config;
   checks: Checks;
-  pulse: Pulse;
+  lastRuns: LastRuns;
   commands: Command[];
   tools: Record<string, Tool>;
   webhooks: Webhook[];
@@ -81,8 +81,8 @@ export async function createWatch({
 
   const deadman = new Deadman(store, token, origin);
   const checks = new Checks({ gateway, deadman, env });
-  const pulse = new Pulse(store);
-  const watchdog = new Watchdog({ gateway, checks, pulse, tripwire, send });
+  const lastRuns = new LastRuns(store);
+  const watchdog = new Watchdog({ gateway, checks, lastRuns, tripwire, send });
   await watchdog.refreshTripwire().catch((error) => {
     throw new SetupError(`Cannot write the tripwire file (heartbeat.tripwire): ${messageOf(error)}.`);
   });
@@ -92,7 +92,7 @@ export async function createWatch({
   return {
     config,
     checks,
-    pulse,
+    lastRuns,
     commands: checkCommands(checks),
     tools: config.agent.schedule ? { schedule: scheduleTool(schedules, config.timeZone) } : {},
     webhooks: [
@@ -103,7 +103,7 @@ export async function createWatch({
     send,
     flushDigest: () => gateway.intake.digest(),
     async status() {
-      const [results, beats] = await Promise.all([checks.status(), pulse.read()]);
+      const [results, beats] = await Promise.all([checks.status(), lastRuns.read()]);
       const heartbeat = {
         cron: config.heartbeat.cron,
         timeZone: config.timeZone,

@@ -11,8 +11,8 @@ import { pause } from "../util/time.ts";
 import type { Notice } from "./alerts.ts";
 import type { Checks } from "./checks.ts";
 import { type Expectation, overdue } from "./expectations.ts";
+import type { LastRuns } from "./last-runs.ts";
 import { admitPending } from "./notices.ts";
-import type { Pulse } from "./pulse.ts";
 
 const LOOKS_PER_GRACE = 10;
 const LONGEST_BETWEEN_LOOKS_MS = 30_000;
@@ -39,7 +39,7 @@ interface Stall {
 export interface WatchdogDependencies {
   gateway: Gateway;
   checks: Checks;
-  pulse: Pulse;
+  lastRuns: LastRuns;
   tripwire: string;
   send(events: WatchEvent[]): Promise<unknown>;
 }
@@ -102,14 +102,14 @@ export class Watchdog {
   }
 
   async #lookAtWork(): Promise<void> {
-    const { gateway, checks, pulse, send } = this.#deps;
+    const { gateway, checks, lastRuns, send } = this.#deps;
     const { config, detach } = gateway.context;
     const states = await checks.states();
     // A run that crashed between deciding on an alert and announcing it may never be retried.
     for (const { check, state } of states) if (state.pending.length > 0) await checks.announce(check.id);
 
     const { startedAt } = this.#health;
-    const late = overdue(config, { pulse: await pulse.read(), states, startedAt, now: Date.now() });
+    const late = overdue(config, { lastRuns: await lastRuns.read(), states, startedAt, now: Date.now() });
     const key = ({ name, dueAt }: Expectation): string => `${name} ${dueAt}`;
     const looks = (item: Expectation): number => this.#looks.get(key(item)) ?? 0;
     const patience = ({ patienceMs }: Expectation): number => Math.ceil(patienceMs / this.#lookMs);

@@ -1,5 +1,5 @@
 /** The commands that answer "why did, or didn't, the agent answer that?". */
-import { consoleLink } from "../config/login.ts";
+import { consoleLink } from "../http/login.ts";
 import type { JournalLine, MessageReport } from "../operator/journal.ts";
 import type { JournalDetail } from "../queue/records.ts";
 import { clip, formatDuration } from "../util/text.ts";

@@ -80,7 +80,7 @@ export function defineConfig(config: UsherConfig): UsherConfig {
   return config;
 }
 
-export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
+export function rulesOf({ routing, agent, lanes, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
   const { events, background, waitNoticeMs } = routing;
   // What an agent of the user's own does cannot be held back, so it is never started early.
   const queue = { ...routing.queue, speculate: routing.queue.speculate && !agent.respond };
@@ -96,6 +96,7 @@ export function rulesOf({ routing, agent, leaseMs, replyExpiryMs }: Config, mode
     taskTimeoutMs,
     maxSteps,
     approvalMs,
+    lanes: { main: agent.maxConcurrent, ...lanes },
     models,
   };
 }

@@ -1,8 +1,8 @@
 /** The gateway as the page sees it. Paths are relative, so a proxy may serve it all under a prefix. */
 import type { CheckStatus } from "server/checks/checks";
 import type { EngineStatus } from "server/engine/engine";
-import type { QueueStatus } from "server/gateway/status";
 import type { JournalLine, MessageReport } from "server/operator/journal";
+import type { QueueStatus } from "server/operator/queue-status";
 import type { HistoryEntry } from "server/queue/records";
 import type { QueueOptions } from "server/queue/rules";
 

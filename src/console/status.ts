@@ -1,6 +1,6 @@
 /** Draws `/v1/status`: the header, the queue and the checks. */
 import type { CheckStatus } from "server/checks/checks";
-import type { ChatStatus } from "server/gateway/status";
+import type { ChatStatus } from "server/operator/queue-status";
 import type { Priority } from "server/queue/priority";
 import type { Status } from "./api.ts";
 import { byId, el, fill, link } from "./dom.ts";

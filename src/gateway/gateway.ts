@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { rulesOf } from "../config/schema.ts";
+import { type QueueStatus, queueStatus } from "../operator/queue-status.ts";
 import { leaseOf } from "../queue/leases.ts";
 import type { Ticket } from "../queue/protocol.ts";
 import { someoneWaits } from "../queue/state.ts";
@@ -12,7 +13,6 @@ import { messageOf } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
 import { Commands } from "./admission/commands.ts";
 import { Intake } from "./admission/intake.ts";
-import { eventsFor } from "./announce.ts";
 import { Chats, type Outcome } from "./chats.ts";
 import type { Context, Dependencies } from "./context.ts";
 import { Courier } from "./delivery/courier.ts";
@@ -20,7 +20,7 @@ import { FailedDeliveries } from "./delivery/failed-deliveries.ts";
 import { Previews } from "./delivery/previews.ts";
 import { Typing } from "./delivery/typing.ts";
 import { Signals } from "./signals.ts";
-import { type QueueStatus, queueStatus } from "./status.ts";
+import { eventsFor } from "./turns/announce.ts";
 import { type Claim, claimChat, type RunStart } from "./turns/claims.ts";
 import { Steps } from "./turns/steps.ts";
 import { fillLane, recover, sweep } from "./turns/sweeper.ts";
@@ -112,7 +112,7 @@ export class Gateway {
     // First, since this is what closes a stale model connection.
     const turn = state.turn?.kind === "person" ? state.turn.id : null;
     signals.emit(chatId, { type: "changed", generation: state.generation, turn, typing });
-    if (input.type !== "event" && someoneWaits(before)) this.intake.turnstile.giveWay();
+    if (input.type !== "event" && someoneWaits(before)) this.intake.throttle.giveWay();
 
     const ticket = "ticket" in input && leaseOf(state, input.ticket) ? input.ticket : this.#tickets.get(chatId);
     if (ticket && leaseOf(state, ticket)) this.#tickets.set(chatId, ticket);

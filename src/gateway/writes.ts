@@ -23,7 +23,7 @@ export async function gatherWrites(store: Store, chatId: string, effects: readon
     else if (effect.type === "journal") writes.journal.push(effect.entry);
     else if (effect.type === "append") writes.appends.push(effect);
     else if (effect.type === "trim") writes.trims.push(effect);
-    else if (effect.type === "quote") {
+    else if (effect.type === "verbatim") {
       const text = noticeText(await find(effect.messageIds), effect.overflow);
       writes.appends.push({ log: "outbox", seq: effect.seq, entry: { text } });
     } else if (effect.type === "transcribe") {

@@ -1,7 +1,6 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import type { ChannelHost } from "../channels/channel.ts";
-import { redeem } from "../config/login.ts";
 import { SERVE_PATH } from "../engine/engine.ts";
 import type { Parts } from "../operator/status.ts";
 import { FloodError, InputError, StoreError } from "../util/errors.ts";
@@ -9,6 +8,7 @@ import { sameSecret } from "../util/secrets.ts";
 import { errorResponse, parseInput, readJson } from "../util/wire.ts";
 import { api, loginBody } from "./api.ts";
 import { consolePages } from "./console.ts";
+import { redeem } from "./login.ts";
 import { operatorApi } from "./operator.ts";
 import { pairingApi } from "./pairing.ts";
 import { watchApi } from "./watch.ts";

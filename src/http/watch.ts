@@ -3,7 +3,7 @@ import type { Watch } from "../checks/watch.ts";
 import { DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
 import { errorResponse } from "../util/wire.ts";
 
-export function watchApi({ checks, pulse, send }: Watch): Hono {
+export function watchApi({ checks, lastRuns, send }: Watch): Hono {
   const request = (event: WatchEvent, answer: object): Promise<Response> =>
     send([event]).then(
       () => Response.json(answer, { status: 202 }),
@@ -14,7 +14,7 @@ export function watchApi({ checks, pulse, send }: Watch): Hono {
   app.post("/heartbeat", async (c) => {
     const named = c.req.queries("check")?.map((id) => checks.named(id).id);
     // Noted first, so that the watchdog misses this heartbeat as it would one of the cron's.
-    if (!named) await pulse.note("heartbeat-requested");
+    if (!named) await lastRuns.record("heartbeat-requested");
     const answer = { checks: named ?? checks.all.map(({ id }) => id) };
     return request({ name: HEARTBEAT_REQUESTED, data: { checks: named } }, answer);
   });

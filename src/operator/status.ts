@@ -3,10 +3,10 @@ import type { ModelStatus } from "../agent/models/fallback.ts";
 import type { Watch, WatchStatus } from "../checks/watch.ts";
 import type { Engine, EngineStatus } from "../engine/engine.ts";
 import type { Gateway } from "../gateway/gateway.ts";
-import type { QueueStatus } from "../gateway/status.ts";
 import type { UsageByTier } from "../gateway/turns/usage.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
+import type { QueueStatus } from "./queue-status.ts";
 
 /** The running parts that an operator asks about. */
 export interface Parts {

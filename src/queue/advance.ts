@@ -32,7 +32,7 @@ export function advance(draft: Draft): void {
   if (awaitedApproval(state)) {
     state.run = state.lane = null;
   } else if (state.turn) {
-    reassure(draft);
+    tellToWait(draft);
     continueTurn(draft, state.turn);
   } else {
     prepareTurn(draft, nextBatch(state, rules));
@@ -79,14 +79,14 @@ function callRun({ state, rules, now, effects }: Draft, items: readonly Item[]):
   effects.push({ type: "call-run", messageId: newest.id });
 }
 
-function reassureAt(state: ChatState, rules: Rules): number | undefined {
+function waitNoticeAt(state: ChatState, rules: Rules): number | undefined {
   const first = rules.background === "wait" ? waitingPeople(state)[0] : undefined;
   return first && state.turn?.kind === "system" && !state.turn.toldToWait ? first.at + rules.waitNoticeMs : undefined;
 }
 
-function reassure(draft: Draft): void {
+function tellToWait(draft: Draft): void {
   const { state, rules, now } = draft;
-  const at = reassureAt(state, rules);
+  const at = waitNoticeAt(state, rules);
   if (at === undefined || at > now || state.turn?.kind !== "system") return;
   state.turn.toldToWait = true;
   tell(draft, "I am finishing something in the background. You are next.");
@@ -98,7 +98,7 @@ export function dueAt(state: ChatState, rules: Rules): number | null {
   const times = [
     run?.until,
     run?.status === "leased" ? turn?.deadline : undefined,
-    awaitedApproval(state)?.until ?? reassureAt(state, rules),
+    awaitedApproval(state)?.until ?? waitNoticeAt(state, rules),
     courier?.until,
     sendAt(state),
     ...outbox.map((reply) => (reply.seq === courier?.seq ? undefined : reply.at + rules.replyExpiryMs)),

@@ -1,7 +1,7 @@
 /** A tool call that needs a person's yes. While it waits, its turn keeps no run and no slot. */
 
 import { formatDuration } from "../util/text.ts";
-import { type Draft, nextSeq, note } from "./draft.ts";
+import { type Draft, journal, nextSeq } from "./draft.ts";
 import type { PersonMessage } from "./records.ts";
 import { isOnItsWay, remove, tell } from "./replies.ts";
 import { awaitedApproval, type ChatState, type Turn } from "./state.ts";
@@ -23,7 +23,7 @@ export function askApproval(draft: Draft, turn: Turn, request: string): void {
   const how = `Answer /approve ${id} or /deny ${id} within ${formatDuration(approvalMs)}.`;
   const question = tell(draft, `${request}\n\n${how}`, buttons);
   call.approval = { status: "asked", id, question, until: draft.now + approvalMs };
-  note(draft, turn.items, "approval_asked", { reason: call.name });
+  journal(draft, turn.items, "approval_asked", { reason: call.name });
 }
 
 /** `id` ties the answer to its own question. */
@@ -47,7 +47,7 @@ export function answerApproval(
     return `That may have been meant for the last request. For this one, answer /approve ${approval.id} or /deny ${approval.id}.`;
 
   state.verdictAt = now;
-  note(draft, turn.items, approved ? "approved" : "denied", { by: message.id, reason: call.name });
+  journal(draft, turn.items, approved ? "approved" : "denied", { by: message.id, reason: call.name });
   if (approved) call.approval = { status: "granted" };
   else recordResult(draft, turn, { output: "The person denied this call, so it was not run.", isError: true });
   return approved ? "Approved." : "Denied.";
@@ -57,12 +57,12 @@ export function expireApproval(draft: Draft): void {
   const { turn } = draft.state;
   const approval = awaitedApproval(draft.state);
   if (!turn || !approval || approval.until > draft.now) return;
-  note(draft, turn.items, "denied", { reason: "nobody answered in time" });
+  journal(draft, turn.items, "denied", { reason: "nobody answered in time" });
   recordResult(draft, turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
 }
 
 /** However a request came to its end, a question that has not gone out by then is not sent. */
-export function dropMootQuestion(draft: Draft, before: ChatState): void {
+export function dropUnsentQuestion(draft: Draft, before: ChatState): void {
   const asked = awaitedApproval(before);
   if (!asked || asked.id === awaitedApproval(draft.state)?.id) return;
   const unsent = draft.state.outbox.find(({ seq }) => seq === asked.question);

@@ -21,7 +21,7 @@ export const COMMANDS = {
 } as const;
 
 /** Carries out the message if it is a command, and returns the reply. */
-export function obey(draft: Draft, message: PersonMessage, directive: Directive | undefined): string | undefined {
+export function runCommand(draft: Draft, message: PersonMessage, directive: Directive | undefined): string | undefined {
   if (directive?.type === "mistake") return `${directive.problem} Nothing was changed or run.\n${QUEUE_USAGE}`;
   if (directive && !directive.rest) return setOptions(draft, directive);
 

@@ -1,19 +1,19 @@
 /** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
 import { advance } from "./advance.ts";
-import { askApproval, dropMootQuestion, expireApproval } from "./approvals.ts";
+import { askApproval, dropUnsentQuestion, expireApproval } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
 import { flushDigest } from "./digest.ts";
-import { append, type Draft, note } from "./draft.ts";
+import { append, type Draft, journal } from "./draft.ts";
 import { ageEvents, receiveEvent } from "./events.ts";
 import { cancel } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
 import { receiveMessage } from "./messages.ts";
-import type { Context, Decision, Input, Ticket } from "./protocol.ts";
+import type { Decision, DecisionContext, Input, Ticket } from "./protocol.ts";
 import type { ChatState } from "./state.ts";
 import { recordResult, recordSpent, recordThought } from "./steps.ts";
 
-export function decide(before: ChatState, input: Input, context: Context): Decision {
+export function decide(before: ChatState, input: Input, context: DecisionContext): Decision {
   const draft: Draft = { ...context, state: copy(before), effects: [] };
   // What a run or courier reports counts if nobody has taken over yet, however late it comes.
   const isReport = "ticket" in input || input.type === "sent" || input.type === "unsent";
@@ -21,7 +21,7 @@ export function decide(before: ChatState, input: Input, context: Context): Decis
   if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
   if (isReport || input.type === "restart" || input.type === "run-failed") passTime(draft);
-  dropMootQuestion(draft, before);
+  dropUnsentQuestion(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }
@@ -67,10 +67,10 @@ function apply(draft: Draft, input: Input): void {
       });
       return;
     case "redelivery":
-      note(draft, [input.message], "redelivered");
+      journal(draft, [input.message], "redelivered");
       return;
     case "claim":
-      note(draft, [input.message], "dispatched", { runId: input.ticket.runId, eventId: input.eventId });
+      journal(draft, [input.message], "dispatched", { runId: input.ticket.runId, eventId: input.eventId });
       claim(draft, input.ticket);
       return;
     case "dispatch":

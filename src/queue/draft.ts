@@ -1,10 +1,10 @@
 /** A decision in the making: a private copy of the state, and the effects gathered so far. */
 import type { Priority } from "./priority.ts";
-import type { Context, Decision } from "./protocol.ts";
+import type { Decision, DecisionContext } from "./protocol.ts";
 import type { Append, Fate, JournalDetail, LogName, Logs, Milestone } from "./records.ts";
 import type { Bump, Item } from "./state.ts";
 
-export interface Draft extends Context, Decision {}
+export interface Draft extends DecisionContext, Decision {}
 
 interface Subject {
   id: string;
@@ -23,7 +23,7 @@ export function append<L extends LogName>(draft: Draft, log: L, entry: Logs[L]):
   return seq;
 }
 
-function journal(
+function addEntries(
   draft: Draft,
   subjects: readonly Subject[],
   what: Milestone | Fate,
@@ -39,18 +39,18 @@ function journal(
   }
 }
 
-export function note(
+export function journal(
   draft: Draft,
   subjects: readonly Subject[],
   milestone: Milestone,
   detail: JournalDetail = {},
 ): void {
-  journal(draft, subjects, milestone, detail);
+  addEntries(draft, subjects, milestone, detail);
 }
 
 /** Gives messages their fate. The caller has taken them out of the state. */
 export function settle(draft: Draft, subjects: readonly Subject[], fate: Fate, detail: JournalDetail = {}): void {
-  journal(draft, subjects, fate, { ...detail, fate });
+  addEntries(draft, subjects, fate, { ...detail, fate });
 }
 
 /** Takes items out of the inbox, and returns them. */

@@ -2,10 +2,10 @@
 
 import { preview } from "../util/text.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
-import { type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import { byUrgency } from "./priority.ts";
 import type { EventMessage } from "./records.ts";
-import { quote } from "./replies.ts";
+import { postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type EventItem, waitingEvents, waitingPeople } from "./state.ts";
 import { merge, summarize } from "./summary.ts";
@@ -40,7 +40,7 @@ export function receiveEvent(
       authored,
       trace,
     });
-    note(draft, [message], "queued");
+    journal(draft, [message], "queued");
     enforceEventCap(draft);
   }
 }
@@ -82,7 +82,7 @@ export function ageEvents(draft: Draft): void {
       const from = item.priority;
       item.priority = from === "P3" ? "P2" : "P1";
       item.promoted = true;
-      note(draft, [item], "promoted", { reason: `from ${from}` });
+      journal(draft, [item], "promoted", { reason: `from ${from}` });
     }
   }
   settle(draft, take(draft, acked), "auto_acked");
@@ -109,6 +109,6 @@ export function serveNotices(draft: Draft): void {
   if (awaitedApproval(state)) items.push(...actionableEvents(state).filter(({ priority }) => priority === "P1"));
   // A summary normally rides with the events that outlasted it, but is never left behind by them.
   if (items.length === 0 && (owed || !state.overflow)) return;
-  quote(draft, take(draft, items), state.overflow);
+  postVerbatim(draft, take(draft, items), state.overflow);
   state.overflow = null;
 }

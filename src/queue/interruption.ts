@@ -1,7 +1,7 @@
 /** The ways in which a turn is ended early. */
 
 import { nextBatch } from "./batching.ts";
-import { append, bump, type Draft, note, putBack, settle, take } from "./draft.ts";
+import { append, bump, type Draft, journal, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isOnItsWay, withdraw } from "./replies.ts";
@@ -42,7 +42,7 @@ export function supersede(draft: Draft, sender: string, by: string): boolean {
     if (item.kind === "person") Object.assign(item, { rush: true, superseded: (item.superseded ?? 0) + 1 });
   }
   putBack(draft, absorbed);
-  note(draft, absorbed, "superseded", { by });
+  journal(draft, absorbed, "superseded", { by });
   return true;
 }
 
@@ -54,7 +54,7 @@ export function reopenWindow(draft: Draft, { id: by, sender, via }: PersonMessag
     return;
   state.turn = null;
   bump(draft, "superseded");
-  note(draft, turn.items, "superseded", { by, reason: "it had started early" });
+  journal(draft, turn.items, "superseded", { by, reason: "it had started early" });
   putBack(draft, turn.items);
 }
 
@@ -70,7 +70,7 @@ export function preempt(draft: Draft, by: string): void {
   state.noise = merge(turn.noise, state.noise);
   state.turn = null;
   bump(draft, "preempted");
-  note(draft, turn.items, "preempted", { by });
+  journal(draft, turn.items, "preempted", { by });
   putBack(draft, turn.items);
   enforceEventCap(draft);
 }

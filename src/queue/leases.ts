@@ -2,7 +2,7 @@
 
 import { formatDuration } from "../util/text.ts";
 import { nextBatch } from "./batching.ts";
-import { bump, type Draft, note } from "./draft.ts";
+import { bump, type Draft, journal } from "./draft.ts";
 import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type Bump, type ChatState, type Run } from "./state.ts";
@@ -23,7 +23,7 @@ export function claim(draft: Draft, ticket: Ticket): void {
   state.run = { status: "leased", id: ticket.runId, until: now + rules.leaseMs, steps: 0 };
   if (!state.turn) return;
   state.turn.deadline = now + timeAllowed(rules, state.turn.items);
-  note(draft, state.turn.items, "resumed", { turn: state.turn.id, runId: ticket.runId });
+  journal(draft, state.turn.items, "resumed", { turn: state.turn.id, runId: ticket.runId });
 }
 
 /** Hands the chat over at shutdown. The next sweep, in any process, calls a new run. */

@@ -1,9 +1,9 @@
 /** What happens when a person's message arrives. */
 
 import { preview } from "../util/text.ts";
-import { obey } from "./commands.ts";
+import { runCommand } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
-import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import { preempt, reopenWindow, supersede } from "./interruption.ts";
 import type { Input } from "./protocol.ts";
 import { type PersonMessage, replyId } from "./records.ts";
@@ -25,7 +25,7 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   append(draft, "history", { id: message.id, role: "user", text: shownText(message), at: message.at });
 
   // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
-  const reply = input.reply ?? (message.via === "replay" ? undefined : obey(draft, message, directive));
+  const reply = input.reply ?? (message.via === "replay" ? undefined : runCommand(draft, message, directive));
   if (reply !== undefined) {
     settle(draft, [message], "handled", { reply: replyId(tell(draft, reply)) });
     return;
@@ -38,8 +38,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   }
 
   reopenWindow(draft, message);
-  const standing = queueOptions(rules, chatId, state.options);
-  const options = inline ? queueOptions(rules, chatId, inline.reset ? {} : state.options, inline.options) : standing;
+  const chatOptions = queueOptions(rules, chatId, state.options);
+  const options = inline ? queueOptions(rules, chatId, inline.reset ? {} : state.options, inline.options) : chatOptions;
   const mode = modeFor(draft, message, options.mode);
   const item = enqueue(draft, message, fingerprint, mode, options.debounceMs);
   item.preview = preview(inline?.rest ?? shownText(message));
@@ -56,8 +56,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   // Options inside a message are its sender's own: they cost nobody else a message that the chat's would have kept.
   if (inline) enforceCap(draft, item, options, message.sender);
   enforceCap(draft, item, {
-    cap: Math.max(standing.cap, options.cap),
-    drop: options.drop === "new" ? "new" : standing.drop,
+    cap: Math.max(chatOptions.cap, options.cap),
+    drop: options.drop === "new" ? "new" : chatOptions.drop,
   });
 }
 
@@ -119,7 +119,7 @@ function enqueue(
     if (item.steer === "instead" && other.steer === "missed" && other.sender === sender) other.steer = "instead";
   }
   state.inbox.push(item);
-  note(draft, [item], "queued", late ? { reason: `behind a turn, in ${mode} mode` } : {});
+  journal(draft, [item], "queued", late ? { reason: `behind a turn, in ${mode} mode` } : {});
   return item;
 }
 

@@ -92,7 +92,7 @@ export type Write =
   | { type: "trim"; log: LogName; before: number }
   /** These two need whole texts, which the gateway looks up. */
   | { type: "transcribe"; seq: number; messageId: string }
-  | { type: "quote"; seq: number; messageIds: string[]; overflow: Summary | null };
+  | { type: "verbatim"; seq: number; messageIds: string[]; overflow: Summary | null };
 
 /** Done after the commit. Losing one costs only time, since the sweeper asks again. */
 export type Action =
@@ -100,7 +100,7 @@ export type Action =
 
 export type Effect = Write | Action;
 
-export interface Context {
+export interface DecisionContext {
   chatId: string;
   now: number;
   rules: Rules;

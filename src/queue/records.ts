@@ -194,6 +194,9 @@ export interface HistoryEntry {
   at: number;
 }
 
+/** The stored name of a system turn's log. It has nothing to do with the agent's notes. */
+export const WORK_LOG = "notes";
+
 /** A chat's append-only logs. Their entries share one sequence, counted in the chat's state. */
 export interface Logs {
   /** What people saw. */
@@ -201,7 +204,7 @@ export interface Logs {
   /** What the model sees of the conversation. */
   transcript: TranscriptEntry;
   /** The tool calls of the current system turn, kept out of the conversation. */
-  notes: TranscriptEntry;
+  [WORK_LOG]: TranscriptEntry;
   /** The texts of the replies that wait in the outbox. */
   outbox: { text: string; buttons?: Button[] };
   /** Each stands in for the transcript up to the entry `through`. */

@@ -30,9 +30,9 @@ export function tell(draft: Draft, text: string, buttons?: Button[]): number {
 }
 
 /** Delivers events in their own words. */
-export function quote(draft: Draft, items: EventItem[], overflow: Summary | null, reason?: string): void {
+export function postVerbatim(draft: Draft, items: EventItem[], overflow: Summary | null, reason?: string): void {
   const seq = nextSeq(draft);
-  draft.effects.push({ type: "quote", seq, messageIds: items.map((item) => item.id), overflow });
+  draft.effects.push({ type: "verbatim", seq, messageIds: items.map((item) => item.id), overflow });
   const role = items.length > 0 && !overflow && items.every((item) => item.authored) ? "assistant" : "notice";
   post(draft, { seq, role, background: true, items, fate: "notified", ...(reason && { reason }) });
 }

@@ -41,6 +41,8 @@ export interface Rules {
   taskTimeoutMs: number;
   maxSteps: number;
   approvalMs: number;
+  /** How many chats may have a turn at once, in each lane. */
+  lanes: Record<"main" | "system" | "cron" | "subagent", number>;
   /** What `/model` can choose from, the default first. */
   models: readonly string[];
 }

@@ -1,5 +1,5 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
-import { append, type Draft, note, take } from "./draft.ts";
+import { append, type Draft, journal, take } from "./draft.ts";
 import type { Spent, Thought } from "./protocol.ts";
 import { addUsage, type ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
@@ -36,7 +36,7 @@ export function recordThought(draft: Draft, turn: Turn, thought: Thought): void 
 export function recordSpent(draft: Draft, calls: readonly Spent[]): void {
   for (const { item, ...spent } of calls) {
     draft.state.usage = addUsage(draft.state.usage, spent);
-    if (item) note(draft, [item], "model_called", spent);
+    if (item) journal(draft, [item], "model_called", spent);
   }
 }
 
@@ -55,7 +55,7 @@ export function reachBoundary(draft: Draft, turn: Turn): void {
 
   skipPending(draft, turn, "a new message arrived first");
   transcribe(draft, joining);
-  note(draft, joining, "steered", { turn: turn.id });
+  journal(draft, joining, "steered", { turn: turn.id });
   for (const item of joining) {
     if (item.steer === "instead") turn.items.push(...take(draft, [item]));
     else delete item.transcribed;

@@ -2,9 +2,10 @@
 
 import { paragraphs } from "../util/text.ts";
 import type { Batch } from "./batching.ts";
-import { append, type Draft, nextSeq, note, settle, take } from "./draft.ts";
+import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import type { Thought } from "./protocol.ts";
-import { post, quote } from "./replies.ts";
+import { WORK_LOG } from "./records.ts";
+import { post, postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
 import { bullets, summarize } from "./summary.ts";
@@ -26,7 +27,7 @@ export function startTurn(draft: Draft, batch: Batch): void {
       windowEnd: batch.readyAt,
     };
     transcribe(draft, batch.items);
-    note(draft, batch.items, "started", { turn: base.id });
+    journal(draft, batch.items, "started", { turn: base.id });
     return;
   }
   const routine = waitingEvents(state).filter((item) => item.priority === "P3" && !item.direct);
@@ -44,7 +45,7 @@ export function startTurn(draft: Draft, batch: Batch): void {
     noise,
     toldToWait: false,
   };
-  note(draft, batch.items, suspended ? "resumed" : "started", { turn: base.id });
+  journal(draft, batch.items, suspended ? "resumed" : "started", { turn: base.id });
   state.suspended = state.overflow = state.noise = null;
 }
 
@@ -62,8 +63,8 @@ export function transcribe(draft: Draft, items: readonly PersonItem[]): void {
   }
 }
 
-export function logOf(turn: Turn): "transcript" | "notes" {
-  return turn.kind === "person" ? "transcript" : "notes";
+export function logOf(turn: Turn): "transcript" | typeof WORK_LOG {
+  return turn.kind === "person" ? "transcript" : WORK_LOG;
 }
 
 export const UNKNOWN_OUTCOME =
@@ -103,7 +104,7 @@ export function endTurn(draft: Draft, turn: Turn): void {
 
 export function forgetSystemWork(draft: Draft): void {
   draft.state.suspended = null;
-  draft.effects.push({ type: "trim", log: "notes", before: draft.state.seq + 1 });
+  draft.effects.push({ type: "trim", log: WORK_LOG, before: draft.state.seq + 1 });
 }
 
 export function answer(draft: Draft, turn: Turn, thought: Extract<Thought, { type: "answer" }>): void {
@@ -126,7 +127,7 @@ export function answer(draft: Draft, turn: Turn, thought: Extract<Thought, { typ
 export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" | "stopped", reason: string): void {
   endTurn(draft, turn);
   const urgent = turn.items.filter((item) => item.priority === "P1");
-  if (urgent.length > 0) quote(draft, urgent, turn.overflow, `sent in its own words: ${reason}`);
+  if (urgent.length > 0) postVerbatim(draft, urgent, turn.overflow, `sent in its own words: ${reason}`);
   const rest = turn.items.filter((item) => item.priority !== "P1");
   settle(draft, rest, fate, { reason });
 }
@@ -148,7 +149,7 @@ export function fail(draft: Draft, turn: Turn, reason: string, earlier?: string)
   }
   if (turn.kind === "system") {
     // Nobody has judged these events, so none is held back.
-    quote(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
+    postVerbatim(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
     return;
   }
   append(draft, "transcript", {

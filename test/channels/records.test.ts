@@ -1,7 +1,7 @@
 /** What channels keep in the store beside a chat has a bound. */
 import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
-import { doorOf } from "../../src/channels/shared/door.ts";
+import { withAccessRules } from "../../src/channels/shared/access.ts";
 import { Working } from "../../src/channels/slack/working.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
@@ -24,7 +24,7 @@ afterAll(async () => {
 
 test("overheard album parts are held for a minute, 30 to a group, and never a stranger's", async () => {
   vi.useFakeTimers({ toFake: ["setTimeout", "Date"] });
-  const door = doorOf(host, { channel: { name: "telegram" }, allowed: new Set(["1"]) });
+  const door = withAccessRules(host, { channel: { name: "telegram" }, allowed: new Set(["1"]) });
   const part = { chatId: "telegram:-1", audience: "overheard", album: "a", text: "ours" };
   const held = () => host.collection("album-parts").get(part.chatId);
   await door({ ...part, sender: "2", key: "0" });

@@ -182,7 +182,7 @@ function suite(stack) {
     const pending = [{ id: "1", type: "check.failed", priority: "P1", text: "Left behind" }];
     const disk = { ...UNCHECKED, last: { ok: true, asOf: then, at: then }, pending };
     const brief = { id: "brief", cron: DISTANT_CRON, timeZone: "UTC", nextAt: then };
-    await seed(world, { schedules: { config: [brief] }, pulse: { heartbeat: then }, checks: { disk } });
+    await seed(world, { schedules: { config: [brief] }, lastRuns: { heartbeat: then }, checks: { disk } });
 
     daily.model = () => "Your brief.";
     world.strayModel = (call) => (/Left behind/.test(call.prompt) ? "It was left behind." : echo(call));

@@ -118,7 +118,7 @@ describe("time", () => {
     const at = (time) => Date.parse(`2027-01-01T${time}Z`);
     const missed = (time, heartbeat) => {
       const states = config.heartbeat.checks.map((check) => ({ check, state: UNCHECKED }));
-      return overdue(config, { pulse: { heartbeat }, states, startedAt: at("01:01"), now: at(time) }).map(
+      return overdue(config, { lastRuns: { heartbeat }, states, startedAt: at("01:01"), now: at(time) }).map(
         ({ name }) => name,
       );
     };

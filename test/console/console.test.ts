@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, afterEach, beforeAll, describe, expect, test } from "vitest";
-import { consoleLink } from "../../src/config/login.ts";
+import { consoleLink } from "../../src/http/login.ts";
 import { describeCall, echo } from "../support/chat.ts";
 import { startModel } from "../support/model.ts";
 import { usher } from "../support/processes.ts";

@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { ChatRates, Turnstile } from "../../src/gateway/admission/floods.ts";
+import { ChatRates, EventThrottle } from "../../src/gateway/admission/floods.ts";
 import { FloodError } from "../../src/util/errors.ts";
 import { echo } from "../support/chat.ts";
 import { gate, until } from "../support/util.ts";
@@ -37,8 +37,8 @@ describe("under load", () => {
 });
 
 test("past 1,000 waiting events of a tier the next is refused, and an urgent one goes first", async () => {
-  const [turnstile, slow, order] = [new Turnstile(), gate(), []];
-  const pass = (tier) => turnstile.pass(tier, "web:a", () => slow.opened.then(() => order.push(tier)));
+  const [throttle, slow, order] = [new EventThrottle(), gate(), []];
+  const pass = (tier) => throttle.pass(tier, "web:a", () => slow.opened.then(() => order.push(tier)));
   const waiting = Array.from({ length: 1000 }, () => pass("P3"));
   await expect(pass("P3")).rejects.toThrow(FloodError);
   waiting.push(pass("P1"));
@@ -48,9 +48,9 @@ test("past 1,000 waiting events of a tier the next is refused, and an urgent one
 });
 
 test("events of different chats are admitted together, and those of one chat one after another", async () => {
-  const [turnstile, slow, begun] = [new Turnstile(), gate(), []];
+  const [throttle, slow, begun] = [new EventThrottle(), gate(), []];
   const waiting = ["web:a", "web:a", "web:b"].map((chatId) =>
-    turnstile.pass("P2", chatId, () => begun.push(chatId) && slow.opened),
+    throttle.pass("P2", chatId, () => begun.push(chatId) && slow.opened),
   );
   await until(() => begun.length > 0);
   expect(begun).toEqual(["web:a", "web:b"]);
@@ -59,11 +59,11 @@ test("events of different chats are admitted together, and those of one chat one
 });
 
 test("people who never pause do not shut events out", async ({ onTestFinished }) => {
-  const turnstile = new Turnstile();
-  const people = setInterval(() => turnstile.giveWay(), 1);
+  const throttle = new EventThrottle();
+  const people = setInterval(() => throttle.giveWay(), 1);
   onTestFinished(() => clearInterval(people));
-  turnstile.giveWay();
-  expect(await Promise.all([1, 2, 3].map((event) => turnstile.pass("P2", "web:a", async () => event)))).toEqual([
+  throttle.giveWay();
+  expect(await Promise.all([1, 2, 3].map((event) => throttle.pass("P2", "web:a", async () => event)))).toEqual([
     1, 2, 3,
   ]);
 });

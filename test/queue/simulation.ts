@@ -45,7 +45,7 @@ export class Simulation {
       const { text, prompt, at } = this.messages.get(effect.messageId);
       this.logs.transcript.push({ seq, entry: { kind: "user", text: prompt ?? text, at } });
     }
-    if (type === "quote") {
+    if (type === "verbatim") {
       const texts = [
         ...effect.messageIds.map((id) => this.messages.get(id).text),
         ...(effect.overflow ? [`+${effect.overflow.count}`] : []),

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
-import { allowList, doorOf } from "../shared/door.ts";
+import { allowList, withAccessRules } from "../shared/access.ts";
 import { fetchFile } from "../shared/files.ts";
 import { splitter } from "../shared/split.ts";
 import { restApi } from "./api.ts";
@@ -28,12 +28,12 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const allowed = new Set(settings.DISCORD_ALLOW_FROM);
   const api = restApi(network, apiUrl, token);
   const channel = { name: "discord", split: splitter(format), ...outbound(api) };
-  const door = doorOf(host, { channel, allowed });
+  const admit = withAccessRules(host, { channel, allowed });
 
   async function onEvent(type: string, event: unknown, self: string): Promise<void> {
-    if (type === "INTERACTION_CREATE") await onGatewayInteraction(event, api, door, host);
+    if (type === "INTERACTION_CREATE") await onGatewayInteraction(event, api, admit, host);
     const arrival = type === "MESSAGE_CREATE" && arrivalOf(event, self);
-    if (arrival) await door(arrival);
+    if (arrival) await admit(arrival);
   }
 
   const gateway = {
@@ -50,7 +50,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     // The address is signed, and needs no token.
     download: ({ ref }, signal) =>
       fetchFile(network, ref, { domains: ["discordapp.com", "discordapp.net"], apiUrl }, signal),
-    webhook: publicKey ? webhook(publicKey, door) : undefined,
+    webhook: publicKey ? webhook(publicKey, admit) : undefined,
     run: () =>
       host.whileLeader("discord", async (term) => {
         await Promise.all([holdGateway(gateway, term), registerCommands(api, host, term)]);

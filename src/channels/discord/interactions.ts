@@ -3,13 +3,13 @@ import { createPublicKey, verify } from "node:crypto";
 import { z } from "zod";
 import { InputError } from "../../util/errors.ts";
 import { clip } from "../../util/text.ts";
+import { isFresh, rawBody, unauthorized } from "../../util/webhook.ts";
 import { parseInput, parseJson } from "../../util/wire.ts";
 import type { ChannelHost } from "../channel.ts";
+import type { Admit } from "../shared/access.ts";
 import type { Api } from "../shared/api.ts";
-import type { Door } from "../shared/door.ts";
 import { bounded, persist } from "../shared/persist.ts";
 import { previewOf } from "../shared/split.ts";
-import { isFresh, rawBody, unauthorized } from "../shared/webhook.ts";
 import { snowflake } from "./api.ts";
 import { format } from "./format.ts";
 import { nameOf, user } from "./inbound.ts";
@@ -40,12 +40,12 @@ const interaction = z.object({
 });
 
 /** Admits it, and returns Discord's answer. The real reply follows as an ordinary message. */
-async function answer({ id, channel_id, data, ...rest }: z.output<typeof interaction>, door: Door): Promise<object> {
+async function answer({ id, channel_id, data, ...rest }: z.output<typeof interaction>, admit: Admit): Promise<object> {
   const person = rest.member?.user ?? rest.user;
   if (!person) throw new InputError('"user" is missing.');
   const isPress = "custom_id" in data;
   const text = isPress ? data.custom_id : [`/${data.name}`, ...data.options.map(({ value }) => value)].join(" ");
-  const admitted = await door({
+  const admitted = await admit({
     chatId: `discord:${channel_id}`,
     key: id,
     sender: person.id,
@@ -59,16 +59,16 @@ async function answer({ id, channel_id, data, ...rest }: z.output<typeof interac
   return { type: RESPONSE.message, data: { content, flags: EPHEMERAL, ...NO_PINGS } };
 }
 
-export async function onGatewayInteraction(event: unknown, api: Api, door: Door, host: ChannelHost): Promise<void> {
+export async function onGatewayInteraction(event: unknown, api: Api, admit: Admit, host: ChannelHost): Promise<void> {
   const { data } = interaction.safeParse(event);
   if (!data) return;
   const path = `/interactions/${data.id}/${data.token}/callback`;
-  api("POST", path, await answer(data, door), AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch((err) =>
+  api("POST", path, await answer(data, admit), AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch((err) =>
     host.log.debug({ err }, "Discord did not take the answer to an interaction"),
   );
 }
 
-export function webhook(publicKey: string, door: Door): (request: Request) => Promise<Response> {
+export function webhook(publicKey: string, admit: Admit): (request: Request) => Promise<Response> {
   const x = Buffer.from(publicKey, "hex").toString("base64url");
   const key = createPublicKey({ format: "jwk", key: { kty: "OKP", crv: "Ed25519", x } });
   return async (request) => {
@@ -80,7 +80,7 @@ export function webhook(publicKey: string, door: Door): (request: Request) => Pr
 
     const payload = parseJson(body.text());
     if (ping.safeParse(payload).success) return Response.json({ type: RESPONSE.pong });
-    return Response.json(await answer(parseInput(interaction, payload), door));
+    return Response.json(await answer(parseInput(interaction, payload), admit));
   };
 }
 

@@ -1,6 +1,6 @@
 import { z } from "zod";
+import type { Admit } from "../shared/access.ts";
 import type { Api } from "../shared/api.ts";
-import type { Door } from "../shared/door.ts";
 
 const LOOKUP_TIMEOUT_MS = 2000;
 /** Where an attachment stood in the text. */
@@ -31,7 +31,7 @@ const original = z.object({ data: z.object({ text: z.string().nullish(), isFromM
 export type Receive = (message: unknown) => Promise<void>;
 
 /** `mention` is the word that addresses the bot in a group. */
-export function receiver(api: Api, mention: string, door: Door): Receive {
+export function receiver(api: Api, mention: string, admit: Admit): Receive {
   const word = `(?<![\\p{L}\\p{N}])@?${mention}(?![\\p{L}\\p{N}])`;
   const [anywhere, leading] = [new RegExp(word, "iu"), new RegExp(`^${word}[\\s,:]*`, "iu")];
 
@@ -47,7 +47,7 @@ export function receiver(api: Api, mention: string, door: Door): Receive {
     const text = (data.text ?? "").replaceAll(PLACEHOLDER, "").trim();
     const repliedTo = data.threadOriginatorGuid ? await lookUp(data.threadOriginatorGuid) : undefined;
     const isGroup = chat.includes(";+;");
-    await door({
+    await admit({
       chatId: `imessage:${chat}`,
       key: data.guid,
       sender: data.handle.address.toLowerCase(),

@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { sameSecret } from "../../util/secrets.ts";
+import { unauthorized } from "../../util/webhook.ts";
 import { readJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
-import { allowList, doorOf } from "../shared/door.ts";
+import { allowList, withAccessRules } from "../shared/access.ts";
 import { splitter } from "../shared/split.ts";
-import { unauthorized } from "../shared/webhook.ts";
 import { addressOf, serverApi } from "./api.ts";
 import { catchUp } from "./catch-up.ts";
 import { format } from "./format.ts";
@@ -33,7 +33,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const url = addressOf(settings.IMESSAGE_API_URL, settings.IMESSAGE_PASSWORD);
   const api = serverApi(network, url);
   const channel = { name: "imessage", split: splitter(format), ...outbound(api) };
-  const receive = receiver(api, settings.IMESSAGE_MENTION, doorOf(host, { channel, allowed }));
+  const receive = receiver(api, settings.IMESSAGE_MENTION, withAccessRules(host, { channel, allowed }));
 
   return {
     ...channel,

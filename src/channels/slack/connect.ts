@@ -1,11 +1,11 @@
 /** The two ways of getting payloads: signed requests, or Socket Mode. */
 import { z } from "zod";
 import { sameSecret } from "../../util/secrets.ts";
+import { hmacHex, isFresh, rawBody, unauthorized } from "../../util/webhook.ts";
 import { parseJson } from "../../util/wire.ts";
 import type { ChannelHost } from "../channel.ts";
 import { bounded, repeat } from "../shared/persist.ts";
 import { converse } from "../shared/socket.ts";
-import { hmacHex, isFresh, rawBody, unauthorized } from "../shared/webhook.ts";
 import type { Call } from "./api.ts";
 
 const RECONNECT_MS = 250;

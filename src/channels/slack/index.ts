@@ -2,7 +2,7 @@ import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
-import { type Arrival, allowList, doorOf } from "../shared/door.ts";
+import { type Arrival, allowList, withAccessRules } from "../shared/access.ts";
 import { fetchFile } from "../shared/files.ts";
 import { splitter } from "../shared/split.ts";
 import { webApi } from "./api.ts";
@@ -44,10 +44,10 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     return addContext(arrival);
   }
 
-  const door = doorOf(host, { channel, allowed, prepare });
+  const admit = withAccessRules(host, { channel, allowed, prepare });
   async function receive(payload: unknown): Promise<void> {
     const arrival = arrivalOf(payload, host);
-    if (arrival) await door(arrival);
+    if (arrival) await admit(arrival);
   }
 
   const fileHosts = { domains: ["files.slack.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };

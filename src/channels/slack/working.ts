@@ -1,7 +1,7 @@
 import type { Collection } from "../../store/collection.ts";
+import { staleRemover } from "../../store/stale.ts";
 import { DAY } from "../../util/units.ts";
 import type { ChannelHost } from "../channel.ts";
-import { staleRemover } from "../shared/stale.ts";
 import { type Call, placeOf } from "./api.ts";
 
 const REACTION = "eyes";

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Arrival, Door } from "../shared/door.ts";
+import type { Admit, Arrival } from "../shared/access.ts";
 import type { SharedFile } from "../shared/files.ts";
 import type { Call } from "./api.ts";
 import type { Groups } from "./groups.ts";
@@ -59,7 +59,7 @@ export interface Bot {
 /** Resolves once the update is committed or known to be of no use; either way it may then be acknowledged. */
 export type Receive = (update: unknown) => Promise<void>;
 
-export function receiver(bot: Bot, call: Call, groups: Groups, door: Door): Receive {
+export function receiver(bot: Bot, call: Call, groups: Groups, admit: Admit): Receive {
   async function origin(
     { chat, is_topic_message, message_thread_id }: z.output<typeof place>,
     from: z.output<typeof user>,
@@ -79,7 +79,7 @@ export function receiver(bot: Bot, call: Call, groups: Groups, door: Door): Rece
     const repliedTo = message.reply_to_message?.forum_topic_created ? undefined : message.reply_to_message;
     const { text, mentioned } = readMention(message.text ?? message.caption ?? "", bot);
     const addressed = mentioned || repliedTo?.from?.id === bot.id;
-    await door({
+    await admit({
       ...(await origin(message, message.from)),
       key: `${bot.id}:${chat.id}:${message.message_id}`,
       audience: chat.type === "private" ? "direct" : addressed ? "addressed" : "overheard",
@@ -93,7 +93,7 @@ export function receiver(bot: Bot, call: Call, groups: Groups, door: Door): Rece
 
   async function onPress({ id, from, message, data }: z.output<typeof press>): Promise<void> {
     const audience = message.chat.type === "private" ? "direct" : "addressed";
-    await door({ ...(await origin(message, from)), key: `press:${id}`, audience, text: data, via: "button" });
+    await admit({ ...(await origin(message, from)), key: `press:${id}`, audience, text: data, via: "button" });
     // This only stops the button's spinner.
     call("answerCallbackQuery", { callback_query_id: id }, AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch(() => {});
   }

@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { sameSecret } from "../../util/secrets.ts";
+import { unauthorized } from "../../util/webhook.ts";
 import { readJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
-import { allowList, doorOf } from "../shared/door.ts";
+import { allowList, withAccessRules } from "../shared/access.ts";
 import { bounded, persist } from "../shared/persist.ts";
 import { splitter } from "../shared/split.ts";
-import { unauthorized } from "../shared/webhook.ts";
 import { botApi } from "./api.ts";
 import { poll, registerMenu, registerWebhook } from "./connect.ts";
 import { format } from "./format.ts";
@@ -36,7 +36,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const bot: Bot = { id: Number.parseInt(token, 10) };
   const groups = new Groups(host);
   const channel = { name: "telegram", split: splitter(format), ...outbound(call, groups) };
-  const receive = receiver(bot, call, groups, doorOf(host, { channel, allowed }));
+  const receive = receiver(bot, call, groups, withAccessRules(host, { channel, allowed }));
 
   async function verify(signal: AbortSignal): Promise<string> {
     bot.username = me.parse(await call("getMe", {}, signal)).username;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
-import type { Door } from "../shared/door.ts";
+import type { Admit } from "../shared/access.ts";
 import { explain, graphError } from "./api.ts";
 import type { Recent } from "./recent.ts";
 
@@ -71,12 +71,12 @@ const batch = z.object({ entry: listOf(z.object({ changes: listOf(change) })) })
 export interface ReceiverOptions {
   numberId: string;
   recent: Recent;
-  door: Door;
+  admit: Admit;
   host: ChannelHost;
 }
 
 /** Resolves once the whole batch is committed. If it fails partway, the redelivery repeats nothing. */
-export function receiver({ numberId, recent, door, host }: ReceiverOptions): (payload: unknown) => Promise<void> {
+export function receiver({ numberId, recent, admit, host }: ReceiverOptions): (payload: unknown) => Promise<void> {
   async function onMessage(received: z.output<typeof message>, contacts: z.output<typeof contact>[]): Promise<void> {
     const { id, type, text, image, document, interactive, context } = received;
     const sender = received.from ?? received.from_user_id;
@@ -84,7 +84,7 @@ export function receiver({ numberId, recent, door, host }: ReceiverOptions): (pa
     const chatId = `whatsapp:${sender}`;
     const pressed = interactive?.button_reply?.id;
     const file = image ?? document;
-    await door({
+    await admit({
       chatId,
       key: id,
       sender,

@@ -1,12 +1,12 @@
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { sameSecret } from "../../util/secrets.ts";
+import { hmacHex, rawBody, unauthorized } from "../../util/webhook.ts";
 import { parseJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
-import { type Arrival, allowList, doorOf } from "../shared/door.ts";
+import { type Arrival, allowList, withAccessRules } from "../shared/access.ts";
 import { fetchFile } from "../shared/files.ts";
 import { splitter } from "../shared/split.ts";
-import { hmacHex, rawBody, unauthorized } from "../shared/webhook.ts";
 import { graphApi } from "./api.ts";
 import { format } from "./format.ts";
 import { receiver } from "./inbound.ts";
@@ -39,7 +39,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     return arrival;
   }
 
-  const receive = receiver({ numberId, recent, host, door: doorOf(host, { channel, allowed, prepare }) });
+  const receive = receiver({ numberId, recent, host, admit: withAccessRules(host, { channel, allowed, prepare }) });
   const fileHosts = { domains: ["lookaside.fbsbx.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };
   return {
     ...channel,

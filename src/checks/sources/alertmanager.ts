@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import { staleRemover } from "../../channels/shared/stale.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { Collection } from "../../store/collection.ts";
+import { staleRemover } from "../../store/stale.ts";
 import { type EventInput, labelSchema } from "../../util/schemas.ts";
 import { sameSecret } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";

@@ -1,9 +1,9 @@
 import { z } from "zod";
-import { hmacHex, rawBody } from "../../channels/shared/webhook.ts";
 import type { Gateway } from "../../gateway/gateway.ts";
 import { type EventInput, labelSchema } from "../../util/schemas.ts";
 import { sameSecret } from "../../util/secrets.ts";
 import { preview } from "../../util/text.ts";
+import { hmacHex, rawBody } from "../../util/webhook.ts";
 import { errorResponse, parseInput, parseJson } from "../../util/wire.ts";
 import type { Webhook } from "./webhook.ts";
 

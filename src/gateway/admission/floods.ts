@@ -19,7 +19,7 @@ interface Waiter {
 }
 
 /** Admits events in small rounds, most urgent first, and lets everything else in the process go between any two. */
-export class Turnstile {
+export class EventThrottle {
   readonly #waiting: Record<EventPriority, Waiter[]> = { P1: [], P2: [], P3: [] };
   #turning = false;
   #closedUntil = 0;

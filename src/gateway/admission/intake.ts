@@ -13,7 +13,7 @@ import { hash } from "../../util/hash.ts";
 import type { EventInput } from "../../util/schemas.ts";
 import type { Deferred } from "../chats.ts";
 import type { Context } from "../context.ts";
-import { ChatRates, Turnstile } from "./floods.ts";
+import { ChatRates, EventThrottle } from "./floods.ts";
 import { isQuiet } from "./quiet-hours.ts";
 
 /** A redelivery gets the id of its original, so the stored message is itself the record of what was seen. */
@@ -23,7 +23,7 @@ export function messageId(chatId: string, key: string): string {
 
 export class Intake {
   readonly #context: Context;
-  readonly turnstile = new Turnstile();
+  readonly throttle = new EventThrottle();
   readonly #rates = new ChatRates();
 
   constructor(context: Context) {
@@ -39,7 +39,7 @@ export class Intake {
     const { chatId } = inbound;
     this.#checkChannel(chatId);
     this.#rates.take(chatId, Date.now());
-    this.turnstile.giveWay();
+    this.throttle.giveWay();
     const message: PersonMessage = {
       ...inbound,
       kind: "person",
@@ -58,7 +58,7 @@ export class Intake {
     this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.turnstile.pass(priority, chatId, () =>
+    return this.throttle.pass(priority, chatId, () =>
       this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() }),
     );
   }

@@ -6,8 +6,8 @@ import type { JournalEntry, Message } from "../../queue/records.ts";
 import { InputError } from "../../util/errors.ts";
 import { parseInput } from "../../util/wire.ts";
 import { type Intake, messageId } from "../admission/intake.ts";
-import { eventText } from "../announce.ts";
 import type { Context } from "../context.ts";
+import { eventText } from "./announce.ts";
 
 export interface RunStart {
   runId: string;

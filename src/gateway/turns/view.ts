@@ -1,7 +1,7 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
 import { type MadeCall, madeCalls } from "../../agent/tools/loops.ts";
 import type { Entries, TurnView } from "../../agent/view.ts";
-import type { Attachment, EventMessage, Preamble, ToolCall } from "../../queue/records.ts";
+import { type Attachment, type EventMessage, type Preamble, type ToolCall, WORK_LOG } from "../../queue/records.ts";
 import type { ChatState, PendingCall, Turn } from "../../queue/state.ts";
 import { logOf } from "../../queue/turns.ts";
 import type { Store } from "../../store/store.ts";
@@ -65,7 +65,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
   const view = { ...purpose, ...preamble, after, model: state.model, turn: turn.id, startedAt: turn.startedAt };
 
   if (turn.kind === "system") {
-    const current = await store.read(chatId, "notes", { limit: turn.steps + 1 });
+    const current = await store.read(chatId, WORK_LOG, { limit: turn.steps + 1 });
     // A notice that is delivered during the turn would change the prompt's beginning.
     const earlier = transcript.filter(({ seq, entry }) => seq < turn.id || entry.kind === "retraction");
     return { ...view, earlier, current, overflow: turn.overflow, noise: turn.noise };

@@ -24,9 +24,9 @@ export interface Arrival extends Pick<Inbound, "chatId" | "key" | "sender" | "te
 }
 
 /** Resolves once the message is committed, or known to be of no use, and says which. It may then be acknowledged. */
-export type Door = (arrival: Arrival) => Promise<boolean>;
+export type Admit = (arrival: Arrival) => Promise<boolean>;
 
-export interface DoorOptions {
+export interface AccessOptions {
   channel: Pick<Channel, "name" | "split" | "send">;
   allowed: ReadonlySet<string>;
   /** Runs just before admission, for work that strangers must not be able to cause. */
@@ -47,7 +47,7 @@ function isCommand(text: string, host: ChannelHost): boolean {
   return word !== undefined && host.commands().some(({ name }) => name === word);
 }
 
-export function doorOf(host: ChannelHost, { channel, allowed, prepare }: DoorOptions): Door {
+export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }: AccessOptions): Admit {
   const pairings = new Pairings(host);
   const albums = new Albums(host);
 

@@ -1,7 +1,7 @@
-import type { Collection } from "../../store/collection.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { messageOf } from "../../util/errors.ts";
-import { HOUR } from "../../util/units.ts";
+import type { Logger } from "../telemetry/log.ts";
+import { messageOf } from "../util/errors.ts";
+import { HOUR } from "../util/units.ts";
+import type { Collection } from "./collection.ts";
 
 /**
  * For records whose usual end may never come. Call the result whenever one is written: at most once an hour, it deletes

@@ -1,6 +1,6 @@
 /** What the platforms' webhooks have in common. */
 import { createHmac } from "node:crypto";
-import { decodeText, errorResponse } from "../../util/wire.ts";
+import { decodeText, errorResponse } from "./wire.ts";
 
 /** How far a signed timestamp may be from our clock. */
 const MAX_SKEW_SECONDS = 300;

@@ -1,10 +1,10 @@
+import type { Context } from "../gateway/context.ts";
+import type { FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
 import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import { type ChatState, type LanePlace, openItems, supersessions, type Turn } from "../queue/state.ts";
-import type { Context } from "./context.ts";
-import type { FailedDelivery } from "./delivery/failed-deliveries.ts";
 
 const CHATS_COUNTED = 10_000;
 const CHATS_LISTED = 100;

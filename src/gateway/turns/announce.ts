@@ -1,10 +1,10 @@
 /** The Inngest events that follow from a decision. */
 import { randomUUID } from "node:crypto";
-import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../engine/events.ts";
-import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
-import type { Redact } from "../util/secrets.ts";
-import { clip } from "../util/text.ts";
-import type { Outcome } from "./chats.ts";
+import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../../engine/events.ts";
+import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
+import type { Redact } from "../../util/secrets.ts";
+import { clip } from "../../util/text.ts";
+import type { Outcome } from "../chats.ts";
 
 /** Runs read the whole text from the store; this much is for the dashboard. */
 const EVENT_TEXT_CHARS = 1000;

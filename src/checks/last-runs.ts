@@ -5,7 +5,7 @@ import type { Store } from "../store/store.ts";
 type Beat = "heartbeat" | "heartbeat-requested" | "digest";
 
 /** When the cron functions last ran. It is how the watchdog, in any process, can tell that the engine works. */
-export class Pulse {
+export class LastRuns {
   readonly #times: Collection<number>;
 
   constructor(store: Store) {
@@ -13,7 +13,7 @@ export class Pulse {
   }
 
   /** `dueAt` is by the engine's clock. If that is ahead of ours, the beat must still not look as if it were owed. */
-  async note(beat: Beat, dueAt = 0): Promise<void> {
+  async record(beat: Beat, dueAt = 0): Promise<void> {
     await this.#times.set(beat, Math.max(Date.now(), dueAt));
   }
 

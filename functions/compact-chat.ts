@@ -1,12 +1,11 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { COMPACTION_REQUESTED, compactionData } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
-import type { Gateway } from "../src/gateway/gateway.ts";
 import { compact } from "../src/gateway/turns/compaction.ts";
 import { parseInput } from "../src/util/wire.ts";
 
 /** Summarizes the old part of a long conversation, beside its turns. One chat at a time, to spare the model. */
-export function compactChat(inngest: Inngest, gateway: Gateway): InngestFunction.Like {
+export function compactChat(inngest: Inngest, needs: Parameters<typeof compact>[0]): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "compact-chat",
@@ -18,7 +17,7 @@ export function compactChat(inngest: Inngest, gateway: Gateway): InngestFunction
     ({ event, step }) => {
       const summarize = (): ReturnType<typeof compact> => {
         const { chatId, overflowed } = parseInput(compactionData, event.data);
-        return compact(gateway.context, chatId, overflowed);
+        return compact(needs, chatId, overflowed);
       };
       return step.run("summarize", guarded(summarize));
     },

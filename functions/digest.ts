@@ -1,12 +1,19 @@
 import type { Inngest, InngestFunction } from "inngest";
+import type { LastRuns } from "../src/checks/last-runs.ts";
 import { digestCron } from "../src/checks/last-runs.ts";
-import type { Watch } from "../src/checks/watch.ts";
+import type { WatchSettings } from "../src/checks/settings.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { DIGEST_REQUESTED } from "../src/engine/watch-events.ts";
+import type { Intake } from "../src/gateway/admission/intake.ts";
 import { cronTrigger } from "../src/util/cron.ts";
 
 /** Gives each chat what quiet hours held, as one event. A chat for which nothing was held hears nothing. */
-export function digest(inngest: Inngest, { config, lastRuns, flushDigest }: Watch): InngestFunction.Like {
+export function digest(
+  inngest: Inngest,
+  config: WatchSettings,
+  intake: Intake,
+  lastRuns: LastRuns,
+): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "digest",
@@ -15,9 +22,12 @@ export function digest(inngest: Inngest, { config, lastRuns, flushDigest }: Watc
       retries: 2,
     },
     async ({ event, step }) => {
-      const chats = await step.run("flush what was held", guarded(flushDigest));
-      const note = guarded(() => lastRuns.record("digest", event.ts));
-      await step.run("note the digest", note);
+      const chats = await step.run(
+        "flush what was held",
+        guarded(() => intake.digest()),
+      );
+      const record = guarded(() => lastRuns.record("digest", event.ts));
+      await step.run("note the digest", record);
       return { chats };
     },
   );

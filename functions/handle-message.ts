@@ -1,10 +1,10 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { MESSAGE_RECEIVED, TURN_REQUESTED } from "../src/engine/events.ts";
-import type { Gateway } from "../src/gateway/gateway.ts";
+import type { Turns } from "./work-on-chat.ts";
 import { workOnChat } from "./work-on-chat.ts";
 
 /** Runs a chat's turns: people's, and those about events. */
-export function handleMessage(inngest: Inngest, gateway: Gateway): InngestFunction.Like {
+export function handleMessage(inngest: Inngest, turns: Turns): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "handle-message",
@@ -25,6 +25,6 @@ export function handleMessage(inngest: Inngest, gateway: Gateway): InngestFuncti
       ],
       retries: 2,
     },
-    ({ event, runId, step }) => workOnChat(gateway, step, { runId, eventId: event.id ?? runId, data: event.data }),
+    ({ event, runId, step }) => workOnChat(turns, step, { runId, eventId: event.id ?? runId, data: event.data }),
   );
 }

@@ -1,12 +1,19 @@
 import type { Inngest, InngestFunction } from "inngest";
-import type { Watch } from "../src/checks/watch.ts";
+import type { Checks } from "../src/checks/checks.ts";
+import type { LastRuns } from "../src/checks/last-runs.ts";
+import type { WatchSettings } from "../src/checks/settings.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
 import { cronTrigger } from "../src/util/cron.ts";
 import { parseInput } from "../src/util/wire.ts";
 
 /** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */
-export function heartbeat(inngest: Inngest, { config, checks, lastRuns }: Watch): InngestFunction.Like {
+export function heartbeat(
+  inngest: Inngest,
+  config: WatchSettings,
+  checks: Checks,
+  lastRuns: LastRuns,
+): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "heartbeat",
@@ -30,7 +37,7 @@ export function heartbeat(inngest: Inngest, { config, checks, lastRuns }: Watch)
 }
 
 /** A function for each check that has a cron of its own, since Inngest allows one function only ten triggers. */
-export function ownHeartbeats(inngest: Inngest, { config, checks }: Watch): InngestFunction.Like[] {
+export function ownHeartbeats(inngest: Inngest, config: WatchSettings, checks: Checks): InngestFunction.Like[] {
   return checks.all.flatMap(({ id, cron }) => {
     if (!cron) return [];
     return inngest.createFunction(

@@ -1,11 +1,11 @@
 import type { Inngest, InngestFunction } from "inngest";
-import type { Watch } from "../src/checks/watch.ts";
+import type { Checks } from "../src/checks/checks.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { CHECK_REQUESTED, checkData } from "../src/engine/watch-events.ts";
 import { parseInput } from "../src/util/wire.ts";
 
 /** One run for each check, so one that hangs delays no other. A failing check is a result, and is not retried. */
-export function runCheck(inngest: Inngest, { checks }: Watch): InngestFunction.Like {
+export function runCheck(inngest: Inngest, checks: Checks): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "run-check",

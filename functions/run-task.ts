@@ -1,10 +1,10 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { TASK_REQUESTED } from "../src/engine/events.ts";
-import type { Gateway } from "../src/gateway/gateway.ts";
+import type { Turns } from "./work-on-chat.ts";
 import { workOnChat } from "./work-on-chat.ts";
 
 /** A delegated task, a scheduled prompt or an agent check. It has no `cancelOn`: new messages leave it alone. */
-export function runTask(inngest: Inngest, gateway: Gateway): InngestFunction.Like {
+export function runTask(inngest: Inngest, turns: Turns): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "run-task",
@@ -13,6 +13,6 @@ export function runTask(inngest: Inngest, gateway: Gateway): InngestFunction.Lik
       concurrency: [{ scope: "fn", key: "event.data.chatId", limit: 1 }],
       retries: 2,
     },
-    ({ event, runId, step }) => workOnChat(gateway, step, { runId, eventId: event.id ?? runId, data: event.data }),
+    ({ event, runId, step }) => workOnChat(turns, step, { runId, eventId: event.id ?? runId, data: event.data }),
   );
 }

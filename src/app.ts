@@ -1,140 +1,269 @@
 /** The one place where the parts are put together. */
-import { createHmac } from "node:crypto";
-import { mkdirSync } from "node:fs";
-import { resolve } from "node:path";
+
+import { setMaxListeners } from "node:events";
+import { join, resolve } from "node:path";
+import type { InngestFunction } from "inngest";
 import { compactChat } from "../functions/compact-chat.ts";
+import { digest } from "../functions/digest.ts";
 import { handleMessage } from "../functions/handle-message.ts";
+import { heartbeat, ownHeartbeats } from "../functions/heartbeat.ts";
 import { receiveEvent } from "../functions/receive-event.ts";
 import { releaseChat } from "../functions/release-chat.ts";
+import { runCheck } from "../functions/run-check.ts";
 import { runTask } from "../functions/run-task.ts";
-import { watchFunctions } from "../functions/watch.ts";
+import type { Turns } from "../functions/work-on-chat.ts";
 import { createAgent } from "./agent/create.ts";
-import type { Channel } from "./channels/channel.ts";
+import type { Channel, ChannelHost, Webhook } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
-import { createWatch } from "./checks/watch.ts";
-import { coreVariables, loadEnv } from "./config/env.ts";
-import { loadConfig } from "./config/file.ts";
-import type { EngineStatus } from "./engine/engine.ts";
-import type { OutgoingEvent } from "./engine/events.ts";
+import { Pairings } from "./channels/shared/pairings.ts";
+import { Checks } from "./checks/checks.ts";
+import { checkCommands } from "./checks/commands.ts";
+import { builtInChecks } from "./checks/kinds/built-in.ts";
+import { Deadman } from "./checks/kinds/deadman.ts";
+import { LastRuns } from "./checks/last-runs.ts";
+import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
+import { githubWebhook } from "./checks/sources/github.ts";
+import { consumeStream } from "./checks/sources/stream.ts";
+import { Watchdog } from "./checks/watchdog.ts";
+import type { Setup, UsherOptions } from "./config/options.ts";
+import { checkDestinations, readOptions } from "./config/options.ts";
+import { rulesOf } from "./config/schema.ts";
+import { hostedEngine } from "./engine/hosted.ts";
 import { openEngine } from "./engine/open.ts";
-import { channelHost } from "./gateway/channel-host.ts";
-import { Gateway } from "./gateway/gateway.ts";
-import { consoleLink } from "./http/login.ts";
-import { routes } from "./http/routes.ts";
-import { listen } from "./http/server.ts";
-import { keepPruning } from "./operator/erasure.ts";
-import { channelOf } from "./queue/rules.ts";
+import { Commands } from "./gateway/admission/commands.ts";
+import { Intake } from "./gateway/admission/intake.ts";
+import { Chats } from "./gateway/chats.ts";
+import { Courier } from "./gateway/delivery/courier.ts";
+import { FailedDeliveries } from "./gateway/delivery/failed-deliveries.ts";
+import { Previews } from "./gateway/delivery/previews.ts";
+import { showTyping } from "./gateway/delivery/typing.ts";
+import { reportDecisions } from "./gateway/reporting.ts";
+import { Signals } from "./gateway/signals.ts";
+import { announceDecisions } from "./gateway/turns/announce.ts";
+import { Attachments } from "./gateway/turns/attachments.ts";
+import { claimChat } from "./gateway/turns/claims.ts";
+import { drainer } from "./gateway/turns/drain.ts";
+import { Steps } from "./gateway/turns/steps.ts";
+import { Sweeper } from "./gateway/turns/sweeper.ts";
+import { DailyUsage } from "./gateway/turns/usage.ts";
+import { chatRoutes } from "./http/api/chats.ts";
+import { messageRoutes } from "./http/api/messages.ts";
+import { openRoutes } from "./http/api/open.ts";
+import { checkRoutes, statusRoutes } from "./http/api/operator.ts";
+import { pairingRoutes } from "./http/api/pairing.ts";
+import type { Phase } from "./http/router.ts";
+import { createRouter } from "./http/router.ts";
+import { diagnose } from "./operator/diagnose.ts";
+import { forgetChat, keepPruning } from "./operator/erasure.ts";
+import type { ProbeResult } from "./operator/interruption.ts";
+import { probeInterruption } from "./operator/interruption.ts";
+import type { QueueStatus } from "./operator/queue-status.ts";
+import { queueStatus } from "./operator/queue-status.ts";
+import type { Parts } from "./operator/status.ts";
+import { statusOf } from "./operator/status.ts";
+import { Collection } from "./store/collection.ts";
+import type { WhileLeader } from "./store/leader.ts";
+import { lead } from "./store/leader.ts";
 import { openStore } from "./store/open.ts";
-import type { Store } from "./store/store.ts";
-import { createLogger, type Logger } from "./telemetry/log.ts";
-import { startTracing } from "./telemetry/tracing.ts";
-import { parseEnv } from "./util/env.ts";
+import { Delegation } from "./tasks/delegation.ts";
+import { scheduleTool } from "./tasks/schedule-tool.ts";
+import { Schedules } from "./tasks/schedules.ts";
+import { Tasks } from "./tasks/tasks.ts";
+import { JournalReporter } from "./telemetry/journal.ts";
+import type { Logger } from "./telemetry/log.ts";
+import { createLogger } from "./telemetry/log.ts";
+import { Metrics } from "./telemetry/metrics.ts";
 import { messageOf, SetupError } from "./util/errors.ts";
 import { createNetwork } from "./util/network.ts";
-import { redactor, storedToken, tokenPath } from "./util/secrets.ts";
 import { pause } from "./util/time.ts";
 
 /** How long pollers and sockets get to let go, once turns have drained. */
 const BACKGROUND_GRACE_MS = 2000;
 
-export interface App {
-  origin: string;
-  consoleLink: string;
-  store: Pick<Store, "kind" | "location">;
-  engine: EngineStatus;
-  modelName: string;
-  channels: Channel[];
-  /** Where the token is kept, unless it came from `USHER_TOKEN`. */
-  tokenFile: string | undefined;
-  log: Logger;
+export interface Usher {
+  /** To serve beside your own, when you have passed your Inngest client. */
+  functions: InngestFunction.Like[];
+  /** Answers the webhooks, /v1 and the console. Usher opens no port itself. */
+  fetch(request: Request): Promise<Response>;
+  /** Begins to take messages, and carries on with whatever was open. */
+  start(): Promise<void>;
+  /** Gives running turns `drainMs` to finish, and closes everything. A stopped Usher cannot be started again. */
   stop(): Promise<void>;
 }
 
-export async function startApp(cwd: string): Promise<App> {
-  const env = loadEnv(cwd);
-  const variables = parseEnv(coreVariables, env);
-  const config = await loadConfig(cwd, variables.USHER_CONFIG);
-  const publicUrl = variables.USHER_PUBLIC_URL;
-
-  const dataDir = makeDataDir(resolve(cwd, variables.USHER_DATA_DIR));
-  const token = variables.USHER_TOKEN ?? storedToken(dataDir);
-  const callKey = createHmac("sha256", token).update("inngest").digest("hex");
-  const redact = redactor(
-    [env, ...Object.values(config.agent.mcp).flatMap((server) => [server.env, server.headers])],
-    token,
-    callKey,
-  );
-  const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
-
-  const network = await createNetwork(env, (message) => log.warn(message));
-  const stopTracing = await startTracing(env);
-  const listener = await listen(variables.HOST, variables.PORT);
-  const store = await openStore({ redisUrl: variables.REDIS_URL, dataDir }, log);
-  const { agent, mcp } = await createAgent({ config, env, cwd, dataDir, store, network, redact, log });
-  const sendEvent = async (event: OutgoingEvent): Promise<void> => void (await engine.client.send(event));
-  const gateway = new Gateway({ config, store, agent, sendEvent, redact, log });
-  const { channels, commands, closing } = gateway.context;
-
-  const host = channelHost(gateway, publicUrl, network);
-  const loaded = await loadChannels(env, host);
-  for (const channel of loaded) channels.set(channel.name, channel);
-  if (!loaded.some(({ name }) => name === channelOf(config.notify))) {
-    throw new SetupError(`"notify" names ${config.notify}, but the ${channelOf(config.notify)} channel is not set up.`);
-  }
-
-  const engine = await openEngine({
-    choice: variables.USHER_ENGINE,
-    port: listener.port,
-    env,
-    dataDir,
-    publicUrl,
-    dashboardUrl: variables.USHER_DASHBOARD_URL,
-    callKey,
-    log,
-  });
-  const watch = await createWatch({
-    gateway,
-    inngest: engine.client,
-    env,
-    dataDir,
-    token,
-    origin: publicUrl ?? listener.origin,
-  });
-  commands.add(...watch.commands);
-  agent.toolbox.add(watch.tools);
-
-  const functions = [handleMessage, receiveEvent, runTask, compactChat, releaseChat].map((define) =>
-    define(engine.client, gateway),
-  );
-  await engine.start([...functions, ...watchFunctions(engine.client, watch)], listener.origin);
-  await gateway.start();
-  listener.serve(routes({ gateway, engine, watch, mcp }, host, token).fetch);
-  const background = [keepPruning(gateway.context), ...[watch, ...loaded].map((part) => part.run?.(closing))];
-
-  return {
-    origin: listener.origin,
-    consoleLink: consoleLink(listener.origin, token),
-    store,
-    engine: engine.status(),
-    modelName: config.agent.respond ? "your own agent" : agent.modelNames.join(", then "),
-    channels: loaded,
-    tokenFile: variables.USHER_TOKEN ? undefined : tokenPath(dataDir),
-    log,
-    async stop() {
-      await gateway.drain();
-      await Promise.race([Promise.allSettled(background), pause(BACKGROUND_GRACE_MS)]);
-      await Promise.all([engine.stop(), mcp?.close()]);
-      listener.close();
-      await Promise.all([store.close(), stopTracing()]);
-    },
-  };
+/** With what `usher start` prints. */
+export interface App extends Usher, Pick<Setup, "token" | "dataDir"> {
+  parts: Parts;
+  log: Logger;
 }
 
-function makeDataDir(path: string): string {
-  try {
-    mkdirSync(path, { recursive: true, mode: 0o700 });
-    return path;
-  } catch (error) {
-    throw new SetupError(`Cannot make the data folder (USHER_DATA_DIR): ${messageOf(error)}.`);
+type Closer = () => Promise<unknown> | undefined;
+
+export async function createUsher(options: UsherOptions = {}): Promise<App> {
+  const closers: Closer[] = [];
+  const close = async (): Promise<void> => {
+    for (const each of closers.splice(0).reverse()) await each();
+  };
+  return assemble(await readOptions(options), closers, close).catch(async (error: unknown) => {
+    await close();
+    throw error;
+  });
+}
+
+async function assemble(setup: Setup, closers: Closer[], close: () => Promise<void>): Promise<App> {
+  const { config, env, variables, dataDir, token, callKey, url, redact } = setup;
+  const { USHER_PUBLIC_URL: publicUrl, USHER_DASHBOARD_URL: dashboardUrl, REDIS_URL: redisUrl } = variables;
+  const shutdown = new AbortController();
+  const closing = shutdown.signal;
+  setMaxListeners(0, closing);
+
+  // What everything else stands on.
+  const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
+  const network = await createNetwork(env, (message) => log.warn(message));
+  const store = await openStore({ redisUrl, dataDir }, log);
+  closers.push(() => store.close());
+  const { agent, mcp } = await createAgent({ config, env, cwd: process.cwd(), dataDir, store, network, redact, log });
+  closers.push(() => mcp?.close());
+  const whileLeader: WhileLeader = (name, work) => lead({ store, leaseMs: config.leaseMs, closing }, name, work);
+  const metrics = new Metrics();
+
+  // Admission.
+  const rules = rulesOf(config, agent.modelNames);
+  const signals = new Signals(store);
+  const chats = new Chats(store, signals, rules);
+  const channels = new Map<string, Channel>();
+  const commands = new Commands();
+  const intake = new Intake({ store, chats, channels, commands, config, redact });
+  const tasks = new Tasks({ store, chats, signals, intake });
+  const failedDeliveries = new FailedDeliveries(store);
+  const host: ChannelHost = {
+    admit: (message) => intake.message(message),
+    deliveryFailed: (chatId, reason) => failedDeliveries.add(chatId, redact(reason)),
+    collection: (name) => new Collection(store, name),
+    commands: () => commands.list(),
+    whileLeader,
+    network,
+    publicUrl,
+    log,
+  };
+  const platforms = await loadChannels(env, host, config.channels);
+  checkDestinations(config, platforms);
+  for (const channel of [tasks.channel, ...platforms]) channels.set(channel.name, channel);
+
+  // Turns and delivery. Each part listens to `chats` for the decisions that give it work.
+  const engine = setup.inngest
+    ? hostedEngine(setup.inngest, dashboardUrl)
+    : await openEngine({ choice: variables.USHER_ENGINE, url, env, dataDir, publicUrl, dashboardUrl, callKey, log });
+  closers.push(() => engine.stop());
+  const { client, send } = engine;
+  announceDecisions(chats, send, redact, log);
+  showTyping(chats, { store, signals, channels, closing, log });
+  const courier = new Courier({ store, chats, channels, metrics, closing, redact, log });
+  const previewed = config.previews ? channels : new Map();
+  const previews = new Previews({ store, chats, signals, channels: previewed, closing, redact, log });
+  const usage = new DailyUsage(store, config.timeZone, config.agent.backgroundTokensPerDay);
+  const attachments = new Attachments(channels, redact);
+  const turns: Turns = {
+    claim: (start) => claimChat({ store, chats, intake, redact }, start),
+    steps: new Steps({ store, chats, signals, agent, usage, previews, attachments, send, log }),
+  };
+  const sweeper = new Sweeper(store, chats, log);
+  const drain = drainer(store, chats, courier);
+  const journal = new JournalReporter(metrics, log, config.routing.slowWaitMs);
+  reportDecisions(chats, { journal, metrics, usage, failedDeliveries, log });
+
+  // Tasks and checks.
+  const delegation = new Delegation(store, tasks);
+  const schedules = new Schedules(store, tasks, log);
+  await schedules.adoptConfig(config);
+  if (config.agent.delegate) agent.toolbox.add({ delegate: delegation.tool });
+  if (config.agent.schedule) agent.toolbox.add({ schedule: scheduleTool(schedules, config.timeZone) });
+  const queue = (): Promise<QueueStatus> => queueStatus(store, rules, failedDeliveries);
+  const { checks: own, builtIn, maxBacklog, cron } = config.heartbeat;
+  const all = [...own, ...(builtIn ? builtInChecks({ store, failedDeliveries, queue, maxBacklog }) : [])];
+  const deadman = new Deadman(store, token, publicUrl ?? url ?? "");
+  const workspace = resolve(config.agent.workspace);
+  const checks = new Checks(all, { store, intake, tasks, deadman, workspace, cron, env, closing, redact });
+  const lastRuns = new LastRuns(store);
+  const tripwire = resolve(config.heartbeat.tripwire ?? join(dataDir, "tripwire"));
+  const watchdog = new Watchdog({ store, intake, channels, checks, lastRuns, send, config, tripwire, log });
+  await watchdog.refreshTripwire().catch((error) => {
+    throw new SetupError(`Cannot write the tripwire file (heartbeat.tripwire): ${messageOf(error)}.`);
+  });
+  commands.add(delegation.command, ...checkCommands(checks));
+
+  // The ways in.
+  const functions = [
+    handleMessage(client, turns),
+    receiveEvent(client, intake),
+    runTask(client, turns),
+    compactChat(client, { store, chats, agent, closing }),
+    releaseChat(client, chats),
+    heartbeat(client, config, checks, lastRuns),
+    ...ownHeartbeats(client, config, checks),
+    runCheck(client, checks),
+    digest(client, config, intake, lastRuns),
+  ];
+  const parts = { store, engine, agent, mcp, channels, watchdog, queue };
+  const probe = (signal: AbortSignal): Promise<ProbeResult> =>
+    probeInterruption({ store, chats, signals }, intake, signal);
+  const forget = (chatId: string): Promise<boolean> => forgetChat({ store, chats, signals }, failedDeliveries, chatId);
+  const routes = [
+    ...messageRoutes(store, intake),
+    ...chatRoutes({ store, signals, rules, closing, redact }, forget),
+    ...statusRoutes(
+      () => statusOf(parts, { usage, schedules, journal }),
+      () => diagnose({ ...parts, config, probe, redact }),
+    ),
+    ...checkRoutes(checks, lastRuns, send),
+    ...pairingRoutes(new Pairings(host)),
+    ...openRoutes(store, token, async () => metrics.render(await queue().catch(() => undefined))),
+  ];
+  const webhooks: Webhook[] = [
+    ...platforms,
+    githubWebhook(intake, env.GITHUB_WEBHOOK_SECRET),
+    alertmanagerWebhook({ intake, store, log }, env.ALERTMANAGER_TOKEN ?? token),
+    { name: "ping/:id", webhook: (request) => deadman.receive(request, all) },
+  ];
+
+  let background: Promise<unknown> | undefined;
+  let starting: Promise<void> | undefined;
+  let stopping: Promise<void> | undefined;
+  async function start(): Promise<void> {
+    await engine.start(functions);
+    await sweeper.recover();
+    background = Promise.allSettled([
+      ...[sweeper, watchdog, schedules, ...platforms].map((part) => part.run?.(closing)),
+      whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
+      redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, intake, log, signal)),
+    ]);
   }
+  async function stop(): Promise<void> {
+    shutdown.abort();
+    await starting?.catch(() => {});
+    await drain(config.drainMs);
+    const done = new AbortController();
+    void Promise.resolve(background).then(() => done.abort());
+    await pause(BACKGROUND_GRACE_MS, done.signal);
+    await close();
+  }
+
+  const phase = (): Phase => (closing.aborted ? "stopping" : background ? "running" : "created");
+  return {
+    functions,
+    fetch: createRouter({ routes, webhooks, engine, token, url, phase, log }),
+    async start() {
+      if (stopping) throw new SetupError("This Usher has been stopped; make another with createUsher.");
+      starting ??= start();
+      return starting;
+    },
+    stop: () => {
+      stopping ??= stop();
+      return stopping;
+    },
+    parts,
+    token,
+    dataDir,
+    log,
+  };
 }

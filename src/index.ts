@@ -1,6 +1,10 @@
-export type { AgentTurn, Respond } from "./agent/backends/respond.ts";
-export { defineTool, type Tool, type ToolContext } from "./agent/tools/tool.ts";
-export type { Verdict } from "./checks/alerts.ts";
-export { type CheckContext, defineCheck } from "./checks/settings.ts";
-export { defineConfig, type UsherConfig } from "./config/schema.ts";
-export { eventSchemas } from "./engine/events.ts";
+import type { Usher } from "./app.ts";
+import type { UsherOptions } from "./config/options.ts";
+
+export * from "./config/exports.ts";
+export type { Usher, UsherOptions };
+
+/** Makes a gateway, to run inside your own program. A wrong option or setting throws an error that names it. */
+export async function createUsher(options?: UsherOptions): Promise<Usher> {
+  return (await import("./app.ts")).createUsher(options);
+}

@@ -35,7 +35,7 @@ const SABOTAGE = {
       ["gateway/turns/lease.js", "signal.generation > ticket.generation", "false"],
     ],
   },
-  sweeper: { rule: "fateless", edits: [["gateway/gateway.js", "void sweep(this.context);", ""]] },
+  sweeper: { rule: "fateless", edits: [["app.js", "[sweeper, watchdog,", "[watchdog,"]] },
 };
 
 function sabotagedEntry(name) {

@@ -59,9 +59,14 @@ export class Agent {
     return this.chain.models.map(({ name }) => name);
   }
 
+  /** Whether `agent.respond` answers in place of a model. */
+  get isOwn(): boolean {
+    return this.#parts.settings.respond !== undefined;
+  }
+
   /** The demo model cannot summarize, and an agent of the user's own keeps its own context. */
   get canSummarize(): boolean {
-    return !this.#parts.settings.respond && this.modelNames[0] !== "demo";
+    return !this.isOwn && this.modelNames[0] !== "demo";
   }
 
   async modelStatus(): Promise<ModelStatus[]> {

@@ -1,5 +1,4 @@
 import { resolve } from "node:path";
-import type { Config } from "../config/schema.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";
@@ -10,14 +9,15 @@ import { Agent } from "./agent.ts";
 import type { Mcp } from "./mcp/mcp.ts";
 import { ModelChain } from "./models/fallback.ts";
 import { loadModels } from "./models/providers.ts";
+import type { AgentSettings } from "./settings.ts";
 import { execTool } from "./tools/exec.ts";
 import { fetchTool } from "./tools/fetch-url.ts";
 import { contains, fileTools } from "./tools/files.ts";
 import { Memory } from "./tools/memory.ts";
 import { Toolbox } from "./tools/toolbox.ts";
 
-interface Surroundings {
-  config: Config;
+interface Needs {
+  config: { agent: AgentSettings; timeZone: string };
   env: Env;
   cwd: string;
   dataDir: string;
@@ -27,8 +27,8 @@ interface Surroundings {
   log: Logger;
 }
 
-export async function createAgent(surroundings: Surroundings): Promise<{ agent: Agent; mcp: Mcp | undefined }> {
-  const { config, env, cwd, dataDir, store, network, redact, log } = surroundings;
+export async function createAgent(needs: Needs): Promise<{ agent: Agent; mcp: Mcp | undefined }> {
+  const { config, env, cwd, dataDir, store, network, redact, log } = needs;
   const settings = { ...config.agent, workspace: resolve(cwd, config.agent.workspace) };
   const { workspace, files, remember, fetch, exec } = settings;
   if (files && (contains(workspace, cwd) || contains(workspace, dataDir))) {

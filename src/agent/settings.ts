@@ -1,5 +1,7 @@
 /** The `agent` block of the config file. */
+
 import { z } from "zod";
+import { functionSchema } from "../util/schemas.ts";
 import { count, MINUTE, ms } from "../util/units.ts";
 import type { Respond } from "./backends/respond.ts";
 import { mcpSettings } from "./mcp/settings.ts";
@@ -16,7 +18,7 @@ export const agentSettings = z.strictObject({
   ...modelSettings.shape,
   instructions: z.string().optional(),
   workspace: z.string().min(1).default("workspace"),
-  respond: z.custom<Respond>((value) => typeof value === "function", "expected a function").optional(),
+  respond: functionSchema<Respond>().optional(),
 
   tools: z
     .record(z.string().regex(/^[\w-]{1,64}$/), toolSchema, {

@@ -1,6 +1,7 @@
 import type { SendFailure } from "../queue/protocol.ts";
 import type { Attachment, Button } from "../queue/records.ts";
 import type { Collection } from "../store/collection.ts";
+import type { WhileLeader } from "../store/leader.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Network } from "../util/network.ts";
 
@@ -32,8 +33,7 @@ export interface ChannelHost {
   /** For a send that the platform accepted, and later reported as failed. */
   deliveryFailed(chatId: string, reason: string): Promise<void>;
   collection<T>(name: string): Collection<T>;
-  /** Runs `work` in one process at a time, until shutdown. Its signal aborts when another process takes over. */
-  whileLeader(name: string, work: (signal: AbortSignal) => Promise<void>): Promise<void>;
+  whileLeader: WhileLeader;
   /** The chat commands, for a platform's menu. Names have no slash. */
   commands(): { name: string; description: string }[];
   /** Where platforms reach this gateway, if they can. */
@@ -93,6 +93,7 @@ export interface Channel {
   verify?(signal: AbortSignal): Promise<string>;
 }
 
+/** Thrown by a channel's `send`: `permanent` gives the reply up, and `temporary` tries again, after `afterMs` if given. */
 export class SendError extends Error {
   readonly failure: SendFailure;
 
@@ -101,3 +102,6 @@ export class SendError extends Error {
     this.failure = failure;
   }
 }
+
+/** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
+export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib">;

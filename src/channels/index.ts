@@ -1,6 +1,7 @@
 import type { z } from "zod";
 import type { Env } from "../util/env.ts";
 import type { Channel, ChannelHost } from "./channel.ts";
+import type { ChannelDefinition } from "./define.ts";
 import { web } from "./web.ts";
 
 interface ChannelModule {
@@ -20,12 +21,19 @@ const PLATFORMS: Record<string, () => Promise<ChannelModule>> = {
 
 export const CHANNEL_NAMES = [web.name, ...Object.keys(PLATFORMS)];
 
-export async function loadChannels(env: Env, host: ChannelHost): Promise<Channel[]> {
+export async function loadChannels(
+  env: Env,
+  host: ChannelHost,
+  own: readonly ChannelDefinition[] = [],
+): Promise<Channel[]> {
   const names = Object.keys(env);
   const likely = Object.entries(PLATFORMS).filter(([platform]) =>
     names.some((name) => name.startsWith(`${platform.toUpperCase()}_`)),
   );
   const modules = await Promise.all(likely.map(([, load]) => load()));
   const configured = modules.filter(({ variables }) => names.some((name) => name in variables.shape));
-  return [web, ...configured.map(({ createChannel }) => createChannel(env, host))];
+  const custom = await Promise.all(
+    own.map(async (each) => (await import("./custom.ts")).customChannel(each, env, host)),
+  );
+  return [web, ...configured.map(({ createChannel }) => createChannel(env, host)), ...custom];
 }

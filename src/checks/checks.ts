@@ -1,6 +1,8 @@
 /** Applies the alert rules to the store. */
 
+import type { Intake } from "../gateway/admission/intake.ts";
 import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
 import { InputError } from "../util/errors.ts";
 import { clip } from "../util/text.ts";
 import {
@@ -12,9 +14,9 @@ import {
   type Severity,
   UNCHECKED,
 } from "./alerts.ts";
-import { builtInChecks } from "./kinds/built-in.ts";
 import { admitPending } from "./notices.ts";
-import { type ProbeDependencies, probe } from "./probe.ts";
+import type { ProbeNeeds } from "./probe.ts";
+import { probe } from "./probe.ts";
 import type { Check } from "./settings.ts";
 
 const SUMMARY_CHARS = 1000;
@@ -36,16 +38,22 @@ export interface CheckStatus {
   pingUrl?: string;
 }
 
+interface Needs extends ProbeNeeds {
+  store: Store;
+  intake: Intake;
+  /** For the checks that have none of their own. */
+  cron: string;
+}
+
 export class Checks {
   readonly all: readonly Check[];
-  readonly #deps: ProbeDependencies;
+  readonly #needs: Needs;
   readonly #states: Collection<AlertState>;
 
-  constructor(deps: ProbeDependencies) {
-    const { config, store } = deps.gateway.context;
-    this.all = [...config.heartbeat.checks, ...(config.heartbeat.builtIn ? builtInChecks(deps.gateway) : [])];
-    this.#deps = deps;
-    this.#states = new Collection(store, "checks");
+  constructor(all: readonly Check[], needs: Needs) {
+    this.all = all;
+    this.#needs = needs;
+    this.#states = new Collection(needs.store, "checks");
   }
 
   named(id: string): Check {
@@ -60,8 +68,8 @@ export class Checks {
     if (isAnswered((await this.#states.get(id)) ?? UNCHECKED, requestedAt)) return null;
     // The request's time is by the engine's clock, which may be ahead of ours.
     const asOf = Math.max(Date.now(), requestedAt);
-    const { ok, summary, cause = "failed", severity = check.severity } = await probe(check, requestedAt, this.#deps);
-    const tidy = (text: string): string => clip(this.#deps.gateway.context.redact(text).toWellFormed(), SUMMARY_CHARS);
+    const { ok, summary, cause = "failed", severity = check.severity } = await probe(check, requestedAt, this.#needs);
+    const tidy = (text: string): string => clip(this.#needs.redact(text).toWellFormed(), SUMMARY_CHARS);
     const fallback = ok ? "it passed" : "it gave no reason";
     return { ok, summary: tidy(summary?.trim() || fallback), cause: tidy(cause), severity, asOf, at: Date.now() };
   }
@@ -77,7 +85,7 @@ export class Checks {
 
   announce(id: string): Promise<void> {
     const { chatId, deliver } = this.named(id);
-    return admitPending(this.#deps.gateway.intake, this.#states, id, { chatId, deliver });
+    return admitPending(this.#needs.intake, this.#states, id, { chatId, deliver });
   }
 
   async mute(id: string, until: number): Promise<void> {
@@ -90,21 +98,20 @@ export class Checks {
   }
 
   async status(): Promise<CheckStatus[]> {
-    const { gateway, deadman } = this.#deps;
     return (await this.states()).map(({ check: { id, kind, severity, cron }, state }) => {
       const { last, streak, incident, mutedUntil } = state;
       return {
         id,
         kind,
         severity,
-        cron: cron ?? gateway.context.config.heartbeat.cron,
+        cron: cron ?? this.#needs.cron,
         state: !last ? "unknown" : isFlapping(state) ? "flapping" : last.ok ? "ok" : "failing",
         summary: last?.summary ?? null,
         checkedAt: last?.at ?? null,
         failures: last?.ok ? 0 : streak.count,
         alertingSince: incident?.since ?? null,
         mutedUntil: mutedUntil > Date.now() ? mutedUntil : null,
-        ...(kind === "deadman" && { pingUrl: deadman.url(id) }),
+        ...(kind === "deadman" && { pingUrl: this.#needs.deadman.url(id) }),
       };
     });
   }

@@ -1,11 +1,11 @@
 /** What the engine owes, and how long to wait for it. Pure: no I/O and no clock. */
-import type { Config } from "../config/schema.ts";
+
 import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
 import { isQuiet } from "../gateway/admission/quiet-hours.ts";
 import { nextRun } from "../util/cron.ts";
 import type { AlertState } from "./alerts.ts";
 import { digestCron, type LastRuns } from "./last-runs.ts";
-import type { Check } from "./settings.ts";
+import type { Check, WatchSettings } from "./settings.ts";
 
 export interface Expectation {
   name: string;
@@ -23,7 +23,7 @@ export interface Observed {
   now: number;
 }
 
-export function overdue(config: Config, { lastRuns, states, startedAt, now }: Observed): Expectation[] {
+export function overdue(config: WatchSettings, { lastRuns, states, startedAt, now }: Observed): Expectation[] {
   const { heartbeat, timeZone } = config;
   const after = (last: number | undefined, cron: string): number => nextRun(cron, timeZone, last ?? startedAt);
   const patienceMs = heartbeat.graceMs / 2;

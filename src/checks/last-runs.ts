@@ -1,6 +1,6 @@
-import type { Config } from "../config/schema.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
+import type { WatchSettings } from "./settings.ts";
 
 type Beat = "heartbeat" | "heartbeat-requested" | "digest";
 
@@ -23,7 +23,7 @@ export class LastRuns {
 }
 
 /** Unless it is set, the digest comes as the quiet hours end. */
-export function digestCron({ digest, quietHours }: Pick<Config, "digest" | "quietHours">): string {
+export function digestCron({ digest, quietHours }: WatchSettings): string {
   const [hour, minute] = (quietHours?.to ?? "08:00").split(":").map(Number);
   return digest.cron ?? `${minute} ${hour} * * *`;
 }

@@ -1,21 +1,22 @@
 /** Runs one check of any kind, within its time. */
+
 import { z } from "zod";
-import type { Gateway } from "../gateway/gateway.ts";
 import type { Env } from "../util/env.ts";
 import { messageOf } from "../util/errors.ts";
 import { formatDuration } from "../util/text.ts";
 import { untilAborted } from "../util/time.ts";
 import type { Verdict } from "./alerts.ts";
+import type { AgentCheckNeeds } from "./kinds/agent.ts";
 import { checkWithAgent } from "./kinds/agent.ts";
 import type { Deadman } from "./kinds/deadman.ts";
 import { checkCommand, checkDisk } from "./kinds/host.ts";
 import { checkHttp, checkRedis, checkTcp, checkTls } from "./kinds/network.ts";
 import type { Check } from "./settings.ts";
 
-export interface ProbeDependencies {
-  gateway: Gateway;
+export interface ProbeNeeds extends AgentCheckNeeds {
   deadman: Deadman;
   env: Env;
+  closing: AbortSignal;
 }
 
 const verdictSchema = z.union([
@@ -29,15 +30,15 @@ const verdictSchema = z.union([
 ]);
 
 /** A check that throws or runs out of time has failed. This rejects only on shutdown, which says nothing of the check. */
-export async function probe(check: Check, requestedAt: number, deps: ProbeDependencies): Promise<Verdict> {
-  const { closing } = deps.gateway.context;
+export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds): Promise<Verdict> {
+  const { closing } = needs;
   closing.throwIfAborted();
   const over = new AbortController();
   const end = (): void => over.abort();
   const timer = setTimeout(end, check.timeoutMs);
   closing.addEventListener("abort", end);
   try {
-    return await untilAborted(run(check, requestedAt, deps, over.signal), over.signal);
+    return await untilAborted(run(check, requestedAt, needs, over.signal), over.signal);
   } catch (error) {
     closing.throwIfAborted();
     if (!over.signal.aborted) return failure(error);
@@ -50,12 +51,7 @@ export async function probe(check: Check, requestedAt: number, deps: ProbeDepend
   }
 }
 
-async function run(
-  check: Check,
-  requestedAt: number,
-  { gateway, deadman, env }: ProbeDependencies,
-  signal: AbortSignal,
-): Promise<Verdict> {
+async function run(check: Check, requestedAt: number, needs: ProbeNeeds, signal: AbortSignal): Promise<Verdict> {
   switch (check.kind) {
     case "http":
       return checkHttp(check, signal);
@@ -68,11 +64,11 @@ async function run(
     case "disk":
       return checkDisk(check);
     case "command":
-      return checkCommand(check, env, signal);
+      return checkCommand(check, needs.env, signal);
     case "deadman":
-      return deadman.check(check);
+      return needs.deadman.check(check);
     case "agent":
-      return checkWithAgent(check, requestedAt, gateway);
+      return checkWithAgent(check, requestedAt, needs);
     case "function":
       return (
         verdictSchema.safeParse(await check.run({ signal })).data ?? {

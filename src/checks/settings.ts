@@ -1,7 +1,9 @@
 /** The config file's keys for background work. */
+
 import { z } from "zod";
+import type { LocalHours } from "../gateway/admission/quiet-hours.ts";
 import { cronSchema } from "../util/cron.ts";
-import { chatIdSchema, textSchema, timeZoneSchema } from "../util/schemas.ts";
+import { chatIdSchema, distinctIds, entryIdSchema, functionSchema } from "../util/schemas.ts";
 import { HOUR, MINUTE, SECOND } from "../util/units.ts";
 import type { Verdict } from "./alerts.ts";
 
@@ -13,14 +15,13 @@ export interface CheckContext {
 /** To throw is to fail, with the error's message as the summary. */
 export type CheckFunction = (context: CheckContext) => boolean | Verdict | Promise<boolean | Verdict>;
 
-const id = z.string().regex(/^[\w-]{1,64}$/, "expected up to 64 letters, digits, _ and -");
 const severity = z.enum(["critical", "warning"]);
 const timeoutMs = z.int().min(1).max(HOUR);
 const name = z.string().min(1);
 const port = z.int().min(1).max(65_535);
 
 const common = z.strictObject({
-  id,
+  id: entryIdSchema,
   severity: severity.default("warning"),
   cron: cronSchema.optional(),
   timeoutMs: timeoutMs.default(30 * SECOND),
@@ -37,7 +38,7 @@ const headerValue = z.string().regex(/^[\t -~]*$/, "expected one line of ASCII t
 
 const functionCheck = common.extend({
   kind: z.literal("function"),
-  run: z.custom<CheckFunction>((value) => typeof value === "function", "expected a function"),
+  run: functionSchema<CheckFunction>(),
 });
 
 const check = z.discriminatedUnion("kind", [
@@ -75,19 +76,6 @@ const check = z.discriminatedUnion("kind", [
   functionCheck,
 ]);
 
-const schedule = z.strictObject({
-  id,
-  cron: cronSchema,
-  prompt: textSchema,
-  chatId: chatIdSchema.optional(),
-  timeZone: timeZoneSchema.optional(),
-});
-
-function distinctIds(list: { id: string }[], context: z.RefinementCtx): void {
-  const index = list.findIndex(({ id }, at) => list.findIndex((other) => other.id === id) < at);
-  if (index >= 0) context.addIssue({ code: "custom", path: [index, "id"], message: "an earlier entry has that id" });
-}
-
 export const watchSettings = {
   heartbeat: z
     .strictObject({
@@ -103,9 +91,9 @@ export const watchSettings = {
     })
     .prefault({}),
   digest: z.strictObject({ cron: cronSchema.optional() }).prefault({}),
-  schedules: z.array(schedule).superRefine(distinctIds).default([]),
 };
 
+export type WatchSettings = z.output<z.ZodObject<typeof watchSettings>> & LocalHours & { notify: string };
 export type Check = z.output<typeof check>;
 export type CheckOf<Kind extends Check["kind"]> = Extract<Check, { kind: Kind }>;
 

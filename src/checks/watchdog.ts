@@ -1,18 +1,24 @@
 /** Watches the watcher, on a timer of its own: it needs neither the engine nor the model, and can do without the store. */
+
 import { rename, writeFile } from "node:fs/promises";
-import type { WatchEvent } from "../engine/watch-events.ts";
-import type { Gateway } from "../gateway/gateway.ts";
+import type { Channel } from "../channels/channel.ts";
+import type { Send } from "../engine/engine.ts";
+import type { Intake } from "../gateway/admission/intake.ts";
 import { channelOf } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
+import type { Logger } from "../telemetry/log.ts";
+import { detach } from "../telemetry/log.ts";
 import { messageOf, StoreError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";
 import { clip, formatDuration } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 import type { Notice } from "./alerts.ts";
-import type { Checks } from "./checks.ts";
+import type { CheckStatus, Checks } from "./checks.ts";
 import { type Expectation, overdue } from "./expectations.ts";
 import type { LastRuns } from "./last-runs.ts";
 import { admitPending } from "./notices.ts";
+import type { WatchSettings } from "./settings.ts";
 
 const LOOKS_PER_GRACE = 10;
 const LONGEST_BETWEEN_LOOKS_MS = 30_000;
@@ -31,21 +37,41 @@ export interface Health {
   stalled: string[];
 }
 
+export interface WatchStatus {
+  checks: CheckStatus[];
+  heartbeat: {
+    cron: string;
+    timeZone: string;
+    lastAt: number | null;
+    /** Of any check. */
+    lastResultAt: number | null;
+    lastDigestAt: number | null;
+    /** The watchdog has said that background work stopped, and not yet that it resumed. */
+    stale: boolean;
+    tripwire: string;
+  };
+  health: Health;
+}
+
 interface Stall {
   since: number | null;
   pending: Notice[];
 }
 
-export interface WatchdogDependencies {
-  gateway: Gateway;
+interface Needs {
+  store: Store;
+  intake: Intake;
+  channels: ReadonlyMap<string, Channel>;
   checks: Checks;
   lastRuns: LastRuns;
+  send: Send;
+  log: Logger;
+  config: WatchSettings;
   tripwire: string;
-  send(events: WatchEvent[]): Promise<unknown>;
 }
 
 export class Watchdog {
-  readonly #deps: WatchdogDependencies;
+  readonly #needs: Needs;
   readonly #stalls: Collection<Stall>;
   readonly #lookMs: number;
   /** Waiting is counted in looks and not by the clock, so time spent stopped or asleep raises no alarm. */
@@ -53,25 +79,36 @@ export class Watchdog {
   #storeOutage: { looks: number; told: boolean } | undefined;
   #health: Health;
 
-  constructor(deps: WatchdogDependencies) {
-    const { store, config } = deps.gateway.context;
+  constructor(needs: Needs) {
+    const { store, config } = needs;
     const at = Date.now();
-    this.#deps = deps;
+    this.#needs = needs;
     this.#stalls = new Collection(store, "watchdog");
     this.#lookMs = Math.min(config.heartbeat.graceMs / LOOKS_PER_GRACE, LONGEST_BETWEEN_LOOKS_MS);
     this.#health = { at, pid: process.pid, startedAt: at, memoryBytes: 0, storeUp: true, stalled: [] };
   }
 
-  get health(): Health {
-    return this.#health;
-  }
-
-  async stalledSince(): Promise<number | null> {
-    return (await this.#stalls.get(KEY))?.since ?? null;
+  async status(): Promise<WatchStatus> {
+    const { config, tripwire } = this.#needs;
+    const [checks, lastRuns, stall] = await Promise.all([
+      this.#needs.checks.status(),
+      this.#needs.lastRuns.read(),
+      this.#stalls.get(KEY),
+    ]);
+    const heartbeat = {
+      cron: config.heartbeat.cron,
+      timeZone: config.timeZone,
+      lastAt: lastRuns.heartbeat ?? null,
+      lastResultAt: Math.max(0, ...checks.map(({ checkedAt }) => checkedAt ?? 0)) || null,
+      lastDigestAt: lastRuns.digest ?? null,
+      stale: Boolean(stall?.since),
+      tripwire,
+    };
+    return { checks, heartbeat, health: this.#health };
   }
 
   async run(signal: AbortSignal): Promise<void> {
-    const { log } = this.#deps.gateway.context;
+    const { log } = this.#needs;
     const attempt = (what: string, work: Promise<void>): Promise<void> =>
       work.catch((error) => log.warn(`The watchdog could not ${what}: ${messageOf(error)}`));
     while (!signal.aborted) {
@@ -82,7 +119,7 @@ export class Watchdog {
   }
 
   async refreshTripwire(): Promise<void> {
-    const { tripwire } = this.#deps;
+    const { tripwire } = this.#needs;
     this.#health = { ...this.#health, at: Date.now(), memoryBytes: process.memoryUsage.rss() };
     const draft = `${tripwire}.${process.pid}`;
     await writeFile(draft, `${JSON.stringify(this.#health)}\n`);
@@ -102,8 +139,7 @@ export class Watchdog {
   }
 
   async #lookAtWork(): Promise<void> {
-    const { gateway, checks, lastRuns, send } = this.#deps;
-    const { config, detach } = gateway.context;
+    const { config, checks, lastRuns, send, log } = this.#needs;
     const states = await checks.states();
     // A run that crashed between deciding on an alert and announcing it may never be retried.
     for (const { check, state } of states) if (state.pending.length > 0) await checks.announce(check.id);
@@ -117,7 +153,7 @@ export class Watchdog {
 
     // Neither engine makes up for a cron time that it was down for.
     const requests = late.filter((item) => looks(item) % patience(item) === 0).map(({ request }) => request);
-    if (requests.length > 0) detach("ask for overdue background work", send(requests));
+    if (requests.length > 0) detach(log, "ask for overdue background work", send(requests));
     this.#health.stalled = late.filter((item) => looks(item) > 2 * patience(item)).map(({ name }) => name);
     await this.#report(late);
   }
@@ -134,11 +170,11 @@ export class Watchdog {
       if (since !== null && late.length === 0) return { since: null, pending: [...pending, resumedNotice(since, now)] };
       return current;
     });
-    if (stall?.pending.length) await admitPending(this.#deps.gateway.intake, this.#stalls, KEY, { deliver: "direct" });
+    if (stall?.pending.length) await admitPending(this.#needs.intake, this.#stalls, KEY, { deliver: "direct" });
   }
 
   async #storeIsDown(): Promise<void> {
-    const { config, store } = this.#deps.gateway.context;
+    const { config, store } = this.#needs;
     this.#health.storeUp = false;
     this.#storeOutage ??= { looks: 0, told: false };
     const outage = this.#storeOutage;
@@ -152,7 +188,7 @@ export class Watchdog {
 
   /** The queue lives in the store. With nothing to agree through, each process sends this for itself. */
   async #sendPastTheQueue(text: string): Promise<void> {
-    const { config, channels } = this.#deps.gateway.context;
+    const { config, channels } = this.#needs;
     const channel = channels.get(channelOf(config.notify));
     for (const chunk of channel?.split(text, "plain") ?? []) {
       const key = hash(chunk.text, String(Date.now()));

@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { coreVariables, loadEnv } from "../config/env.ts";
+import { coreVariables, listenVariables, loadEnv } from "../config/env.ts";
 import { httpUrl, parseEnv } from "../util/env.ts";
 import { storedToken, tokenPath } from "../util/secrets.ts";
 import { CliError, EXIT } from "./exit.ts";
@@ -14,7 +14,10 @@ export class Client {
   readonly #token: string | undefined;
 
   constructor() {
-    const variables = parseEnv(coreVariables.extend({ USHER_URL: httpUrl.optional() }), loadEnv(process.cwd()));
+    const variables = parseEnv(
+      coreVariables.extend({ ...listenVariables.shape, USHER_URL: httpUrl.optional() }),
+      loadEnv(process.cwd()),
+    );
     const { USHER_URL, HOST, PORT, USHER_TOKEN } = variables;
     const host = ["0.0.0.0", "::"].includes(HOST) ? "127.0.0.1" : HOST.includes(":") ? `[${HOST}]` : HOST;
     const dataDir = resolve(variables.USHER_DATA_DIR);

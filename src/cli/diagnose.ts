@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import { coreVariables, loadEnv } from "../config/env.ts";
+import { coreVariables, listenVariables, loadEnv } from "../config/env.ts";
 import { loadConfig } from "../config/file.ts";
 import { diagnoseStore, type Finding, fail, ok } from "../operator/findings.ts";
 import { openStore } from "../store/open.ts";
@@ -31,7 +31,7 @@ export async function diagnose(json: boolean): Promise<void> {
 async function whyItMayNotStart(): Promise<Finding[]> {
   let variables: ReturnType<typeof coreVariables.parse>;
   try {
-    variables = parseEnv(coreVariables, loadEnv(process.cwd()));
+    variables = parseEnv(coreVariables.extend(listenVariables.shape), loadEnv(process.cwd()));
     await loadConfig(process.cwd(), variables.USHER_CONFIG);
   } catch (error) {
     return [fail("config", messageOf(error), "Mend that; docs/configuration.md lists the settings.")];

@@ -1,11 +1,25 @@
 import { relative } from "node:path";
-import { type App, startApp } from "../app.ts";
+import { type App, createUsher } from "../app.ts";
+import { listenVariables, loadEnv } from "../config/env.ts";
+import { consoleLink } from "../http/login.ts";
+import { listen } from "../http/server.ts";
+import { TASK_CHANNEL } from "../queue/rules.ts";
+import { startTracing } from "../telemetry/tracing.ts";
+import type { Env } from "../util/env.ts";
+import { parseEnv } from "../util/env.ts";
+import { tokenPath } from "../util/secrets.ts";
 
 /** npm passes Ctrl-C on to its child, which then gets it twice at once. */
 const ECHO_MS = 500;
 
 export async function start(): Promise<void> {
-  const app = await startApp(process.cwd());
+  const env = loadEnv(process.cwd());
+  const { HOST, PORT } = parseEnv(listenVariables, env);
+  const stopTracing = await startTracing(env);
+  const listener = await listen(HOST, PORT);
+  const app = await createUsher({ env, url: listener.origin });
+  await app.start();
+  listener.serve(app.fetch);
   // The Inngest SDK lists the environment several times for each step, and the real one takes far longer to list.
   // On Windows only the real one ignores the case of names.
   if (process.platform !== "win32") process.env = { ...process.env };
@@ -23,10 +37,12 @@ export async function start(): Promise<void> {
     stoppingSince = Date.now();
     app.log.info("Shutting down; a second signal stops at once");
     await app.stop();
+    listener.close();
+    await stopTracing();
     process.exit(0);
   };
   process.on("SIGINT", stop).on("SIGTERM", stop);
-  console.log(banner(app));
+  console.log(banner(app, listener.origin, env));
 }
 
 function shellWord(text: string): string {
@@ -34,12 +50,16 @@ function shellWord(text: string): string {
 }
 
 /** The token itself is never printed, since this output often ends up in a log. */
-function banner({ origin, consoleLink, store, engine, modelName, channels, tokenFile }: App): string {
+function banner(app: App, origin: string, env: Env): string {
+  const { store, agent } = app.parts;
+  const engine = app.parts.engine.status();
+  const channels = [...app.parts.channels.values()].filter(({ name }) => name !== TASK_CHANNEL);
+  const modelName = agent.isOwn ? "your own agent" : agent.modelNames.join(", then ");
   const nearby = (path: string): string => (relative("", path).startsWith("..") ? path : relative("", path));
-  const token = tokenFile ? `$(cat ${shellWord(tokenFile)})` : "$USHER_TOKEN";
+  const token = env.USHER_TOKEN ? "$USHER_TOKEN" : `$(cat ${shellWord(tokenPath(app.dataDir))})`;
   const auth = `-H "Authorization: Bearer ${token}"`;
   const rows = [
-    ["Console", consoleLink],
+    ["Console", consoleLink(origin, app.token)],
     ["Store", store.kind === "sqlite" ? `SQLite, ${nearby(store.location)}` : `Redis, ${store.location}`],
     ["Engine", `${engine.summary}${engine.connected ? "" : ", not reachable yet"}`],
     ["Dashboard", engine.dashboard],

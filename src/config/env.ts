@@ -15,7 +15,11 @@ export function loadEnv(cwd: string): Env {
   for (const [name, value] of Object.entries(fromFile).filter(([name, value]) => counts(name, value) && !isSet(name))) {
     process.env[name] = value;
   }
-  const trimmed = Object.entries(process.env).map(([name, value = ""]) => [name, value.trim()] as const);
+  return cleanEnv(process.env);
+}
+
+export function cleanEnv(env: Env): Env {
+  const trimmed = Object.entries(env).map(([name, value = ""]) => [name, value.trim()] as const);
   return Object.fromEntries(trimmed.filter(([name, value]) => counts(name, value)));
 }
 
@@ -30,13 +34,17 @@ function isSet(name: string): boolean {
   return spellings.some((spelling) => counts(spelling, process.env[spelling]));
 }
 
-export const coreVariables = z.object({
+/** Only the `usher` command listens on a port. A program that embeds Usher has its own uses for these. */
+export const listenVariables = z.object({
   PORT: z
     .string()
     .refine((port) => /^\d+$/.test(port) && Number(port) <= 65_535, "expected a port number, up to 65535")
     .transform(Number)
     .default(3000),
   HOST: z.string().default("127.0.0.1"),
+});
+
+export const coreVariables = z.object({
   USHER_CONFIG: z.string().optional(),
   USHER_DATA_DIR: z.string().default(".usher"),
   USHER_TOKEN: z

@@ -29,7 +29,7 @@ async function evaluate(path: string, source: string): Promise<unknown> {
   if (!/^\.[cm]?[jt]s$/.test(extension)) throw new Error("expected a .ts, .js, .json or .json5 file.");
 
   // These two imports work wherever the file lies, and give it the very modules that the gateway runs.
-  const virtualModules = { "usher-gateway": await import("../index.ts"), zod: await import("zod") };
+  const virtualModules = { "usher-gateway": await import("./exports.ts"), zod: await import("zod") };
   const jiti = (await import("jiti")).createJiti(path, { virtualModules, interopDefault: false });
   const loaded = await jiti.evalModule(source, { filename: path, async: true, forceTranspile: true });
   const exported = loaded as { default?: unknown; __esModule?: boolean };

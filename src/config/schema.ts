@@ -1,10 +1,23 @@
 /** The config file's shape, and every default. */
+
 import { z } from "zod";
 import { agentSettings } from "../agent/settings.ts";
 import type { Tool } from "../agent/tools/tool.ts";
+import type { ChannelDefinition } from "../channels/define.ts";
+import { channelDefinition } from "../channels/define.ts";
 import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
-import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type Rules } from "../queue/rules.ts";
+import {
+  DROPS,
+  MAX_CAP,
+  MAX_WINDOW_MS,
+  MODES,
+  modeNamed,
+  PROBE_CHANNEL,
+  type Rules,
+  TASK_CHANNEL,
+} from "../queue/rules.ts";
+import { scheduleSettings } from "../tasks/settings.ts";
 import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../util/schemas.ts";
 import { count, MINUTE, ms, SECOND } from "../util/units.ts";
 
@@ -12,6 +25,9 @@ const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => mo
 
 /** Our channels, and those that OpenClaw's files name, so that its `routing.queue` block works unchanged. */
 const SURFACES = [...CHANNEL_NAMES, "webchat", "signal", "msteams"];
+
+/** Channels, and the other names under /webhooks. */
+const TAKEN_NAMES = [...CHANNEL_NAMES, TASK_CHANNEL, PROBE_CHANNEL, "webchat", "github", "alertmanager", "ping"];
 
 const queue = z.strictObject({
   mode: mode.default("interrupt"),
@@ -24,7 +40,7 @@ const queue = z.strictObject({
   maxSupersessions: count(5, 100),
   speculate: z.boolean().default(false),
   bySurface: z
-    .partialRecord(z.enum(SURFACES), mode)
+    .partialRecord(z.string(), mode)
     .transform(({ webchat, ...rest }) => ({ ...(webchat && { web: webchat }), ...rest }))
     .default({}),
 });
@@ -48,7 +64,7 @@ const routing = z.strictObject({
 
 const clockTime = z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, "expected a time such as 07:30");
 
-export const configSchema = z.strictObject({
+const settings = z.strictObject({
   notify: chatIdSchema.default("web:inbox"),
   timeZone: timeZoneSchema.default(() => Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC"),
   quietHours: z
@@ -58,6 +74,8 @@ export const configSchema = z.strictObject({
   previews: z.boolean().default(true),
   retentionDays: z.number().positive().default(30),
   ...watchSettings,
+  schedules: scheduleSettings,
+  channels: z.array(channelDefinition).default([]),
   routing: routing.prefault({}),
   agent: agentSettings.prefault({}),
   lanes: z.strictObject({ system: count(2, 10_000), cron: count(1, 10_000), subagent: count(8, 10_000) }).prefault({}),
@@ -66,12 +84,23 @@ export const configSchema = z.strictObject({
   replyExpiryMs: ms(60 * MINUTE, 1),
 });
 
+export const configSchema = settings.superRefine(({ channels, routing }, context) => {
+  const names = channels.map(({ name }) => name);
+  for (const [index, name] of names.entries()) {
+    if (!TAKEN_NAMES.includes(name) && names.indexOf(name) === index) continue;
+    context.addIssue({ code: "custom", path: ["channels", index, "name"], message: `${name} is taken` });
+  }
+  const keys = Object.keys(routing.queue.bySurface).filter((name) => ![...SURFACES, ...names].includes(name));
+  if (keys.length > 0) context.addIssue({ code: "unrecognized_keys", keys, path: ["routing", "queue", "bySurface"] });
+});
+
 export type Config = z.output<typeof configSchema>;
 
 type ConfigInput = z.input<typeof configSchema>;
 
 /** The settings in `inngest.config.ts`. All are optional; docs/configuration.md lists them. */
-export interface UsherConfig extends Omit<ConfigInput, "agent"> {
+export interface UsherConfig extends Omit<ConfigInput, "agent" | "channels"> {
+  channels?: ChannelDefinition[];
   agent?: Omit<NonNullable<ConfigInput["agent"]>, "tools"> & { tools?: Record<string, Tool> };
 }
 

@@ -8,7 +8,7 @@ import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";
 import { SetupError } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
-import type { EngineOptions } from "./open.ts";
+import type { EngineOptions } from "./engine.ts";
 
 const START_TIMEOUT_MS = 60_000;
 const STOP_TIMEOUT_MS = 3000;
@@ -69,9 +69,9 @@ export class DevServer {
     this.#log = log;
   }
 
-  static async launch(binary: string, { env, port: gatewayPort, dataDir, log }: EngineOptions): Promise<DevServer> {
+  static async launch(binary: string, { env, url, dataDir, log }: EngineOptions): Promise<DevServer> {
     // Only one gateway can have the usual port, so only one ever races for the usual dashboard port.
-    const port = await freePort(gatewayPort === USUAL_PORTS.gateway ? USUAL_PORTS.dashboard : 0);
+    const port = await freePort(Number(new URL(url).port) === USUAL_PORTS.gateway ? USUAL_PORTS.dashboard : 0);
     const args = ["dev", "--no-discovery", "--no-poll", "--host", "127.0.0.1", "--port", String(port)];
     for (const flag of ["connect-gateway-port", "connect-gateway-grpc-port", "connect-executor-grpc-port"]) {
       args.push(`--${flag}`, String(await freePort()));

@@ -1,5 +1,8 @@
 import { Inngest, type InngestFunction } from "inngest";
 import type { Logger } from "../telemetry/log.ts";
+import type { Env } from "../util/env.ts";
+import type { OutgoingEvent } from "./events.ts";
+import type { WatchEvent } from "./watch-events.ts";
 
 export const SERVE_PATH = "/api/inngest";
 
@@ -12,12 +15,15 @@ export interface EngineStatus {
   connected: boolean;
 }
 
+/** Rejects if the engine cannot be reached. */
+export type Send = (events: (OutgoingEvent | WatchEvent)[]) => Promise<unknown>;
+
 /** What runs the functions. Nothing outside this folder can tell which kind it is. */
 export interface Engine {
   readonly client: Inngest;
+  readonly send: Send;
   status(): EngineStatus;
-  /** `origin` is where this process listens. */
-  start(functions: InngestFunction.Like[], origin: string): Promise<void>;
+  start(functions: InngestFunction.Like[]): Promise<void>;
   /** Answers a request to `/api/inngest`. */
   handle(request: Request): Promise<Response>;
   stop(): Promise<void>;
@@ -30,4 +36,26 @@ export function sdkRequest(url: string, method: "PUT" | "POST", body?: string): 
 
 export function createClient(log: Logger, options: Omit<ConstructorParameters<typeof Inngest>[0], "id">): Inngest {
   return new Inngest({ id: "usher", logger: log, aiMetadata: false, ...options });
+}
+
+export interface EngineOptions {
+  choice: "auto" | "inngest" | "embedded";
+  env: Env;
+  /** Where a server can call this gateway, with any path prefix. */
+  url: string;
+  dataDir: string;
+  publicUrl: string | undefined;
+  /** Where a browser finds the server's dashboard, if not where the gateway finds its API. */
+  dashboardUrl: string | undefined;
+  /** What a dev server, which cannot sign its calls, must present. */
+  callKey: string;
+  log: Logger;
+}
+
+export function isCloud({ apiBaseUrl }: Inngest): boolean {
+  return URL.canParse(apiBaseUrl) && new URL(apiBaseUrl).hostname.endsWith(".inngest.com");
+}
+
+export function dashboardOf(client: Inngest): string {
+  return isCloud(client) ? "https://app.inngest.com" : client.apiBaseUrl.replace(/\/$/, "");
 }

@@ -1,35 +1,25 @@
-import type { Logger } from "../telemetry/log.ts";
-import type { Env } from "../util/env.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
 import { DevServer, findBinary } from "./dev-server.ts";
-import type { Engine } from "./engine.ts";
+import type { Engine, EngineOptions } from "./engine.ts";
 import { ServerEngine } from "./server.ts";
-
-export interface EngineOptions {
-  choice: "auto" | "inngest" | "embedded";
-  env: Env;
-  /** The gateway's own port. */
-  port: number;
-  dataDir: string;
-  publicUrl: string | undefined;
-  /** Where a browser finds the server's dashboard, if not where the gateway finds its API. */
-  dashboardUrl: string | undefined;
-  /** What a dev server, which cannot sign its calls, must present. */
-  callKey: string;
-  log: Logger;
-}
 
 const GET_THE_DASHBOARD = "for the Inngest dashboard, run `npm install inngest-cli` or set INNGEST_BIN";
 
 /** A server that the variables name is joined; else one is launched; else the embedded runner stands in. */
-export async function openEngine(options: EngineOptions): Promise<Engine> {
-  const { choice, env, log } = options;
+export async function openEngine(given: Omit<EngineOptions, "url"> & { url: string | undefined }): Promise<Engine> {
+  const { choice, env, log } = given;
   const embedded = async (summary: string): Promise<Engine> =>
     new (await import("./embedded/index.ts")).EmbeddedEngine(summary, log);
   if (choice === "embedded") return embedded("embedded runner");
-  if (env.INNGEST_DEV || env.INNGEST_BASE_URL || env.INNGEST_SIGNING_KEY || env.INNGEST_EVENT_KEY) {
-    return new ServerEngine(options);
-  }
+  const joins = env.INNGEST_DEV || env.INNGEST_BASE_URL || env.INNGEST_SIGNING_KEY || env.INNGEST_EVENT_KEY;
+  const url = given.url ?? given.publicUrl ?? env.INNGEST_SERVE_ORIGIN;
+  if (!url && !joins && choice === "auto") return embedded("embedded runner");
+  if (!url)
+    throw new SetupError(
+      'An Inngest server must be able to call Usher: give createUsher a "url", or your "inngest" client.',
+    );
+  const options = { ...given, url };
+  if (joins) return new ServerEngine(options);
 
   const binary = await findBinary(env);
   if (!binary) {

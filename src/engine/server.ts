@@ -5,8 +5,16 @@ import { sameSecret } from "../util/secrets.ts";
 import { pause } from "../util/time.ts";
 import { errorResponse } from "../util/wire.ts";
 import type { DevServer } from "./dev-server.ts";
-import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "./engine.ts";
-import type { EngineOptions } from "./open.ts";
+import type { EngineOptions, Send } from "./engine.ts";
+import {
+  createClient,
+  dashboardOf,
+  type Engine,
+  type EngineStatus,
+  isCloud,
+  SERVE_PATH,
+  sdkRequest,
+} from "./engine.ts";
 
 /** A server of one's own forgets its apps if it loses its state, so it is synced again and again. That is cheap. */
 const SYNC_EVERY_MS = 3000;
@@ -17,6 +25,7 @@ type Handler = (request: Request) => Promise<Response>;
 /** A real Inngest server: one that was launched, a self-hosted one, or Inngest Cloud. */
 export class ServerEngine implements Engine {
   readonly client: Inngest;
+  readonly send: Send = (events) => this.client.send(events);
   readonly #options: EngineOptions;
   readonly #launched: DevServer | undefined;
   readonly #stopping = new AbortController();
@@ -32,14 +41,14 @@ export class ServerEngine implements Engine {
       // The SDK logs each failed sync with a stack; the change of state is reported below instead.
       internalLogger: log.child({}, { level: log.isLevelEnabled("debug") ? "debug" : "silent" }),
       ...(launched && { isDev: true, baseUrl: launched.url }),
-    });
+    }).setEnvVars(env);
     const missing = ["INNGEST_SIGNING_KEY", "INNGEST_EVENT_KEY"].find((name) => !env[name]);
     if (this.#signed && missing) {
       throw new SetupError(
         `${missing} is missing: a self-hosted or cloud Inngest needs it (for a dev server, set INNGEST_DEV).`,
       );
     }
-    if (this.#isCloud && !options.publicUrl && !env.INNGEST_SERVE_ORIGIN) {
+    if (isCloud(this.client) && !options.publicUrl && !env.INNGEST_SERVE_ORIGIN) {
       throw new SetupError("USHER_PUBLIC_URL is missing: Inngest Cloud must be able to reach this gateway.");
     }
   }
@@ -48,30 +57,26 @@ export class ServerEngine implements Engine {
     return this.client.mode === "cloud";
   }
 
-  get #isCloud(): boolean {
-    return URL.canParse(this.client.apiBaseUrl) && new URL(this.client.apiBaseUrl).hostname.endsWith(".inngest.com");
-  }
-
   status(): EngineStatus {
-    const kind = this.#isCloud ? "Inngest Cloud" : this.#signed ? "self-hosted Inngest" : "Inngest dev server";
-    const usual = this.#isCloud ? "https://app.inngest.com" : this.client.apiBaseUrl.replace(/\/$/, "");
-    const dashboard = this.#options.dashboardUrl ?? usual;
+    const kind = isCloud(this.client) ? "Inngest Cloud" : this.#signed ? "self-hosted Inngest" : "Inngest dev server";
+    const dashboard = this.#options.dashboardUrl ?? dashboardOf(this.client);
     const summary = `${kind} (${this.#launched ? "launched" : "joined"})`;
     return { kind: "inngest", summary, dashboard, connected: this.#connected === true };
   }
 
-  async start(functions: InngestFunction.Like[], localOrigin: string): Promise<void> {
-    const { env, publicUrl, callKey } = this.#options;
-    const serveOrigin = env.INNGEST_SERVE_ORIGIN ?? (this.#isCloud ? publicUrl : undefined) ?? localOrigin;
-    const shared = { client: this.client, functions, serveOrigin, servePath: SERVE_PATH };
+  async start(functions: InngestFunction.Like[]): Promise<void> {
+    const { env, url: ownUrl, publicUrl, callKey } = this.#options;
+    const address = new URL(`${(isCloud(this.client) && publicUrl) || ownUrl}${SERVE_PATH}`);
+    const serveOrigin = env.INNGEST_SERVE_ORIGIN ?? address.origin;
+    const shared = { client: this.client, functions, serveOrigin, servePath: address.pathname };
     this.#handler = serve({ ...shared, enableUnauthedSync: false });
 
     const syncHandler = serve({ ...shared, enableUnauthedSync: true });
-    const url = `${localOrigin}${SERVE_PATH}${this.#signed ? "" : `?key=${callKey}`}`;
+    const url = `${ownUrl}${SERVE_PATH}${this.#signed ? "" : `?key=${callKey}`}`;
     const sync = (): Promise<void> => this.#sync(() => syncHandler(sdkRequest(url, "PUT")));
     await sync();
     void (async () => {
-      while (!(this.#isCloud && this.#connected)) {
+      while (!(isCloud(this.client) && this.#connected)) {
         await pause(SYNC_EVERY_MS, this.#stopping.signal);
         if (this.#stopping.signal.aborted) return;
         await sync();

@@ -5,13 +5,16 @@ import { decide } from "../queue/decide.ts";
 import type { Decision, Input } from "../queue/protocol.ts";
 import type { Rules } from "../queue/rules.ts";
 import type { ChatLane, ChatState } from "../queue/state.ts";
+import { someoneWaits } from "../queue/state.ts";
 import type { Commit, Store } from "../store/store.ts";
 import { StoreError } from "../util/errors.ts";
+import { KeyedQueue } from "../util/keyed-queue.ts";
+import { pause } from "../util/time.ts";
+import type { Signals } from "./signals.ts";
 import { gatherWrites } from "./writes.ts";
 
 const MAX_CONFLICTS = 50;
-
-export type LaneLimits = Record<ChatLane, number>;
+const STORE_RETRY_MS = 250;
 
 export interface Outcome extends Decision {
   chatId: string;
@@ -25,51 +28,48 @@ export interface Outcome extends Decision {
  */
 export type Deferred = () => Promise<{ input: Input; mark?: Commit["mark"] }>;
 
-interface Job {
-  prepare: Deferred;
-  resolve(outcome: Outcome): void;
-  reject(error: unknown): void;
-}
-
 export class Chats {
+  readonly rules: Rules;
   readonly #store: Store;
-  readonly #rules: Rules;
-  readonly #lanes: LaneLimits;
-  readonly #onDecided: (outcome: Outcome) => void;
+  readonly #signals: Signals;
+  readonly #listeners: ((outcome: Outcome) => void)[] = [];
   /** Taking a chat's inputs one at a time only saves conflicts; the version check is what keeps them apart. */
-  readonly #queues = new Map<string, Job[]>();
+  readonly #queue = new KeyedQueue();
 
-  constructor(store: Store, rules: Rules, lanes: LaneLimits, onDecided: (outcome: Outcome) => void) {
+  constructor(store: Store, signals: Signals, rules: Rules) {
     this.#store = store;
-    this.#rules = rules;
-    this.#lanes = lanes;
-    this.#onDecided = onDecided;
+    this.#signals = signals;
+    this.rules = rules;
+  }
+
+  /** Each part listens for the decisions that give it work. It hears those of this process, once they are durable. */
+  onDecided(listener: (outcome: Outcome) => void): void {
+    this.#listeners.push(listener);
   }
 
   /** Resolves once the decision is durable. */
   apply(chatId: string, input: Input | Deferred): Promise<Outcome> {
-    const prepare = typeof input === "function" ? input : async () => ({ input });
-    return new Promise((resolve, reject) => {
-      const job = { prepare, resolve, reject };
-      const queue = this.#queues.get(chatId);
-      if (queue) queue.push(job);
-      else void this.#work(chatId, [job]);
+    return this.#queue.run(chatId, async () => {
+      const outcome = await this.#decide(chatId, typeof input === "function" ? input : async () => ({ input }));
+      const { state } = outcome;
+      // First, since this is what closes a stale model connection.
+      const turn = state.turn?.kind === "person" ? state.turn.id : null;
+      this.#signals.emit(chatId, { type: "changed", generation: state.generation, turn, typing: someoneWaits(state) });
+      for (const listener of this.#listeners) listener(outcome);
+      return outcome;
     });
   }
 
-  async #work(chatId: string, queue: Job[]): Promise<void> {
-    this.#queues.set(chatId, queue);
-    for (let job = queue.shift(); job; job = queue.shift()) {
+  /** For something that has already happened: it is tried again through a store's outage, until `signal` aborts. */
+  async record(chatId: string, input: Input, signal: AbortSignal): Promise<Outcome> {
+    for (;;) {
       try {
-        const outcome = await this.#decide(chatId, job.prepare);
-        this.#onDecided(outcome);
-        job.resolve(outcome);
+        return await this.apply(chatId, input);
       } catch (error) {
-        // When the store is down, those behind should not each wait for a timeout of their own.
-        for (const failed of [job, ...(error instanceof StoreError ? queue.splice(0) : [])]) failed.reject(error);
+        if (!(error instanceof StoreError) || signal.aborted) throw error;
+        await pause(STORE_RETRY_MS, signal);
       }
     }
-    this.#queues.delete(chatId);
   }
 
   async #decide(chatId: string, prepare: Deferred): Promise<Outcome> {
@@ -81,7 +81,7 @@ export class Chats {
       if (before.version === 0 && input.type !== "message" && input.type !== "event") {
         return { chatId, input, before: before.state, state: before.state, effects: [] };
       }
-      const { state, effects } = decide(before.state, input, { chatId, now: Date.now(), rules: this.#rules, fullLane });
+      const { state, effects } = decide(before.state, input, { chatId, now: Date.now(), rules: this.rules, fullLane });
       const outcome = { chatId, input, before: before.state, state, effects };
       // A tick is always written, since its due time may have been worked out under other settings.
       const idle =
@@ -95,8 +95,8 @@ export class Chats {
         before,
         state,
         mark,
-        dueAt: dueAt(state, this.#rules),
-        laneLimit: entering && this.#lanes[entering],
+        dueAt: dueAt(state, this.rules),
+        laneLimit: entering && this.rules.lanes[entering],
         ...(await gatherWrites(this.#store, chatId, effects)),
       });
       if (result === "committed") return outcome;

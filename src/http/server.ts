@@ -10,7 +10,6 @@ type Handler = (request: Request) => Response | Promise<Response>;
 const KEEP_ALIVE_MS = 95_000;
 
 export interface Listener {
-  port: number;
   /** How this machine reaches it. */
   origin: string;
   /** Requests wait until this is called. */
@@ -38,7 +37,6 @@ export async function listen(host: string, port: number): Promise<Listener> {
   const bound = server.address() as AddressInfo;
   const address = ["0.0.0.0", "::"].includes(bound.address) ? "127.0.0.1" : bound.address;
   return {
-    port: bound.port,
     origin: `http://${address.includes(":") ? `[${address}]` : address}:${bound.port}`,
     serve,
     close: () => server.close().closeAllConnections(),

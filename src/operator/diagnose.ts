@@ -4,14 +4,15 @@ import type { Agent } from "../agent/agent.ts";
 import { ModelFailure } from "../agent/models/errors.ts";
 import type { Model } from "../agent/models/model.ts";
 import type { Channel } from "../channels/channel.ts";
-import type { Watch } from "../checks/watch.ts";
-import type { Gateway } from "../gateway/gateway.ts";
+import type { WatchStatus } from "../checks/watchdog.ts";
 import { messageOf } from "../util/errors.ts";
+import type { Redact } from "../util/secrets.ts";
 import { formatDuration, plural } from "../util/text.ts";
 import { untilAborted } from "../util/time.ts";
 import { DAY } from "../util/units.ts";
 import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
-import { probeInterruption } from "./interruption.ts";
+import type { ProbeResult } from "./interruption.ts";
+import type { QueueStatus } from "./queue-status.ts";
 import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;
@@ -19,8 +20,14 @@ const TIMEOUT_MS = 20_000;
 const MODEL_TIMEOUT_MS = 40_000;
 const RECENT_MS = DAY;
 
-export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<Finding[]> {
-  const { store, agent, channels, config, redact } = gateway.context;
+interface Needs extends Parts {
+  config: { notify: string };
+  probe(signal: AbortSignal): Promise<ProbeResult>;
+  redact: Redact;
+}
+
+export async function diagnose(needs: Needs): Promise<Finding[]> {
+  const { store, engine, agent, mcp, channels, watchdog, queue, config, probe, redact } = needs;
   const signal = AbortSignal.timeout(TIMEOUT_MS);
   const stored = await diagnoseStore(store);
   const storeUp = stored.every(({ status }) => status !== "fail");
@@ -32,13 +39,13 @@ export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<
     ok("config", `Loaded; events with no chat go to ${config.notify}.`),
     stored,
     connected
-      ? ok("engine", `${summary}; the functions are synced.`)
+      ? ok("engine", `Connected: ${summary}.`)
       : fail(
           "engine",
           `The Inngest server at ${dashboard} does not answer, or refuses the sync.`,
           "Start it, and check INNGEST_BASE_URL and the keys. Messages wait meanwhile.",
         ),
-    config.agent.respond
+    agent.isOwn
       ? ok("model", "Your own agent answers.")
       : Promise.all(agent.chain.models.map((model) => diagnoseModel(agent, model))).then((each) => each.flat()),
     (mcp?.status() ?? []).map(({ name, tools, problem }) =>
@@ -47,11 +54,11 @@ export async function diagnose({ gateway, engine, mcp, watch }: Parts): Promise<
         : ok("tools", `The MCP server ${name} has ${plural(tools, "tool")}.`),
     ),
     Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))).then((each) => each.flat()),
-    storeUp ? diagnoseQueue(gateway) : skipped("queue", "store"),
+    storeUp ? queue().then(diagnoseQueue) : skipped("queue", "store"),
     storeUp && connected
-      ? diagnoseInterruption(gateway, signal)
+      ? diagnoseInterruption(probe(signal))
       : skipped("interruptibility", storeUp ? "engine" : "store"),
-    storeUp ? diagnoseHeartbeat(watch) : skipped("heartbeat", "store"),
+    storeUp ? watchdog.status().then(diagnoseHeartbeat) : skipped("heartbeat", "store"),
   ]);
   return findings.flat().map((finding) => ({ ...finding, message: redact(finding.message) }));
 }
@@ -87,8 +94,7 @@ async function diagnoseChannel({ name, summary, verify }: Channel, signal: Abort
   }
 }
 
-async function diagnoseQueue(gateway: Gateway): Promise<Finding[]> {
-  const { depth, lanes, outbox, failedDeliveries } = await gateway.status();
+function diagnoseQueue({ depth, lanes, outbox, failedDeliveries }: QueueStatus): Finding[] {
   const failed = failedDeliveries.filter(({ at }) => at > Date.now() - RECENT_MS);
   const last = failed.at(-1);
   const tiers = Object.entries(depth).map(([tier, count]) => `${count} ${tier}`);
@@ -115,8 +121,8 @@ async function diagnoseQueue(gateway: Gateway): Promise<Finding[]> {
   ];
 }
 
-function diagnoseInterruption(gateway: Gateway, signal: AbortSignal): Promise<Finding> {
-  return probeInterruption(gateway, signal).then(
+function diagnoseInterruption(probe: Promise<ProbeResult>): Promise<Finding> {
+  return probe.then(
     ({ startMs, abortMs }) =>
       ok("interruptibility", `A probe's turn started after ${startMs} ms, and was interrupted in ${abortMs} ms.`),
     (error) =>
@@ -128,8 +134,7 @@ function diagnoseInterruption(gateway: Gateway, signal: AbortSignal): Promise<Fi
   );
 }
 
-async function diagnoseHeartbeat(watch: Watch): Promise<Finding[]> {
-  const { heartbeat, health, checks } = await watch.status();
+function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[] {
   const last =
     heartbeat.lastAt === null
       ? "None has run yet"

@@ -1,9 +1,12 @@
 /** The two ways in which stored data goes: by age, and on request. */
 
-import type { Context } from "../gateway/context.ts";
+import type { Chats } from "../gateway/chats.ts";
+import type { FailedDeliveries } from "../gateway/delivery/failed-deliveries.ts";
+import type { Signals } from "../gateway/signals.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
-import { whileLeader } from "../store/leader.ts";
+import type { Store } from "../store/store.ts";
+import type { Logger } from "../telemetry/log.ts";
 import { messageOf } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
 import { DAY, HOUR } from "../util/units.ts";
@@ -13,22 +16,30 @@ const FIRST_PRUNE_AFTER_MS = 60_000;
 /** Small enough that nobody waits behind it. */
 const PRUNE_BATCH = 100;
 
-/** Deletes messages and their timelines `retentionDays` after their fate. Conversations stay. */
-export function keepPruning(context: Context): Promise<void> {
-  const { store, config, rules, closing, log } = context;
-  const keptMs = config.retentionDays * DAY;
-  return whileLeader(store, { name: "retention", leaseMs: rules.leaseMs, closing }, async (signal) => {
-    await pause(Math.min(FIRST_PRUNE_AFTER_MS, keptMs), signal);
-    while (!signal.aborted) {
-      await prune(context, Date.now() - keptMs, signal).catch((error) =>
-        log.warn(`Could not prune the journal: ${messageOf(error)}`),
-      );
-      await pause(Math.min(PRUNE_EVERY_MS, keptMs), signal);
-    }
-  });
+export interface EraseNeeds {
+  store: Store;
+  chats: Chats;
+  signals: Signals;
 }
 
-async function prune({ store: { archive } }: Context, before: number, signal: AbortSignal): Promise<void> {
+/** Deletes messages and their timelines `retentionDays` after their fate. Conversations stay. */
+export async function keepPruning(
+  store: Store,
+  retentionDays: number,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  const keptMs = retentionDays * DAY;
+  await pause(Math.min(FIRST_PRUNE_AFTER_MS, keptMs), signal);
+  while (!signal.aborted) {
+    await prune(store, Date.now() - keptMs, signal).catch((error) =>
+      log.warn(`Could not prune the journal: ${messageOf(error)}`),
+    );
+    await pause(Math.min(PRUNE_EVERY_MS, keptMs), signal);
+  }
+}
+
+async function prune({ archive }: Store, before: number, signal: AbortSignal): Promise<void> {
   const recent = new Set(await archive.chats(before));
   for (const chatId of await archive.chats(0)) {
     do await new Promise(setImmediate);
@@ -41,25 +52,29 @@ async function prune({ store: { archive } }: Context, before: number, signal: Ab
 }
 
 /** Erases a chat: its state, messages, logs and notes, and the tasks that worked for it. Says whether there was one. */
-export async function forgetChat(context: Context, chatId: string): Promise<boolean> {
-  const { store } = context;
+export async function forgetChat(
+  needs: EraseNeeds,
+  failedDeliveries: FailedDeliveries,
+  chatId: string,
+): Promise<boolean> {
+  const { store, chats } = needs;
   const existed = (await store.load(chatId)).version > 0;
   for (const other of await store.archive.chats(0)) {
     if (channelOf(other) !== TASK_CHANNEL) continue;
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
-    if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(context, other);
+    if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(needs, other);
   }
   // The turn goes first and failed deliveries last, so that neither writes about the chat behind the erasure's back.
-  await context.chats.apply(chatId, { type: "cancel" });
+  await chats.apply(chatId, { type: "cancel" });
   // Whatever else a collection holds about a chat, it holds under that chat's id.
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
-  await erase(context, chatId);
-  await context.failedDeliveries.forget(chatId);
+  await erase(needs, chatId);
+  await failedDeliveries.forget(chatId);
   return existed;
 }
 
 /** Cancelling first aborts a running turn, in whichever process it is. */
-export async function erase({ store, chats, signals }: Context, chatId: string): Promise<void> {
+export async function erase({ store, chats, signals }: EraseNeeds, chatId: string): Promise<void> {
   await chats.apply(chatId, { type: "cancel" });
   await store.archive.forget(chatId);
   signals.emit(chatId, { type: "changed", generation: 0, turn: null, typing: false });

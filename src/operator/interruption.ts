@@ -1,9 +1,11 @@
 /** Interrupts a real turn, through the real store and engine, with a stand-in for the model call. */
+
 import { randomUUID } from "node:crypto";
-import type { Gateway } from "../gateway/gateway.ts";
+import type { Intake } from "../gateway/admission/intake.ts";
 import { PROBE_ABORTED, PROBE_THINKING } from "../gateway/turns/probe.ts";
 import { PROBE_CHANNEL } from "../queue/rules.ts";
 import { untilAborted } from "../util/time.ts";
+import type { EraseNeeds } from "./erasure.ts";
 import { erase } from "./erasure.ts";
 
 export interface ProbeResult {
@@ -14,7 +16,7 @@ export interface ProbeResult {
 }
 
 /** Rejects with what did not happen before `signal` aborted. */
-export async function probeInterruption({ context, intake }: Gateway, signal: AbortSignal): Promise<ProbeResult> {
+export async function probeInterruption(needs: EraseNeeds, intake: Intake, signal: AbortSignal): Promise<ProbeResult> {
   const chatId = `${PROBE_CHANNEL}:${randomUUID()}`;
   const base = { kind: "person", priority: "P0", chatId, sender: "probe" } as const;
   const stops: (() => void)[] = [];
@@ -22,7 +24,7 @@ export async function probeInterruption({ context, intake }: Gateway, signal: Ab
     const startedAt = performance.now();
     const heard = new Promise<number>((resolve) => {
       stops.push(
-        context.signals.on(
+        needs.signals.on(
           chatId,
           (news) => news.type === "progress" && news.text === word && resolve(performance.now()),
         ),
@@ -42,6 +44,6 @@ export async function probeInterruption({ context, intake }: Gateway, signal: Ab
     return { startMs, abortMs };
   } finally {
     for (const stop of stops) stop();
-    await erase(context, chatId);
+    await erase(needs, chatId);
   }
 }

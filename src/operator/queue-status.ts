@@ -1,10 +1,10 @@
-import type { Context } from "../gateway/context.ts";
-import type { FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
+import type { FailedDeliveries, FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
 import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import { type ChatState, type LanePlace, openItems, supersessions, type Turn } from "../queue/state.ts";
+import type { Store } from "../store/store.ts";
 
 const CHATS_COUNTED = 10_000;
 const CHATS_LISTED = 100;
@@ -35,13 +35,17 @@ export interface QueueStatus {
   chats: ChatStatus[];
 }
 
-export async function queueStatus({ store, rules, lanes, failedDeliveries }: Context): Promise<QueueStatus> {
+export async function queueStatus(
+  store: Store,
+  rules: Rules,
+  failedDeliveries: FailedDeliveries,
+): Promise<QueueStatus> {
   const chatIds = await store.due(NO_TIMER, CHATS_COUNTED);
   const loaded = await Promise.all(chatIds.map(async (chatId) => ({ chatId, ...(await store.load(chatId)) })));
   const chats = loaded
     .filter(({ state }) => openItems(state).length + state.outbox.length > 0)
     .map(({ chatId, state }) => chatStatus(chatId, state, rules));
-  const laneRows = Object.entries(lanes).map(async ([name, limit]) => {
+  const laneRows = Object.entries(rules.lanes).map(async ([name, limit]) => {
     const { running, waiting } = await store.lane(name, limit);
     return [name, { limit, running, waiting }] as const;
   });

@@ -1,19 +1,25 @@
+import type { Agent } from "../agent/agent.ts";
 import type { Mcp, McpStatus } from "../agent/mcp/mcp.ts";
 import type { ModelStatus } from "../agent/models/fallback.ts";
-import type { Watch, WatchStatus } from "../checks/watch.ts";
+import type { Channel } from "../channels/channel.ts";
+import type { Watchdog, WatchStatus } from "../checks/watchdog.ts";
 import type { Engine, EngineStatus } from "../engine/engine.ts";
-import type { Gateway } from "../gateway/gateway.ts";
-import type { UsageByTier } from "../gateway/turns/usage.ts";
+import type { DailyUsage, UsageByTier } from "../gateway/turns/usage.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
+import type { ScheduleStatus, Schedules } from "../tasks/schedules.ts";
+import type { JournalReporter } from "../telemetry/journal.ts";
 import type { QueueStatus } from "./queue-status.ts";
 
 /** The running parts that an operator asks about. */
 export interface Parts {
-  gateway: Gateway;
+  store: Store;
   engine: Engine;
-  watch: Watch;
+  agent: Agent;
   mcp: Mcp | undefined;
+  channels: ReadonlyMap<string, Channel>;
+  watchdog: Watchdog;
+  queue(): Promise<QueueStatus>;
 }
 
 export interface Status extends QueueStatus, WatchStatus {
@@ -23,14 +29,17 @@ export interface Status extends QueueStatus, WatchStatus {
   models: ModelStatus[];
   mcp: McpStatus[];
   channels: Record<string, string>;
+  schedules: ScheduleStatus[];
   /** Today's. */
   usage: UsageByTier;
   /** Journal entries by type, since this process started. */
   counts: Record<string, number>;
 }
 
-export async function statusOf({ gateway, engine, watch, mcp }: Parts): Promise<Status> {
-  const { store, agent, channels, usage } = gateway.context;
+export async function statusOf(
+  { store, engine, agent, mcp, channels, watchdog, queue }: Parts,
+  { usage, schedules, journal }: { usage: DailyUsage; schedules: Schedules; journal: JournalReporter },
+): Promise<Status> {
   const platforms = [...channels.values()].filter(({ name }) => name !== TASK_CHANNEL);
   return {
     store: { kind: store.kind, location: store.location },
@@ -40,7 +49,9 @@ export async function statusOf({ gateway, engine, watch, mcp }: Parts): Promise<
     mcp: mcp?.status() ?? [],
     channels: Object.fromEntries(platforms.map(({ name, summary }) => [name, summary])),
     usage: await usage.today(),
-    ...(await gateway.status()),
-    ...(await watch.status()),
+    schedules: await schedules.status(),
+    counts: journal.counts,
+    ...(await queue()),
+    ...(await watchdog.status()),
   };
 }

@@ -1,4 +1,5 @@
 import { StoreError } from "../util/errors.ts";
+import { KeyedQueue } from "../util/keyed-queue.ts";
 import type { Store } from "./store.ts";
 
 const MAX_CONFLICTS = 50;
@@ -8,7 +9,7 @@ export class Collection<T> {
   readonly #store: Store;
   readonly #name: string;
   /** This process's updates of a key go in order: of those made at once, only one would succeed in each round. */
-  readonly #latest = new Map<string, Promise<unknown>>();
+  readonly #queue = new KeyedQueue();
 
   constructor(store: Store, name: string) {
     this.#store = store;
@@ -27,15 +28,7 @@ export class Collection<T> {
 
   /** Replaces a value atomically; `undefined` deletes it. `change` may run more than once, so it must be pure. */
   update<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
-    const swap = (): Promise<Next> => this.#swap(key, change);
-    // When the store is down, those behind fail with the first, and do not each wait for a timeout of their own.
-    const afterFailure = (error: unknown): Promise<Next> =>
-      error instanceof StoreError ? Promise.reject(error) : swap();
-    const update = (this.#latest.get(key)?.then(swap, afterFailure) ?? swap()).finally(() => {
-      if (this.#latest.get(key) === update) this.#latest.delete(key);
-    });
-    this.#latest.set(key, update);
-    return update;
+    return this.#queue.run(key, () => this.#swap(key, change));
   }
 
   async #swap<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {

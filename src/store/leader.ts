@@ -9,13 +9,14 @@ interface Leadership {
 }
 
 /**
- * Runs `work` in one process at a time, until `closing` aborts. The signal that `work` gets aborts when the lease is
- * lost, and `work` must then end; it is run again if the lease comes back.
+ * Runs `work` in one process at a time, until shutdown. The signal that `work` gets aborts when the lease is lost, and
+ * `work` must then end; it is run again if the lease comes back.
  */
-export async function whileLeader(
-  store: Store,
-  { name, leaseMs, closing }: { name: string; leaseMs: number; closing: AbortSignal },
-  work: (signal: AbortSignal) => Promise<void>,
+export type WhileLeader = (name: string, work: (signal: AbortSignal) => Promise<void>) => Promise<void>;
+
+export async function lead(
+  { store, leaseMs, closing }: { store: Store; leaseMs: number; closing: AbortSignal },
+  ...[name, work]: Parameters<WhileLeader>
 ): Promise<void> {
   if (store.exclusive) return work(closing);
   const leaders = new Collection<Leadership>(store, "leaders");

@@ -3,12 +3,15 @@
  * the gateway runs and forgets a time that it was down for. A prompt that is due becomes a task, which Inngest runs.
  */
 
-import type { Gateway } from "../gateway/gateway.ts";
 import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
+import type { Logger } from "../telemetry/log.ts";
 import { formatTime, nextRun } from "../util/cron.ts";
 import { InputError, messageOf } from "../util/errors.ts";
 import { formatDuration, preview } from "../util/text.ts";
 import { pause } from "../util/time.ts";
+import type { ScheduleSettings } from "./settings.ts";
+import type { Tasks } from "./tasks.ts";
 
 const MAX_PER_CHAT = 20;
 /** How late a schedule can be when the process that made it is gone. */
@@ -33,19 +36,20 @@ export interface ScheduleStatus extends Schedule {
 }
 
 export class Schedules {
-  readonly #gateway: Gateway;
+  readonly #tasks: Tasks;
+  readonly #log: Logger;
   /** By owner, so that one write both adds a schedule and keeps its chat within the limit. */
   readonly #lists: Collection<Schedule[]>;
   #changed = new AbortController();
 
-  constructor(gateway: Gateway) {
-    this.#gateway = gateway;
-    this.#lists = new Collection(gateway.context.store, "schedules");
+  constructor(store: Store, tasks: Tasks, log: Logger) {
+    this.#tasks = tasks;
+    this.#log = log;
+    this.#lists = new Collection(store, "schedules");
   }
 
   /** An entry whose times are unchanged keeps its next one, which is how a run missed while down is still made. */
-  async adoptConfig(): Promise<void> {
-    const { config } = this.#gateway.context;
+  async adoptConfig(config: { schedules: ScheduleSettings; notify: string; timeZone: string }): Promise<void> {
     const now = Date.now();
     await this.#change(CONFIG, (stored) =>
       config.schedules.map(({ id, cron, prompt, chatId = config.notify, timeZone = config.timeZone }) => {
@@ -72,7 +76,7 @@ export class Schedules {
   async cancel(chatId: string, id: string): Promise<boolean> {
     if (!(await this.#lists.get(chatId))?.some((schedule) => schedule.id === id)) return false;
     await this.#change(chatId, (list) => list.filter((schedule) => schedule.id !== id));
-    await this.#gateway.tasks.cancel(taskName(id));
+    await this.#tasks.cancel(taskName(id));
     return true;
   }
 
@@ -86,7 +90,6 @@ export class Schedules {
 
   /** Every process runs this. A task is keyed by its due time, so two that fire it start it once. */
   async run(signal: AbortSignal): Promise<void> {
-    const { log } = this.#gateway.context;
     signal.addEventListener("abort", () => this.#changed.abort());
     let failing = false;
     while (!signal.aborted) {
@@ -98,7 +101,7 @@ export class Schedules {
         waitMs = Math.min(LOOK_AGAIN_MS, (schedules[0]?.nextAt ?? Number.POSITIVE_INFINITY) - Date.now());
         failing = false;
       } catch (error) {
-        if (!failing) log.warn(`Schedules cannot run for now: ${messageOf(error)}`);
+        if (!failing) this.#log.warn(`Schedules cannot run for now: ${messageOf(error)}`);
         failing = true;
       }
       await pause(waitMs, this.#changed.signal);
@@ -106,7 +109,7 @@ export class Schedules {
   }
 
   async #fire({ origin, ...schedule }: ScheduleStatus): Promise<void> {
-    const { tasks } = this.#gateway;
+    const tasks = this.#tasks;
     const { id, chatId, cron, timeZone, nextAt } = schedule;
     const name = taskName(id);
     const now = Date.now();

@@ -2,13 +2,16 @@
  * Work for the agent outside any conversation: delegated tasks, scheduled prompts and agent checks.
  * Each runs as a system turn in a chat of its own, `task:<name>`, and so gets leases, lanes and crash recovery as they are.
  */
+
 import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
-import type { Context } from "../gateway/context.ts";
+import type { Chats } from "../gateway/chats.ts";
+import type { Signals } from "../gateway/signals.ts";
 import type { EventMessage, Task } from "../queue/records.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import { openItems } from "../queue/state.ts";
 import { Collection } from "../store/collection.ts";
+import type { Store } from "../store/store.ts";
 import { hash } from "../util/hash.ts";
 import { pause } from "../util/time.ts";
 
@@ -28,9 +31,15 @@ export interface TaskResult {
   text: string;
 }
 
+interface Needs {
+  store: Store;
+  chats: Chats;
+  signals: Signals;
+  intake: Intake;
+}
+
 export class Tasks {
-  readonly #context: Context;
-  readonly #intake: Intake;
+  readonly #needs: Needs;
   /** The latest result of each name whose tasks report to no chat. */
   readonly #results: Collection<TaskResult & { id: string }>;
 
@@ -42,10 +51,9 @@ export class Tasks {
     send: ({ chatId, chunk }) => this.#report(chatId, chunk.text),
   };
 
-  constructor(context: Context, intake: Intake) {
-    this.#context = context;
-    this.#intake = intake;
-    this.#results = new Collection(context.store, "task-results");
+  constructor(needs: Needs) {
+    this.#needs = needs;
+    this.#results = new Collection(needs.store, "task-results");
   }
 
   /** Returns the task's id, which is a message id. */
@@ -53,7 +61,7 @@ export class Tasks {
     const chatId = `${TASK_CHANNEL}:${name}`;
     const origin = { type: `task.${task.kind}`, source: "usher", deliver: "agent" } as const;
     const id = `t_${hash(chatId, key)}`;
-    return this.#intake.admit({
+    return this.#needs.intake.admit({
       kind: "event",
       priority: "P2",
       id,
@@ -69,7 +77,7 @@ export class Tasks {
   async result(name: string, id: string, signal: AbortSignal): Promise<TaskResult> {
     let wake = new AbortController();
     const rouse = (): void => wake.abort();
-    const stopListening = this.#context.signals.on(`${TASK_CHANNEL}:${name}`, rouse);
+    const stopListening = this.#needs.signals.on(`${TASK_CHANNEL}:${name}`, rouse);
     signal.addEventListener("abort", rouse);
     try {
       while (!signal.aborted) {
@@ -88,19 +96,19 @@ export class Tasks {
 
   /** Stops every open task of that name, and says whether there was one. */
   async cancel(name: string): Promise<boolean> {
-    const { before } = await this.#context.chats.apply(`${TASK_CHANNEL}:${name}`, { type: "cancel" });
+    const { before } = await this.#needs.chats.apply(`${TASK_CHANNEL}:${name}`, { type: "cancel" });
     return before.turn !== null || before.inbox.length > 0;
   }
 
   async open(name: string): Promise<EventMessage[]> {
-    const { store } = this.#context;
+    const { store } = this.#needs;
     const chatId = `${TASK_CHANNEL}:${name}`;
     const ids = openItems((await store.load(chatId)).state).map(({ id }) => id);
     return (await store.messages(chatId, ids)).filter((message) => message.kind === "event");
   }
 
   async #report(chatId: string, text: string): Promise<void> {
-    const { store } = this.#context;
+    const { store } = this.#needs;
     const [reply] = (await store.load(chatId)).state.outbox;
     const [message] = await store.messages(chatId, reply?.items.map(({ id }) => id) ?? []);
     if (message?.kind !== "event" || !message.task) return;
@@ -109,7 +117,7 @@ export class Tasks {
     if (!task.reportTo) return this.#results.set(chatId.slice(TASK_CHANNEL.length + 1), { id, ok, text });
 
     // The id is the task's, so a repeat of this send is a redelivery.
-    await this.#intake.admit({
+    await this.#needs.intake.admit({
       kind: "event",
       priority: task.kind === "delegate" ? "P1" : "P2",
       id: `e_${hash(id)}`,

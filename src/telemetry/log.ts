@@ -1,4 +1,5 @@
 import { type Logger, pino } from "pino";
+import { messageOf } from "../util/errors.ts";
 import type { Redact } from "../util/secrets.ts";
 
 export type { Logger };
@@ -13,4 +14,9 @@ export async function createLogger(level: (typeof LOG_LEVELS)[number], redact: R
   // A full disk or a closed pipe must not take the gateway down with it.
   stream.on("error", () => {});
   return pino({ level, base: undefined, hooks: { streamWrite: redact } }, stream);
+}
+
+/** Lets work go on by itself. If it fails that is logged, and the sweeper makes up for it. */
+export function detach(log: Logger, what: string, work: Promise<unknown>): void {
+  work.catch((error) => log.warn(`Could not ${what}: ${messageOf(error)}`));
 }

@@ -36,3 +36,15 @@ export const eventSchema = z.strictObject({
 });
 
 export type EventInput = z.output<typeof eventSchema>;
+
+/** Of a check or a schedule in the config. */
+export const entryIdSchema = z.string().regex(/^[\w-]{1,64}$/, "expected up to 64 letters, digits, _ and -");
+
+export function distinctIds(list: { id: string }[], context: z.RefinementCtx): void {
+  const index = list.findIndex(({ id }, at) => list.findIndex((other) => other.id === id) < at);
+  if (index >= 0) context.addIssue({ code: "custom", path: [index, "id"], message: "an earlier entry has that id" });
+}
+
+export function functionSchema<T>(): z.ZodCustom<T, T> {
+  return z.custom<T>((value) => typeof value === "function", "expected a function");
+}

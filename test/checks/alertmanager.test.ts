@@ -15,7 +15,7 @@ test("an alert that is not sent for 30 days is forgotten, and one that is repeat
     await store.close();
     dir.remove();
   });
-  const { webhook } = alertmanagerWebhook({ intake: { event }, context: { store, log } }, "token");
+  const { webhook } = alertmanagerWebhook({ intake: { event }, store, log }, "token");
   const start = new Date();
   async function fire(day, fingerprint) {
     vi.setSystemTime(start.getTime() + day * DAY);

@@ -1,7 +1,7 @@
 import { spawnSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { afterAll, describe, expect, test } from "vitest";
-import { OPERATIONS } from "../../src/http/openapi.ts";
+import { z } from "zod";
 import { echo } from "../support/chat.ts";
 import { update } from "../support/telegram.ts";
 import { never, serve, until } from "../support/util.ts";
@@ -128,9 +128,15 @@ describe("telemetry", () => {
     };
     const { id } = (await world.api("/v1/messages", bodies["/v1/messages"])).body;
     await world.fate(id);
-    for (const [route, { answer, queued }] of Object.entries(OPERATIONS)) {
-      const [method, path] = route.split(" ");
-      if (typeof answer === "string") continue;
+    const routes = Object.entries(paths).flatMap(([path, methods]) =>
+      Object.entries(methods).map(([method, { responses }]) => [method.toUpperCase(), path, responses]),
+    );
+    expect(routes).toHaveLength(19);
+    for (const [method, path, responses] of routes) {
+      const [route, queued] = [`${method} ${path}`, 202 in responses];
+      const json = responses[queued ? 202 : 200].content["application/json"];
+      if (!json) continue;
+      const answer = z.fromJSONSchema(json.schema);
       const url = path.replace(
         /{(\w+)}/g,
         (_, name) => ({ id, chatId: "web:a", channel: "telegram", sender: 9001 })[name],

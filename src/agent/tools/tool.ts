@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { functionSchema } from "../../util/schemas.ts";
 
 export interface ToolContext {
   /** The chat that the work is for. */
@@ -50,7 +51,7 @@ export const toolSchema = z.strictObject({
   readOnly: z.boolean().optional(),
   idempotent: z.boolean().optional(),
   approval: z.boolean().optional(),
-  execute: z.custom<Tool["execute"]>((value) => typeof value === "function", "expected a function"),
+  execute: functionSchema<Tool["execute"]>(),
 });
 
 function isObjectSchema(value: unknown): boolean {

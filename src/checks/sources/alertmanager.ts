@@ -1,14 +1,16 @@
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
-import type { Gateway } from "../../gateway/gateway.ts";
+import type { Webhook } from "../../channels/channel.ts";
+import type { Intake } from "../../gateway/admission/intake.ts";
 import { Collection } from "../../store/collection.ts";
 import { staleRemover } from "../../store/stale.ts";
+import type { Store } from "../../store/store.ts";
+import type { Logger } from "../../telemetry/log.ts";
 import { type EventInput, labelSchema } from "../../util/schemas.ts";
 import { sameSecret } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
 import { DAY } from "../../util/units.ts";
 import { errorResponse, parseInput, readJson } from "../../util/wire.ts";
-import type { Webhook } from "./webhook.ts";
 
 /** A group can hold thousands of alerts, and Alertmanager does not retry a 413. */
 const MAX_BODY_MIB = 16;
@@ -46,11 +48,14 @@ const notification = z.object({ alerts: z.array(alert) });
  * Alertmanager sends a whole group again whenever any of it changes, and on every repeat interval. Each alert is
  * admitted once as it fires and once as it resolves.
  */
-export function alertmanagerWebhook({ intake, context }: Gateway, token: string): Webhook {
+export function alertmanagerWebhook(
+  { intake, store, log }: { intake: Intake; store: Store; log: Logger },
+  token: string,
+): Webhook {
   /** By fingerprint. The start alone cannot name an episode: an alert may resolve and fire again with the same one. */
-  const firing = new Collection<Firing>(context.store, "alertmanager");
+  const firing = new Collection<Firing>(store, "alertmanager");
   const isStale = ({ startsAt, day = startsAt / DAY }: Firing): boolean => today() - day > FORGOTTEN_AFTER_DAYS;
-  const removeStale = staleRemover(firing, isStale, context.log);
+  const removeStale = staleRemover(firing, isStale, log);
 
   async function receive(alert: Alert): Promise<void> {
     const { status, fingerprint, startsAt } = alert;

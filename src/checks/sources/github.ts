@@ -1,11 +1,11 @@
 import { z } from "zod";
-import type { Gateway } from "../../gateway/gateway.ts";
+import type { Webhook } from "../../channels/channel.ts";
+import type { Intake } from "../../gateway/admission/intake.ts";
 import { type EventInput, labelSchema } from "../../util/schemas.ts";
 import { sameSecret } from "../../util/secrets.ts";
 import { preview } from "../../util/text.ts";
 import { hmacHex, rawBody } from "../../util/webhook.ts";
 import { errorResponse, parseInput, parseJson } from "../../util/wire.ts";
-import type { Webhook } from "./webhook.ts";
 
 /** GitHub's own limit on a payload. */
 const MAX_BODY_MIB = 25;
@@ -32,7 +32,7 @@ const payload = z.object({
   issue: part({ title: text }),
 });
 
-export function githubWebhook({ intake }: Gateway, secret: string | undefined): Webhook {
+export function githubWebhook(intake: Intake, secret: string | undefined): Webhook {
   async function webhook(request: Request): Promise<Response> {
     if (!secret) return errorResponse(404, "not_found", "Set GITHUB_WEBHOOK_SECRET to take GitHub's webhooks.");
     const raw = await rawBody(request);

@@ -1,7 +1,8 @@
 /** A Redis stream that other programs add events to. An entry has the fields of `POST /v1/events`. */
+
 import type { Redis } from "ioredis";
-import type { Gateway } from "../../gateway/gateway.ts";
-import { whileLeader } from "../../store/leader.ts";
+import type { Intake } from "../../gateway/admission/intake.ts";
+import type { Logger } from "../../telemetry/log.ts";
 import { InputError, messageOf } from "../../util/errors.ts";
 import { type EventInput, eventSchema } from "../../util/schemas.ts";
 import { pause, untilAborted } from "../../util/time.ts";
@@ -20,29 +21,26 @@ const RETRY_MS = 1000;
 /** The fields are null if the entry was deleted while it was unacknowledged. */
 type Entry = [id: Buffer, fields: Buffer[] | null];
 
-/** One process reads at a time, which keeps the entries in order. */
-export function consumeStream(gateway: Gateway, url: string, closing: AbortSignal): Promise<void> {
-  const { store, config, log } = gateway.context;
-  return whileLeader(store, { name: "event-stream", leaseMs: config.leaseMs, closing }, async (signal) => {
-    const { Redis } = await import("ioredis");
-    let failing = false;
-    while (!signal.aborted) {
-      // A new connection for each attempt, so that every attempt begins with what is unacknowledged.
-      const redis = new Redis(url, { protocol: 2, retryStrategy: null, commandTimeout: 2 * BLOCK_MS });
-      redis.on("error", () => {});
-      try {
-        for await (const entry of entries(redis, signal)) {
-          await take(gateway, redis, entry);
-          failing = false;
-        }
-      } catch (error) {
-        if (!failing && !signal.aborted) log.warn(`Cannot read ${STREAM}, and will keep trying: ${messageOf(error)}`);
-        failing = true;
+/** Run it in one process at a time, which keeps the entries in order. */
+export async function consumeStream(url: string, intake: Intake, log: Logger, signal: AbortSignal): Promise<void> {
+  const { Redis } = await import("ioredis");
+  let failing = false;
+  while (!signal.aborted) {
+    // A new connection for each attempt, so that every attempt begins with what is unacknowledged.
+    const redis = new Redis(url, { protocol: 2, retryStrategy: null, commandTimeout: 2 * BLOCK_MS });
+    redis.on("error", () => {});
+    try {
+      for await (const entry of entries(redis, signal)) {
+        await take(intake, log, redis, entry);
+        failing = false;
       }
-      redis.disconnect();
-      await pause(RETRY_MS, signal);
+    } catch (error) {
+      if (!failing && !signal.aborted) log.warn(`Cannot read ${STREAM}, and will keep trying: ${messageOf(error)}`);
+      failing = true;
     }
-  });
+    redis.disconnect();
+    await pause(RETRY_MS, signal);
+  }
 }
 
 async function* entries(redis: Redis, signal: AbortSignal): AsyncGenerator<Entry> {
@@ -58,14 +56,14 @@ async function* entries(redis: Redis, signal: AbortSignal): AsyncGenerator<Entry
   }
 }
 
-async function take({ intake, context }: Gateway, redis: Redis, [entryId, fields]: Entry): Promise<void> {
+async function take(intake: Intake, log: Logger, redis: Redis, [entryId, fields]: Entry): Promise<void> {
   const id = entryId.toString();
   const done = redis.multi();
   try {
     if (fields) await intake.event({ id, source: "stream", ...readEvent(fields) });
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
-    context.log.warn(`The entry ${id} of ${STREAM} was moved to ${REJECTED}: ${error.message}`);
+    log.warn(`The entry ${id} of ${STREAM} was moved to ${REJECTED}: ${error.message}`);
     done.xadd(REJECTED, "MAXLEN", "~", KEPT_REJECTED, "*", ...(fields ?? []), "entry", id, "error", error.message);
   }
   await done.xack(STREAM, READER, id).xdel(STREAM, id).exec();

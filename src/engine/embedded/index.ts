@@ -3,6 +3,7 @@ import type { Inngest, InngestFunction } from "inngest";
 import { serve } from "inngest/edge";
 import type { Logger } from "../../telemetry/log.ts";
 import { errorResponse } from "../../util/wire.ts";
+import type { Send } from "../engine.ts";
 import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "../engine.ts";
 import { type Event, readDefinitions } from "./definitions.ts";
 import { Runner } from "./runner.ts";
@@ -13,6 +14,7 @@ const ORIGIN = "http://embedded.invalid";
 /** Plays the Inngest server's part for the SDK, on hosts that cannot get the binary. */
 export class EmbeddedEngine implements Engine {
   readonly client: Inngest;
+  readonly send: Send = (events) => this.client.send(events);
   readonly #summary: string;
   readonly #log: Logger;
   #syncPayload: unknown;

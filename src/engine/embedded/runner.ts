@@ -1,7 +1,9 @@
 /** Drives runs through the SDK's call protocol, in memory. The store and the sweeper make up for a restart. */
+
 import { randomUUID } from "node:crypto";
 import { Cron } from "croner";
 import type { Logger } from "../../telemetry/log.ts";
+import { KeyedQueue } from "../../util/keyed-queue.ts";
 import { pause } from "../../util/time.ts";
 import { sdkRequest } from "../engine.ts";
 import type { Definition, Event } from "./definitions.ts";
@@ -30,8 +32,7 @@ export class Runner {
   readonly #log: Logger;
   readonly #runs = new Set<Run>();
   readonly #seen = new Set<string>();
-  /** For each concurrency key, the end of its line of steps. */
-  readonly #lines = new Map<string, Promise<unknown>>();
+  readonly #steps = new KeyedQueue();
   readonly #timers: Cron[];
   #stopped = false;
 
@@ -113,14 +114,9 @@ export class Runner {
     const unlessCancelled = async (): Promise<Response | undefined> =>
       run.cancelled || this.#stopped ? undefined : request();
     const limit = run.definition.concurrency?.[0];
-    if (!limit) return unlessCancelled();
-    const key = `${run.definition.id} ${limit.key({ event: run.event })}`;
-    const turn = (this.#lines.get(key) ?? Promise.resolve()).then(unlessCancelled);
-    const end: Promise<unknown> = turn
-      .catch(() => {})
-      .then(() => this.#lines.get(key) === end && this.#lines.delete(key));
-    this.#lines.set(key, end);
-    return turn;
+    return limit
+      ? this.#steps.run(`${run.definition.id} ${limit.key({ event: run.event })}`, unlessCancelled)
+      : unlessCancelled();
   }
 
   #request({ id, definition, event }: Run, steps: Record<string, unknown>, attempt: number): Promise<Response> {

@@ -1,17 +1,23 @@
 /** Sends what is in the outbox. It needs no engine, so commands and direct notices get through while that is down. */
+
 import { randomUUID } from "node:crypto";
+import type { Channel } from "../../channels/channel.ts";
 import { type Chunk, SendError } from "../../channels/channel.ts";
 import { canSend } from "../../queue/delivery.ts";
 import type { Input, SendFailure } from "../../queue/protocol.ts";
 import type { Button } from "../../queue/records.ts";
 import { channelOf } from "../../queue/rules.ts";
 import type { Reply } from "../../queue/state.ts";
+import type { Store } from "../../store/store.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { detach } from "../../telemetry/log.ts";
+import type { Metrics } from "../../telemetry/metrics.ts";
 import { startSpan } from "../../telemetry/tracing.ts";
 import { messageOf } from "../../util/errors.ts";
 import { hash } from "../../util/hash.ts";
+import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
-import type { Context } from "../context.ts";
-import { record } from "../turns/lease.ts";
+import type { Chats } from "../chats.ts";
 
 /** A send must be over, and recorded, before its lease lets another process repeat it. */
 const SHARE_OF_LEASE = 0.8;
@@ -23,14 +29,27 @@ interface Parcel {
   buttons?: Button[];
 }
 
+interface Needs {
+  store: Store;
+  chats: Chats;
+  channels: ReadonlyMap<string, Channel>;
+  metrics: Metrics;
+  closing: AbortSignal;
+  redact: Redact;
+  log: Logger;
+}
+
 export class Courier {
-  readonly #context: Context;
+  readonly #needs: Needs;
   /** The chats being delivered to, and whether each was asked for again meanwhile. */
   readonly #rounds = new Map<string, { again: boolean }>();
   #stopped = false;
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(needs: Needs) {
+    this.#needs = needs;
+    needs.chats.onDecided(({ chatId, effects }) => {
+      if (effects.some(({ type }) => type === "deliver")) detach(needs.log, "deliver a reply", this.#deliver(chatId));
+    });
   }
 
   get busy(): boolean {
@@ -42,7 +61,7 @@ export class Courier {
     this.#stopped = true;
   }
 
-  async deliver(chatId: string): Promise<void> {
+  async #deliver(chatId: string): Promise<void> {
     const current = this.#rounds.get(chatId);
     if (current) {
       current.again = true;
@@ -55,7 +74,7 @@ export class Courier {
       while (round.again && !this.#stopped) {
         const courier = randomUUID();
         round.again = false;
-        const { state } = await this.#context.chats.apply(chatId, { type: "dispatch", courier });
+        const { state } = await this.#needs.chats.apply(chatId, { type: "dispatch", courier });
         const reply = state.outbox.find(({ seq }) => seq === state.courier?.seq);
         if (!reply || state.courier?.id !== courier) continue;
         if (parcel?.seq !== reply.seq) parcel = await this.#pack(chatId, reply);
@@ -64,8 +83,8 @@ export class Courier {
         const report = await this.#send(chatId, reply, parcel, state.courier);
         const result = report.type === "unsent" ? report.failure.kind : "sent";
         span.setAttribute("result", result).end();
-        this.#context.metrics.delivery(channelOf(chatId), result);
-        const outcome = await record(this.#context, chatId, report, this.#context.closing);
+        this.#needs.metrics.delivery(channelOf(chatId), result);
+        const outcome = await this.#needs.chats.record(chatId, report, this.#needs.closing);
         round.again = canSend(outcome.state, Date.now());
       }
     } finally {
@@ -74,7 +93,7 @@ export class Courier {
   }
 
   async #pack(chatId: string, { seq, role }: Reply): Promise<Parcel> {
-    const { store, channels, redact } = this.#context;
+    const { store, channels, redact } = this.#needs;
     const [found] = await store.read(chatId, "outbox", { after: seq - 1, limit: 1 });
     const text = redact(found?.entry.text ?? "");
     const chunks = channels.get(channelOf(chatId))?.split(text, role === "assistant" ? "markdown" : "plain") ?? [];
@@ -87,8 +106,8 @@ export class Courier {
     { text, chunks, buttons }: Parcel,
     lease: { id: string; until: number },
   ): Promise<Input> {
-    const { channels, rules, log, redact } = this.#context;
-    const timeLeft = Math.floor(lease.until - Date.now() - rules.leaseMs * (1 - SHARE_OF_LEASE));
+    const { channels, chats, log, redact } = this.#needs;
+    const timeLeft = Math.floor(lease.until - Date.now() - chats.rules.leaseMs * (1 - SHARE_OF_LEASE));
     try {
       const channel = channels.get(channelOf(chatId));
       if (!channel) throw new Error(`the ${channelOf(chatId)} channel is not set up`);

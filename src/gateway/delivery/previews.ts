@@ -1,10 +1,15 @@
 /** Shows a turn's answer as it grows, on channels that can. It runs beside the outbox, so it never delays a reply. */
+
 import { type Channel, SendError } from "../../channels/channel.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { Collection } from "../../store/collection.ts";
+import type { Store } from "../../store/store.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { detach } from "../../telemetry/log.ts";
+import type { Redact } from "../../util/secrets.ts";
 import { pause } from "../../util/time.ts";
-import type { Context } from "../context.ts";
-import type { Signal } from "../signals.ts";
+import type { Chats } from "../chats.ts";
+import type { Signal, Signals } from "../signals.ts";
 
 /** A turn that is over sooner than this gets no preview. */
 const FIRST_AFTER_MS = 1000;
@@ -15,45 +20,57 @@ const REMOVAL_RETRY_MS = 2000;
 type Progress = Extract<Signal, { type: "progress" }>;
 type Surface = NonNullable<Channel["preview"]>;
 
+interface Needs {
+  store: Store;
+  chats: Chats;
+  signals: Signals;
+  /** Those on which previews are shown. */
+  channels: ReadonlyMap<string, Channel>;
+  closing: AbortSignal;
+  redact: Redact;
+  log: Logger;
+}
+
 export class Previews {
-  readonly #context: Context;
+  readonly #needs: Needs;
   readonly #live = new Map<string, Progress>();
   /** The preview that each chat is showing, so that another process can remove it after a crash. */
   readonly #handles: Collection<string>;
 
-  constructor(context: Context) {
-    this.#context = context;
-    this.#handles = new Collection(context.store, "previews");
+  constructor(needs: Needs) {
+    this.#needs = needs;
+    this.#handles = new Collection(needs.store, "previews");
+    needs.chats.onDecided(({ chatId, before, state }) => {
+      const crashed = state.generation > before.generation && state.bump === "lease-expired";
+      if (crashed) detach(needs.log, "remove a preview", this.#removeOrphan(chatId));
+    });
   }
 
   update(chatId: string, progress: Progress): void {
-    const { signals, closing, detach } = this.#context;
+    const { signals, closing, log } = this.#needs;
     signals.emit(chatId, progress);
     const surface = this.#surface(chatId);
     if (!surface || closing.aborted) return;
     const key = `${chatId} ${progress.turn}`;
     const isNew = !this.#live.has(key);
     this.#live.set(key, progress);
-    if (isNew)
-      detach(
-        "show a preview",
-        this.#follow(chatId, progress.turn, surface).finally(() => this.#live.delete(key)),
-      );
+    if (!isNew) return;
+    const shown = this.#follow(chatId, progress.turn, surface).finally(() => this.#live.delete(key));
+    detach(log, "show a preview", shown);
   }
 
-  async removeOrphan(chatId: string): Promise<void> {
+  async #removeOrphan(chatId: string): Promise<void> {
     const surface = this.#surface(chatId);
     const handle = surface && (await this.#handles.get(chatId));
     if (surface && handle) await this.#remove(chatId, handle, surface);
   }
 
   #surface(chatId: string): Surface | undefined {
-    const { channels, config } = this.#context;
-    return config.previews ? channels.get(channelOf(chatId))?.preview : undefined;
+    return this.#needs.channels.get(channelOf(chatId))?.preview;
   }
 
   async #follow(chatId: string, turn: number, surface: Surface): Promise<void> {
-    const { signals, store, closing, redact, log } = this.#context;
+    const { signals, store, closing, redact, log } = this.#needs;
     const over = new AbortController();
     const end = (): void => over.abort();
     const stopListening = signals.on(chatId, (signal) => {
@@ -82,7 +99,7 @@ export class Previews {
     } catch (error) {
       // Most likely a rate limit, whose allowance the reply needs more: this turn gets no further updates.
       log.debug({ chatId, err: error }, "A preview was refused");
-      await pause(this.#context.rules.turnTimeoutMs, over.signal);
+      await pause(this.#needs.chats.rules.turnTimeoutMs, over.signal);
     } finally {
       stopListening();
       closing.removeEventListener("abort", end);

@@ -1,27 +1,38 @@
+import type { Channel } from "../../channels/channel.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { someoneWaits } from "../../queue/state.ts";
+import type { Store } from "../../store/store.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { detach } from "../../telemetry/log.ts";
 import { pause } from "../../util/time.ts";
-import type { Context } from "../context.ts";
+import type { Chats } from "../chats.ts";
+import type { Signals } from "../signals.ts";
+
+interface Needs {
+  store: Store;
+  signals: Signals;
+  channels: ReadonlyMap<string, Channel>;
+  closing: AbortSignal;
+  log: Logger;
+}
 
 /** Shows typing in a chat from a message's arrival until nobody there waits for the agent. */
-export class Typing {
-  readonly #context: Context;
-  readonly #showing = new Map<string, AbortController>();
-
-  constructor(context: Context) {
-    this.#context = context;
-  }
+export function showTyping(chats: Chats, { store, signals, channels, closing, log }: Needs): void {
+  const showing = new Map<string, AbortController>();
+  chats.onDecided(({ chatId, input, state }) => {
+    // After the event loop's next round, so that a webhook is acknowledged first.
+    if (someoneWaits(state)) setImmediate(() => detach(log, "show typing", show(chatId, input.type === "sent")));
+  });
 
   /** `afresh` is for when a reply has just cleared the indicator. */
-  async show(chatId: string, afresh: boolean): Promise<void> {
-    const { channels, signals, store, closing, log } = this.#context;
+  async function show(chatId: string, afresh: boolean): Promise<void> {
     const typing = channels.get(channelOf(chatId))?.typing;
-    const current = this.#showing.get(chatId);
+    const current = showing.get(chatId);
     if (!typing || (current && !current.signal.aborted && !afresh)) return;
     current?.abort();
 
     const done = new AbortController();
-    this.#showing.set(chatId, done);
+    showing.set(chatId, done);
     const stopListening = signals.on(chatId, (signal) => {
       if (signal.type === "changed" && !signal.typing) done.abort();
     });
@@ -34,10 +45,10 @@ export class Typing {
       } while (!done.signal.aborted && !closing.aborted && someoneWaits((await store.load(chatId)).state));
     } finally {
       stopListening();
-      if (this.#showing.get(chatId) === done) {
-        this.#showing.delete(chatId);
+      if (showing.get(chatId) === done) {
+        showing.delete(chatId);
         await shown;
-        if (!this.#showing.has(chatId)) await typing.hide?.(chatId, AbortSignal.timeout(typing.everyMs)).catch(refused);
+        if (!showing.has(chatId)) await typing.hide?.(chatId, AbortSignal.timeout(typing.everyMs)).catch(refused);
       }
     }
   }

@@ -1,10 +1,15 @@
 /** The Inngest events that follow from a decision. */
+
 import { randomUUID } from "node:crypto";
+import { setImmediate } from "node:timers/promises";
+import type { Send } from "../../engine/engine.ts";
 import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../../engine/events.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
+import type { Logger } from "../../telemetry/log.ts";
+import { detach } from "../../telemetry/log.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
-import type { Outcome } from "../chats.ts";
+import type { Chats, Outcome } from "../chats.ts";
 
 /** Runs read the whole text from the store; this much is for the dashboard. */
 const EVENT_TEXT_CHARS = 1000;
@@ -13,7 +18,19 @@ export function eventText(text: string, redact: Redact): string {
   return clip(redact(text), EVENT_TEXT_CHARS);
 }
 
-export function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): OutgoingEvent[] {
+export function announceDecisions(chats: Chats, send: Send, redact: Redact, log: Logger): void {
+  chats.onDecided((outcome) => {
+    // After the event loop's next round, so that a webhook is acknowledged first.
+    for (const event of eventsFor(outcome, redact))
+      detach(
+        log,
+        `send ${event.name} to Inngest`,
+        setImmediate().then(() => send([event])),
+      );
+  });
+}
+
+function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): OutgoingEvent[] {
   const events: OutgoingEvent[] = [];
   let call = effects.find((effect) => effect.type === "call-run");
 

@@ -1,12 +1,14 @@
 /** Files are not stored: they are downloaded when a turn needs them, after admission, and kept for a while in memory. */
+
 import type { Image } from "../../agent/tools/tool.ts";
 import type { Files, LoadedFile } from "../../agent/view.ts";
+import type { Channel } from "../../channels/channel.ts";
 import type { Attachment } from "../../queue/records.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { messageOf } from "../../util/errors.ts";
+import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
 import { decodeText, readAtMost } from "../../util/wire.ts";
-import type { Context } from "../context.ts";
 
 const MIB = 1024 * 1024;
 /** In base64 this makes 5 MiB, the most that some model providers take for an image. */
@@ -24,11 +26,13 @@ const IMAGE_SIGNATURES = {
 };
 
 export class Attachments {
-  readonly #context: Context;
+  readonly #channels: ReadonlyMap<string, Channel>;
+  readonly #redact: Redact;
   readonly #cache = new Map<string, { file: Promise<LoadedFile>; bytes: number }>();
 
-  constructor(context: Context) {
-    this.#context = context;
+  constructor(channels: ReadonlyMap<string, Channel>, redact: Redact) {
+    this.#channels = channels;
+    this.#redact = redact;
   }
 
   /** A file that cannot be had becomes a sentence that says why, so the turn goes on. */
@@ -65,7 +69,7 @@ export class Attachments {
           entry.bytes = bytes.length;
           return interpret(attachment, bytes);
         })
-        .catch((error): LoadedFile => ({ type: "unavailable", why: this.#context.redact(messageOf(error)) }))
+        .catch((error): LoadedFile => ({ type: "unavailable", why: this.#redact(messageOf(error)) }))
         .finally(() => this.#trim()),
     };
     this.#cache.set(key, entry);
@@ -77,7 +81,7 @@ export class Attachments {
     if ((attachment.size ?? 0) > MAX_FILE_MIB * MIB) throw tooLarge;
     if (given) return given;
     if (attachment.ref.startsWith(FROM_TOOL)) throw new Error("it is no longer loaded");
-    const channel = this.#context.channels.get(channelOf(chatId));
+    const channel = this.#channels.get(channelOf(chatId));
     const response = await channel?.download?.(attachment, AbortSignal.timeout(DOWNLOAD_TIMEOUT_MS));
     if (!response?.ok || !response.body) {
       await response?.body?.cancel();

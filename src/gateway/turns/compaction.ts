@@ -1,30 +1,30 @@
 /** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
 
-import { randomUUID } from "node:crypto";
+import type { Agent } from "../../agent/agent.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";
 import { withoutRetracted } from "../../agent/view.ts";
-import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import type { Spent } from "../../queue/protocol.ts";
 import { openItems } from "../../queue/state.ts";
-import type { Context } from "../context.ts";
+import type { Store } from "../../store/store.ts";
+import type { Chats } from "../chats.ts";
 import { loadSummary } from "./view.ts";
 
 const ENTRIES_READ = 600;
 
-export function requestCompaction({ sendEvent, detach }: Context, chatId: string, overflowed: boolean): void {
-  detach(
-    "ask for a summary",
-    sendEvent({ name: COMPACTION_REQUESTED, id: randomUUID(), data: { chatId, overflowed } }),
-  );
+interface Needs {
+  store: Store;
+  chats: Chats;
+  agent: Agent;
+  closing: AbortSignal;
 }
 
+/** `overflowed`: the model's context is nearly full, however short the conversation. */
 export async function compact(
-  context: Context,
+  { store, chats, agent, closing }: Needs,
   chatId: string,
   overflowed: boolean,
 ): Promise<{ summarized: number; problem?: string }> {
-  const { store, agent, chats, closing } = context;
   const { state } = await store.load(chatId);
   const { summary, after } = await loadSummary(store, chatId, state);
   const entries = await store.read(chatId, "transcript", { after, limit: ENTRIES_READ });

@@ -1,5 +1,6 @@
 import { pause } from "../../util/time.ts";
-import type { Context } from "../context.ts";
+import type { Chats } from "../chats.ts";
+import type { Signals } from "../signals.ts";
 
 export const PROBE_THINKING = "thinking";
 export const PROBE_ABORTED = "aborted";
@@ -9,7 +10,7 @@ const ABANDONED_MS = 30_000;
 
 /** What a probe's turn does in place of a model call: it says that it has begun, and then that it was aborted. */
 export async function thinkForProbe(
-  { signals, chats }: Context,
+  { signals, chats }: { signals: Signals; chats: Chats },
   chatId: string,
   turn: number,
   signal: AbortSignal,

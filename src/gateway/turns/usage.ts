@@ -1,4 +1,3 @@
-import type { Config } from "../../config/schema.ts";
 import type { Priority } from "../../queue/priority.ts";
 import type { Spent } from "../../queue/protocol.ts";
 import { addUsage, type Usage } from "../../queue/records.ts";
@@ -11,13 +10,15 @@ export type UsageByTier = Partial<Record<Priority, Usage>>;
 /** Tokens by day and tier. Those of a turn are in its message's timeline, and those of a chat in its state. */
 export class DailyUsage {
   readonly #days: Collection<UsageByTier>;
-  readonly #config: Config;
+  readonly #timeZone: string;
+  readonly #budget: number | undefined;
   readonly #unwritten: Spent[] = [];
   #writing: Promise<unknown> = Promise.resolve();
 
-  constructor(store: Store, config: Config) {
+  constructor(store: Store, timeZone: string, backgroundBudget: number | undefined) {
     this.#days = new Collection(store, "usage");
-    this.#config = config;
+    this.#timeZone = timeZone;
+    this.#budget = backgroundBudget;
   }
 
   /** Calls that end together share one write. Summaries, which are for no message, count as P3. */
@@ -26,7 +27,7 @@ export class DailyUsage {
     const write = async (): Promise<void> => {
       const batch = this.#unwritten.splice(0);
       if (batch.length === 0) return;
-      await this.#days.update(localTime(Date.now(), this.#config.timeZone).date, (tiers = {}) => {
+      await this.#days.update(localTime(Date.now(), this.#timeZone).date, (tiers = {}) => {
         for (const call of batch) {
           const tier = call.item?.priority ?? "P3";
           tiers[tier] = addUsage(tiers[tier], call);
@@ -40,11 +41,11 @@ export class DailyUsage {
 
   async today(): Promise<UsageByTier> {
     await this.#writing.catch(() => {});
-    return (await this.#days.get(localTime(Date.now(), this.#config.timeZone).date)) ?? {};
+    return (await this.#days.get(localTime(Date.now(), this.#timeZone).date)) ?? {};
   }
 
   async isOverBudget(): Promise<boolean> {
-    const budget = this.#config.agent.backgroundTokensPerDay;
+    const budget = this.#budget;
     if (budget === undefined) return false;
     const { P0: _, ...background } = await this.today();
     return Object.values(background).reduce((sum, usage) => sum + usage.inputTokens + usage.outputTokens, 0) >= budget;

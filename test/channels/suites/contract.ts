@@ -1,6 +1,6 @@
 /** What every channel must do, whatever its platform. */
 import { expect, test } from "vitest";
-import { approvedPairingSchema, pairingListSchema } from "../../../src/http/pairing.ts";
+import { approvedPairingSchema, pairingListSchema } from "../../../src/http/api/pairing.ts";
 import { echo } from "../../support/chat.ts";
 import { gate, never, until } from "../../support/util.ts";
 

@@ -1,14 +1,24 @@
-import type { Context as HonoContext } from "hono";
+import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
-import type { Context } from "../gateway/context.ts";
-import type { Signal } from "../gateway/signals.ts";
-import { queueOptions } from "../queue/rules.ts";
-import { someoneWaits } from "../queue/state.ts";
-import { pause } from "../util/time.ts";
+import type { Signal, Signals } from "../../gateway/signals.ts";
+import type { Rules } from "../../queue/rules.ts";
+import { queueOptions } from "../../queue/rules.ts";
+import { someoneWaits } from "../../queue/state.ts";
+import type { Store } from "../../store/store.ts";
+import type { Redact } from "../../util/secrets.ts";
+import { pause } from "../../util/time.ts";
 
 /** Also how long a lost signal can delay a message. */
 const KEEP_ALIVE_MS = 10_000;
 const PAGE = 200;
+
+export interface StreamNeeds {
+  store: Store;
+  signals: Signals;
+  rules: Rules;
+  closing: AbortSignal;
+  redact: Redact;
+}
 
 /** After a known entry, or else with the last so many, or else from now on. */
 interface Start {
@@ -20,20 +30,20 @@ interface Start {
  * Server-sent events: `message` for each history entry from `start` on, and `typing`, `preview` and `queue` as they change.
  * Signals only wake the loop, which reads the store, so a slow reader misses no message and piles up nothing.
  */
-export async function streamChat(c: HonoContext, context: Context, chatId: string, start: Start): Promise<Response> {
-  const from = await cursorFor(context, chatId, start);
-  return streamSSE(c, (stream) => follow(stream, context, chatId, from).catch(() => {}));
+export async function streamChat(c: Context, needs: StreamNeeds, chatId: string, start: Start): Promise<Response> {
+  const from = await cursorFor(needs, chatId, start);
+  return streamSSE(c, (stream) => follow(stream, needs, chatId, from).catch(() => {}));
 }
 
-async function cursorFor({ store }: Context, chatId: string, { after, last }: Start): Promise<number> {
+async function cursorFor({ store }: StreamNeeds, chatId: string, { after, last }: Start): Promise<number> {
   if (after !== undefined) return after;
   if (last === undefined) return (await store.load(chatId)).state.seq;
   const [first] = await store.read(chatId, "history", { limit: last, newest: true });
   return first ? first.seq - 1 : 0;
 }
 
-async function follow(stream: SSEStreamingApi, context: Context, chatId: string, from: number): Promise<void> {
-  const { store, signals, rules, closing, redact } = context;
+async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: string, from: number): Promise<void> {
+  const { store, signals, rules, closing, redact } = needs;
   let cursor = from;
   let wake = new AbortController();
   let progress: Extract<Signal, { type: "progress" }> | undefined;

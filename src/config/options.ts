@@ -1,0 +1,87 @@
+/** What `createUsher` is given, and all that follows from it before anything is opened. */
+
+import { createHmac } from "node:crypto";
+import { mkdirSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Inngest } from "inngest";
+import { z } from "zod";
+import type { Channel } from "../channels/channel.ts";
+import { channelOf } from "../queue/rules.ts";
+import type { Env } from "../util/env.ts";
+import { asSetupError, httpUrl, parseEnv } from "../util/env.ts";
+import { messageOf, SetupError } from "../util/errors.ts";
+import type { Redact } from "../util/secrets.ts";
+import { redactor, storedToken } from "../util/secrets.ts";
+import { parseInput } from "../util/wire.ts";
+import { cleanEnv, coreVariables } from "./env.ts";
+import { loadConfig } from "./file.ts";
+import type { Config, UsherConfig } from "./schema.ts";
+import { configSchema } from "./schema.ts";
+
+export interface UsherOptions {
+  /** By default, the config file in the working folder, if there is one. */
+  config?: UsherConfig;
+  /** By default, `process.env`. No `.env` file is read. */
+  env?: Record<string, string | undefined>;
+  /** Your own client. Serve `usher.functions` with it. Without one, Usher has an engine of its own. */
+  inngest?: Inngest.Like;
+  /** Where you serve `usher.fetch`, with any path prefix, such as "http://127.0.0.1:3000/usher". */
+  url?: string;
+}
+
+const optionsSchema = z.strictObject({
+  config: configSchema.optional(),
+  env: z
+    .preprocess((env) => (env === process.env ? { ...process.env } : env), z.record(z.string(), z.string().optional()))
+    .prefault(process.env),
+  inngest: z
+    .custom<Inngest>((client) => Object(client)[Symbol.toStringTag] === "Inngest.App", "expected an Inngest client")
+    .optional(),
+  url: httpUrl.optional(),
+});
+
+export interface Setup extends Pick<z.output<typeof optionsSchema>, "inngest" | "url"> {
+  config: Config;
+  env: Env;
+  variables: z.output<typeof coreVariables>;
+  dataDir: string;
+  token: string;
+  /** What a dev server, which cannot sign its calls, must present. */
+  callKey: string;
+  redact: Redact;
+}
+
+export async function readOptions(options: UsherOptions): Promise<Setup> {
+  const given = asSetupError("In the options of createUsher, ", () => parseInput(optionsSchema, options));
+  const env = cleanEnv(given.env);
+  const variables = parseEnv(coreVariables, env);
+  const config = given.config ?? (await loadConfig(process.cwd(), variables.USHER_CONFIG));
+  const dataDir = resolve(variables.USHER_DATA_DIR);
+  try {
+    mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+  } catch (error) {
+    throw new SetupError(`Cannot make the data folder (USHER_DATA_DIR): ${messageOf(error)}.`);
+  }
+  const token = variables.USHER_TOKEN ?? storedToken(dataDir);
+  const callKey = createHmac("sha256", token).update("inngest").digest("hex");
+  const servers = Object.values(config.agent.mcp).flatMap((server) => [server.env, server.headers]);
+  return {
+    ...given,
+    config,
+    env,
+    variables,
+    dataDir,
+    token,
+    callKey,
+    redact: redactor([env, ...servers], token, callKey),
+  };
+}
+
+/** An alert that can go nowhere must be found out now, and not on the night that it is needed. */
+export function checkDestinations({ notify, heartbeat, schedules }: Config, channels: readonly Channel[]): void {
+  const own = [...heartbeat.checks, ...schedules].map(({ id, chatId }) => [`The "chatId" of ${id}`, chatId]);
+  for (const [what, chatId = notify] of [['"notify"', notify], ...own]) {
+    if (channels.some(({ name }) => name === channelOf(chatId))) continue;
+    throw new SetupError(`${what} names ${chatId}, but the ${channelOf(chatId)} channel is not set up.`);
+  }
+}

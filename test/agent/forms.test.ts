@@ -50,12 +50,34 @@ describe("leaked text", () => {
     expect(previews(raw).filter((text) => /\w/.test(text))).toEqual([]);
   });
 
+  test.each(['Let me look <tool_call>{"name": "work"}', "Let me look\n```tool_code\nwork()\n```"])(
+    "%j is a tool call after some words",
+    (raw) => expect(visible(raw, ["work"])).toMatchObject({ text: "Let me look", hadMarkup: true }),
+  );
+
+  // A pattern that backtracks would take minutes over these.
+  test.each([
+    ["blank lines", `\`\`\`${"\n".repeat(300_000)}x`],
+    ["special tokens", `${"<|a|>".repeat(60_000)} x`],
+  ])("a flood of %s is read in one pass", (_, raw) => expect(visibleSoFar(raw, [], false) === raw).toBe(true));
+
   test.each([
     "Qwen reasons between <think> and </think> tags.",
     "Strip `<think>a</think>` and `<tool_call>{}`.",
     "Like this:\n```\n<think>a</think>\n<tool_call>{}</tool_call>\n```",
     "The <tool_call> tag opens a call.",
     '{"name": "Ann", "arguments": 3}',
+    "Use **<think>** tags. Then go on.",
+    "The tags are:\n- <think> opens\n- </think> closes",
+    "它用<think>标签包裹推理。",
+    "模型以</think>结束推理。",
+    "Il écrit à <think> puis répond.",
+    "Qwen ends its reasoning. </think> is the marker.",
+    "Use this prompt:\n\n<thinking>\nSteps\n</thinking>\n<answer>x</answer>",
+    '<reasoning kind="short">Why</reasoning>\nThat is the XML.',
+    "Like this:\n~~~\n<think>a</think>\n~~~",
+    "Qwen writes <tool_call>{...}</tool_call> for a call.",
+    "ChatML ends a turn with <|im_end|> and a newline.",
     "If a < b and [x] then <b>c</b>.",
   ])("%j is an answer, and stays whole", (raw) =>
     expect(visible(raw, ["work"])).toMatchObject({ text: raw, hadMarkup: false }),

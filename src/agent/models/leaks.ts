@@ -1,35 +1,42 @@
 /** Takes out of an answer what a server should have parsed and did not: the model's reasoning, and its tool markup. */
 
-const NAME = "(?:think|thinking|thought|reasoning|seed:think|mm:think)";
+const NAME = "(?:think|seed:think|mm:think)";
 const OPENS = String.raw`<${NAME}>|\[THINK\]|◁think▷|<\|START_THINKING\|>|<\|channel>thought|(?:<\|start\|>assistant)?<\|channel\|>analysis`;
 const CLOSES = String.raw`</${NAME}>|\[/THINK\]|◁/think▷|<\|END_THINKING\|>|<channel\|>|<\|channel\|>final<\|message\|>`;
-/** A tag with a word and a space before it is being talked about, as in "put it in a <think> tag". */
-const NOT_IN_PROSE = String.raw`(?<![\w,:] |["'(])`;
+/** These are ordinary XML too, as in a prompt that the person asked for, so they count only at the very start. */
+const PLAIN_NAME = "(?:thinking|thought|reasoning)";
 
-const LEADING_BLOCK = new RegExp(String.raw`^\s*(?:${OPENS}).*?(?:${CLOSES}|$)`, "s");
-const LATER_BLOCK = new RegExp(`${NOT_IN_PROSE}(?:${OPENS}).*?(?:${CLOSES}|$)`, "gs");
+/** A leaked tag stands between sentences. Inside one it is being talked about, as in "put it in a <think> tag". */
+const betweenSentences = (tag: string): string => String.raw`(?<=^|\n|[.!?。！？] ?|\|>)(?:${tag})(?! \p{Ll})`;
+const NOT_IN_PROSE = String.raw`(?<![\p{L}\p{N},] |["'(*])`;
+
+const LEADING_BLOCK = new RegExp(String.raw`^\s*(?:${OPENS}|<${PLAIN_NAME}>).*?(?:${CLOSES}|</${PLAIN_NAME}>|$)`, "s");
+const LATER_BLOCK = new RegExp(`${betweenSentences(OPENS)}.*?(?:${CLOSES}|$)`, "gsu");
 /** Many templates write the opening tag themselves, so that only the closing one is in the answer. */
-const BARE_CLOSE = new RegExp(String.raw`${NOT_IN_PROSE}(?:${CLOSES})|(?:${CLOSES})(?=\n|\p{L})`, "u");
+const BARE_CLOSE = new RegExp(String.raw`${betweenSentences(CLOSES)}|(?:${CLOSES})(?=\n|\p{Lu})`, "u");
 const ANY_OPEN = new RegExp(OPENS);
-const END_TOKENS = /<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>/g;
-const UNFINISHED_TAG = /(?:<\|\w+\|?>\w{0,12})*(?:[<[◁][^\s>\]▷]{0,30})?$/;
-const CODE = /```.*?(?:```|$)|`[^`\n]+`/gs;
-
-const TOOL_MARKUP = new RegExp(
-  [
-    String.raw`<(?:[\w-]+:)?(?:tool_?calls?|function_calls?|tool_use)>(?=\s*[{[<]|\w|\s*$)`,
-    String.raw`<function=[\w-]+|<invoke name=`,
-    String.raw`\[TOOL_CALLS\](?=\s*[[\w]|$)`,
-    String.raw`<\|(?:python_tag|tool_calls?\w*|START_ACTION)\|?>`,
-    "<｜(?:tool▁call|DSML｜)",
-    String.raw`(?:<\|channel\|>)?commentary to=functions\.`,
-    "^```tool_(?:code|call)",
-  ].join("|"),
-  "i",
+const END_TOKENS = new RegExp(
+  String.raw`${NOT_IN_PROSE}(?:<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>)`,
+  "gu",
 );
+const UNFINISHED_TAG = /(?:<\|\w+\|?>\w{0,12})*(?:[<[◁][^\s>\]▷]{0,30})?$/;
+const UNFINISHED_TAG_CHARS = 200;
+const CODE = /(```|~~~).*?(?:\1|$)|`[^`\n]+`/gs;
+
+const TOOL_TAGS = [
+  String.raw`<(?:[\w-]+:)?(?:tool_?calls?|function_calls?|tool_use)>(?=\s*[{[<]|\w|\s*$)`,
+  String.raw`<function=[\w-]+|<invoke name=`,
+  String.raw`\[TOOL_CALLS\](?=\s*[[\w]|$)`,
+  String.raw`<\|(?:python_tag|tool_calls?\w*|START_ACTION)\|?>`,
+  "<｜(?:tool▁call|DSML｜)",
+  String.raw`(?:<\|channel\|>)?commentary to=functions\.`,
+  "(?<=^|\n)```tool_(?:code|call)",
+].join("|");
+/** A tag with a whole call after it counts even in the middle of a sentence. */
+const TOOL_MARKUP = new RegExp(String.raw`${NOT_IN_PROSE}(?:${TOOL_TAGS})|<tool_call>\s*\{\s*"name"`, "iu");
 /** Llama and Qwen's coders write a call as JSON and nothing else. */
 const BARE_CALL =
-  /^(?:```(?:json)?\s*)?\[?\s*\{\s*(?:"type":\s*"function",\s*)?"name":\s*"([\w-]+)",\s*"(?:arguments|parameters)"/;
+  /^(?:```(?:json)?\s*)?(?:\[\s*)?\{\s*(?:"type":\s*"function",\s*)?"name":\s*"([\w-]+)",\s*"(?:arguments|parameters)"/;
 
 export interface Visible {
   text: string;
@@ -43,6 +50,17 @@ function outsideCode(text: string): string {
   return text.replace(CODE, (code) => (code.startsWith("```tool_") ? code : "x".repeat(code.length)));
 }
 
+/** Leaves code as it is. */
+function without(text: string, leak: RegExp): string {
+  let kept = "";
+  let from = 0;
+  for (const { index, 0: found } of outsideCode(text).matchAll(leak)) {
+    kept += text.slice(from, index);
+    from = index + found.length;
+  }
+  return kept + text.slice(from);
+}
+
 export function visible(raw: string, toolNames: readonly string[]): Visible {
   let text = raw;
   while (LEADING_BLOCK.test(text)) text = text.replace(LEADING_BLOCK, "");
@@ -51,12 +69,7 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
   const startedInReasoning = close !== null && !ANY_OPEN.test(text.slice(0, close.index));
   if (startedInReasoning) text = text.slice(close.index + close[0].length);
 
-  const leaks = [LATER_BLOCK, END_TOKENS];
-  for (const leak of leaks) {
-    for (const { index, 0: found } of [...outsideCode(text).matchAll(leak)].reverse())
-      text = text.slice(0, index) + text.slice(index + found.length);
-  }
-  text = text.trimStart();
+  text = without(without(text, LATER_BLOCK), END_TOKENS).trimStart();
 
   const markupAt = toolNames.includes(BARE_CALL.exec(text)?.[1] ?? "") ? 0 : outsideCode(text).search(TOOL_MARKUP);
   const hadMarkup = markupAt >= 0 || (!text && TOOL_MARKUP.test(raw));
@@ -67,5 +80,6 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
 export function visibleSoFar(raw: string, toolNames: readonly string[], startsInReasoning: boolean): string {
   const { text, startedInReasoning } = visible(raw, toolNames);
   if (startsInReasoning && !startedInReasoning) return "";
-  return /^(```\w*\s*)?\[?\s*(\{|$)/.test(text) ? "" : text.replace(UNFINISHED_TAG, "");
+  if (/^(```\w*\s*)?(\[\s*)?(\{|$)/.test(text)) return "";
+  return text.slice(0, -UNFINISHED_TAG_CHARS) + text.slice(-UNFINISHED_TAG_CHARS).replace(UNFINISHED_TAG, "");
 }

@@ -4,7 +4,7 @@ import { echo } from "../support/chat.ts";
 import { textOf } from "../support/model.ts";
 import { until } from "../support/util.ts";
 import { eachStack, withWorld } from "../support/world.ts";
-import { agentWith } from "./support.ts";
+import { agentWith, KEYS } from "./support.ts";
 
 const LIMIT = 4096;
 const prose = (words) => "the quick brown foxes jumped over seven lazy dogs ".repeat(words / 9);
@@ -66,6 +66,19 @@ test("a text that takes few tokens is not taken for one that was cut", async () 
   const { agent, think, calls } = await agentWith(() => ({ text: "fine", usage: { input: 3000 } }));
   await think(asked(`${"-".repeat(60)}${" ".repeat(60)}\n`.repeat(500)));
   expect([calls.length, (await agent.modelStatus())[0].contextTokens]).toEqual([1, null]);
+});
+
+test.for([
+  ["openai/gpt-5.4", LIMIT],
+  ["ollama/qwen3", LIMIT - 26],
+])("%s is not taken to cut prompts because a Russian text came to %i tokens", async ([name, input]) => {
+  const { agent, think } = await agentWith(
+    () => ({ text: "fine", usage: { input } }),
+    {},
+    { ...KEYS, USHER_MODEL: name },
+  );
+  const { footnote } = await think(asked("Завтра будет дождь, поэтому мы останемся дома. ".repeat(250)));
+  expect([footnote, (await agent.modelStatus())[0].contextTokens]).toEqual([undefined, null]);
 });
 
 test("a request that cannot be made small enough fails, says so, and does not spoil the next", async () => {

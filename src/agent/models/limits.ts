@@ -13,6 +13,9 @@ const USUAL_SMALL_CONTEXT = 4096;
 const ANSWER_SHARE = 0.25;
 const MAX_ANSWER_TOKENS = 8192;
 
+/** Hosted providers refuse a prompt that is too long. Only local servers cut it in silence. */
+const MAY_TRUNCATE = /^(ollama|compatible)/;
+
 const TOOL_BY_PLACE = /(?:function_declarations\[|tools[.[](?!0\]\.function_declarations))(\d+)/;
 const TOOL_BY_NAME = /(?<=(?:function|tool|because) \\?['"`])[\w-]+/i;
 
@@ -84,14 +87,15 @@ export class Limits {
 
   /** Says whether the server cut the prompt in silence, as Ollama does. It shows only in the tokens that it `read`. */
   learnFromUsage(read: number, request: Request): boolean {
-    if (this.#configured || read < SMALLEST_CONTEXT * 0.99) return false;
-    // A server cuts a prompt to the size of its context, which is nearly always a power of two, or to just over half...
+    if (this.#configured || !MAY_TRUNCATE.test(this.#name) || read <= SMALLEST_CONTEXT) return false;
+    // A server cuts a prompt to the size of its context, which is nearly always a power of two, or to just over half.
+    // The match must be close, since every growing conversation passes these sizes, and the estimate can be double.
     const size = 2 ** Math.ceil(Math.log2(read));
     const estimate = estimateRequest(request);
-    const isFull = read >= size * 0.99;
-    if ((isFull && size === this.contextTokens) || ((isFull || read <= size * 0.505) && estimate > size * 1.2))
+    const isCut = (read >= size - 1 || read <= size / 2 + 4) && estimate > size * 1.2;
+    if (isCut || (read >= size * 0.99 && size === this.contextTokens))
       return this.learn({ truncates: true, contextTokens: size });
-    // ...or it drops whole messages, which can leave far less.
+    // Or it drops whole messages, which can leave far less.
     const contextTokens = Math.max(size, USUAL_SMALL_CONTEXT);
     return estimate > contextTokens && read < fewestTokens(request) && this.learn({ truncates: true, contextTokens });
   }

@@ -121,7 +121,7 @@ export class Agent {
       attempt,
       model,
     );
-    if (!text) throw new ModelFailure("declined", "the model gave an empty summary");
+    if (!text) throw new ModelFailure("unusable", "the model gave an empty summary");
     return shorten(text, sizes.summary);
   }
 

@@ -126,6 +126,15 @@ describe("a provider's own error", () => {
     },
   );
 
+  test.each([
+    [400, { code: "tool_use_failed", failed_generation: 'A "small" context window is 2000 tokens' }, /HTTP 400/],
+    [403, { message: "Your input was flagged", metadata: { flagged_input: "my credit balance" } }, /for its content/],
+  ])("a %i is not judged by the words that it quotes", async (status, error, reason) => {
+    const { agent, think } = await agentWith(() => ({ status, body: { error }, headers: { "retry-after": "60" } }));
+    expect((await think()).reason).toMatch(reason);
+    expect((await agent.modelStatus())[0].contextTokens).toBeNull();
+  });
+
   test("one in the middle of a stream is read like any other", async () => {
     const { think } = await agentWith(
       (call) => call.comment() ?? of("credit").find(({ provider }) => provider === "openrouter"),
@@ -142,6 +151,15 @@ describe("a provider's own error", () => {
       1,
     ]);
   });
+});
+
+test.each([
+  ["an answer that ran out of length", { text: "", finish: "length" }],
+  ["a proxy's error page", { status: 502, message: "<div class=template>", headers: { "retry-after": "60" } }],
+])("%s is not blamed on the alert before it", async (_, first) => {
+  const { think, calls } = await agentWith(() => (calls.length === 1 ? first : "fine"));
+  const earlier = [{ seq: 1, entry: { kind: "report", text: "api is down", at: 0 } }];
+  expect(await think({ earlier })).toEqual({ type: "failure", reason: expect.any(String) });
 });
 
 test("comments keep a thinking model's connection alive, and silence does not", async () => {

@@ -51,7 +51,7 @@ export async function ask(model: Model, prompt: Prompt, attempt: Attempt, stallM
       correction = [{ role: "assistant", text: shorten(result.markup, MARKUP_CHARS) }, remark(NOT_A_CALL)];
     } else {
       const fix = "check that its server has a tool parser for this model";
-      throw new ModelFailure("declined", `${model.name} wrote its tool calls as text`, { fix });
+      throw new ModelFailure("unusable", `${model.name} wrote its tool calls as text`, { fix });
     }
   }
 }

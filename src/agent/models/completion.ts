@@ -111,6 +111,7 @@ function finished(model: Model, reader: ResponseReader, toolNames: string[], pre
   const cutOffBy = CUT_OFF_BY[finish.unified];
   if (!cutOffBy) return completion;
   // No text would pass for a choice to stay silent, and the note alone for an answer.
-  if (!text) throw new ModelFailure("declined", `${cutOffBy} left no answer`);
+  if (!text)
+    throw new ModelFailure(finish.unified === "length" ? "unusable" : "declined", `${cutOffBy} left no answer`);
   return { ...completion, text: `${text}\n\n(This was cut off by ${cutOffBy}.)` };
 }

@@ -11,8 +11,10 @@ export type FailureKind =
   | "broken"
   /** Something in the form of this request was refused. */
   | "rejected"
-  /** The request was understood, but what it says was refused, or the answer was of no use. */
+  /** The request was understood, but what it says was refused. */
   | "declined"
+  /** The model answered, but the answer was of no use. */
+  | "unusable"
   | "overflow"
   | "no-tools";
 
@@ -58,6 +60,9 @@ const TEMPLATE = /jinja|template|grammar|schema/i;
 /** Groq answers 400 when the model has garbled a tool call. */
 const BAD_CALL = /tool_use_failed/;
 
+/** Where an error quotes the prompt or the answer, whose words say nothing about the cause. */
+const QUOTED = /"(?:failed_generation|flagged_input|input)":\s*"(?:[^"\\]|\\.)*"?/g;
+
 const STATED_LIMITS = [
   /"n_ctx":\s*(\d+)/,
   /(\d+) maximum/,
@@ -77,7 +82,7 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   const proxy = causesOf(error).find((cause) => cause instanceof ProxyError);
   if (proxy) return new ModelFailure("passing", `the connection to ${name} failed: ${proxy.message}`);
   const answer = APICallError.isInstance(error) ? error : undefined;
-  const detail = (answer?.responseBody || describe(error)).slice(0, DETAIL_CHARS);
+  const detail = (answer?.responseBody || describe(error)).slice(0, DETAIL_CHARS).replace(QUOTED, "…");
   // An error in the middle of a stream has its status in its body, if anywhere.
   const status = answer?.statusCode ?? Number(/"code":"?([45]\d\d)\b/.exec(detail)?.[1] ?? 0);
   const retryAfterMs = Number(answer?.responseHeaders?.["retry-after"]) * 1000 || 0;
@@ -116,7 +121,8 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
       `the connection to ${name} failed`,
       /ECONNREFUSED/.test(detail) ? "check that it is running" : undefined,
     );
-  const mayPass = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !TEMPLATE.test(detail));
+  const isTemplate = status === 500 && TEMPLATE.test(detail);
+  const mayPass = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !isTemplate);
   return failure(mayPass ? "passing" : "rejected", `${name} answered with HTTP ${status}`);
 }
 

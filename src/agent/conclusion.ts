@@ -31,11 +31,21 @@ export function failure(view: TurnView, reason: string): Thought {
   return { type: "failure", reason, ...(earlier && { earlier }) };
 }
 
-/** What the model wrote beside its tool calls in this turn, less whatever it says again later. */
+/**
+ * What the model wrote beside its tool calls, less whatever it says again later. Words from before the person last spoke
+ * may be stale, and the model has been told that they were not sent.
+ */
 function earlierWords({ role, turn, current }: TurnView, final: string): string {
-  const own = current.filter(({ seq }) => role !== "person" || seq > turn);
+  const from = role === "person" ? Math.max(turn, current.findLast(({ entry }) => entry.kind === "user")?.seq ?? 0) : 0;
+  const own = current.filter(({ seq }) => seq > from);
   const texts = own.flatMap(({ entry }) => (entry.kind === "calls" ? [entry.text.trim()] : []));
   return paragraphs(
-    ...texts.filter((text, index) => ![...texts.slice(index + 1), final].some((later) => later.includes(text))),
+    ...texts.filter((text, index) => ![...texts.slice(index + 1), final].some((later) => repeats(later, text))),
   );
+}
+
+/** "Noted." does not repeat "No". */
+function repeats(later: string, text: string): boolean {
+  const at = later.indexOf(text);
+  return at >= 0 && !/\w/.test(later.charAt(at - 1) + later.charAt(at + text.length));
 }

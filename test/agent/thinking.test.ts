@@ -162,6 +162,21 @@ test.each([
   expect(await think({ earlier })).toEqual({ type: "failure", reason: expect.any(String) });
 });
 
+test.each([
+  ["are sent though the answer begins with the same letters", [], "No"],
+  ["are not sent once the person has steered the turn", [{ kind: "user", text: "no, Friday", at: 0 }], undefined],
+])("words beside a tool call %s", async (_, steering, earlier) => {
+  const { think } = await agentWith(() => "Noted.");
+  const entries = [
+    { kind: "user", text: "Is Monday free?", at: 0 },
+    { kind: "calls", text: "No", calls: [{ id: "1", name: "list_files", input: {} }] },
+    { kind: "result", of: 3, index: 0, output: "[Empty]", isError: false },
+    ...steering,
+  ];
+  const current = entries.map((entry, index) => ({ seq: index + 2, entry }));
+  expect(await think({ current })).toEqual({ type: "answer", text: "Noted.", earlier });
+});
+
 test("comments keep a thinking model's connection alive, and silence does not", async () => {
   async function respond(call) {
     if (call.said[0] !== "hello") return never;

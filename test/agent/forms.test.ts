@@ -135,6 +135,16 @@ describe("a tool's arguments", () => {
     expect(read(given)).rejects.toThrow(/^"\w+" is .* with job, maxCount, loud/),
   );
 
+  test.each([
+    [z.object({ task: z.object({ due: z.string().nullish() }).nullable() }), { task: { due: null } }],
+    [z.object({ value: z.any().optional() }), { value: null }],
+    [z.object({ due: z.string().nullable().meta({ id: "due" }).optional() }), { due: null }],
+    [z.looseObject({}), { input: { a: 1 } }],
+  ])("that are valid as they stand are not changed (%#)", async (input, given) => {
+    const tool = { ...offerOf("t", { description: "", input }), input };
+    expect((await readArguments(tool, given)).parsed).toEqual(given);
+  });
+
   test("remember with the wrong names keeps nothing and says so, and a stray name is reported", async () => {
     const { agent } = await agentWith(() => "fine");
     const use = async (input) =>

@@ -23,16 +23,12 @@ export async function readArguments(tool: Pick<OfferedTool, "schema" | "input">,
   const { default: json5 } = await import("json5");
   const schema = plainSchema(tool.schema);
   const names = Object.keys(propertiesOf(schema));
+  const takesAnyKey = names.length === 0 || Boolean(tool.schema.additionalProperties);
   try {
-    const given = loosen(
-      unwrap(loosen(input, { type: "object" }, json5.parse), names),
-      schema,
-      json5.parse,
-      tool.schema,
-    );
+    const object = loosen(input, { type: "object" }, json5.parse);
+    const given = loosen(takesAnyKey ? object : unwrap(object, names), schema, json5.parse, tool.schema);
     const keys = isRecord(given) ? Object.keys(given) : [];
-    const ignored =
-      names.length === 0 || tool.schema.additionalProperties ? [] : keys.filter((key) => !names.includes(key));
+    const ignored = takesAnyKey ? [] : keys.filter((key) => !names.includes(key));
     if (ignored.length > 0 && ignored.length === keys.length)
       throw new InputError(`"${ignored[0]}" is not a known key.`);
     return { given, parsed: parseInput(tool.input, given), ignored };
@@ -82,11 +78,15 @@ function loosen(value: unknown, schema: Schema, parseJson: ParseJson, original: 
     if (!Object.hasOwn(properties, name) || (name !== key && name in value)) return [[key, each]];
     const [plain, whole] = [record(properties[name]), record(propertiesOf(original)[name])];
     const isOptional = !(Array.isArray(schema.required) && schema.required.includes(name));
-    const isBlank =
-      each === null ? !JSON.stringify(whole).includes('"null"') : each === "" && !isFreeText(plain, whole);
+    const isBlank = each === null ? refusesNull(whole) : each === "" && !isFreeText(plain, whole);
     return isOptional && isBlank ? [] : [[name, loosen(each, plain, parseJson, whole)]];
   });
   return Object.fromEntries(entries);
+}
+
+/** In doubt a null stays, since to many tools it means "clear this". */
+function refusesNull({ type, nullable }: Schema): boolean {
+  return typeof type === "string" && type !== "null" && !nullable;
 }
 
 function isFreeText(plain: Schema, whole: Schema): boolean {

@@ -126,6 +126,11 @@ describe.concurrent("the built-in tools", () => {
     expect(loop).toContain("redirects more than 5 times");
   });
 
+  test("fetch_url may ask for the same page again", async () => {
+    const again = ["fetch_url", { url: `${site.url}/page` }];
+    expect(await use([again, again])).toEqual(Array(2).fill(expect.stringContaining("HTTP 200")));
+  });
+
   test("fetch_url reads deep nesting as plain text, counts no tags in scripts, and says when it cuts a page", async () => {
     const results = await use(Object.keys(HTML).map((path) => ["fetch_url", { url: site.url + path }]));
     expect(results.map((result) => result.replace(/^HTTP.*\s+/, ""))).toEqual([

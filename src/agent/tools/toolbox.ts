@@ -67,7 +67,8 @@ export class Toolbox {
     const tools = await this.offers(role);
     const tool = tools.find((offered) => offered.name === name);
     if (!tool) return refuse(`There is no tool named ${name} in this turn.`);
-    const readOnly = new Set(tools.filter((each) => each.readOnly).map((each) => each.name));
+    // fetch_url is kept from events because a URL can carry data out, but it changes nothing.
+    const readOnly = new Set(["fetch_url", ...tools.filter((each) => each.readOnly).map((each) => each.name)]);
     if (repeatsLastChange(call, made, readOnly)) return refuse(ALREADY_DONE);
     let read: Arguments;
     try {

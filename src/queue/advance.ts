@@ -1,10 +1,10 @@
-/** After every input: move the chat's work forward, and work out when it next needs attention. */
+/** Runs after every input: starts whatever the chat can do next, and works out when to look at it again. */
 import { actionableEvents, type Batch, nextBatch } from "./batching.ts";
 import { canSend, sendAt } from "./delivery.ts";
 import type { Draft } from "./draft.ts";
-import { nextChange, serveNotices } from "./events.ts";
+import { nextChange, sendEventsVerbatim } from "./events.ts";
 import { score } from "./priority.ts";
-import { tell } from "./replies.ts";
+import { postNotice } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import {
   awaitedApproval,
@@ -16,9 +16,9 @@ import {
   waitingEvents,
   waitingPeople,
 } from "./state.ts";
-import { forgetSystemWork, startTurn } from "./turns.ts";
+import { discardSystemProgress, startTurn } from "./turns.ts";
 
-/** Inngest allows a run 1,000 steps, so one that has served many turns hands over between two of them. */
+/** Inngest allows a run 1,000 steps. Past this many, the next turn gets a new run. */
 const HAND_OVER_AFTER_STEPS = 100;
 
 /** The due time of a chat that has open work but no timer, such as one that waits for a lane. */
@@ -26,13 +26,13 @@ export const NO_TIMER = Number.MAX_SAFE_INTEGER;
 
 export function advance(draft: Draft): void {
   const { state, rules, now } = draft;
-  serveNotices(draft);
-  if (state.suspended && actionableEvents(state).length === 0) forgetSystemWork(draft);
+  sendEventsVerbatim(draft);
+  if (state.suspended && actionableEvents(state).length === 0) discardSystemProgress(draft);
 
   if (awaitedApproval(state)) {
     state.run = state.lane = null;
   } else if (state.turn) {
-    tellToWait(draft);
+    sendWaitNotice(draft);
     continueTurn(draft, state.turn);
   } else {
     prepareTurn(draft, nextBatch(state, rules));
@@ -40,13 +40,13 @@ export function advance(draft: Draft): void {
   if (canSend(state, now)) draft.effects.push({ type: "deliver" });
 }
 
-function seekSlot({ state, fullLane }: Draft, name: ChatLane, rank: number): void {
+function requestSlot({ state, fullLane }: Draft, name: ChatLane, rank: number): void {
   if (state.lane?.status !== "running") state.lane = { name, status: fullLane === name ? "waiting" : "running", rank };
 }
 
-/** A turn needs a new run after a crash, and a slot as well after an approval. */
+/** Calls a new run for a turn that has none, as after a crash. After an approval it needs a lane slot again too. */
 function continueTurn(draft: Draft, turn: Turn): void {
-  seekSlot(
+  requestSlot(
     draft,
     turn.kind === "person" ? "main" : (turn.items[0]?.lane ?? "system"),
     Math.min(...turn.items.map(score)),
@@ -57,17 +57,17 @@ function continueTurn(draft: Draft, turn: Turn): void {
 function prepareTurn(draft: Draft, batch: Batch | undefined): void {
   const { state, rules, now } = draft;
   if (state.lane?.name !== batch?.lane) state.lane = null;
-  const early = rules.queue.speculate && batch?.lane === "main" && !batch.items[0]?.late;
-  const ready = batch !== undefined && (early || batch.readyAt <= now);
-  if (batch && (ready || state.lane)) seekSlot(draft, batch.lane, batch.rank);
-  // No run waits for a slot: it would tie up one of Inngest's workers, which the running turns need.
+  const speculative = rules.queue.speculate && batch?.lane === "main" && !batch.items[0]?.late;
+  const ready = batch !== undefined && (speculative || batch.readyAt <= now);
+  if (batch && (ready || state.lane)) requestSlot(draft, batch.lane, batch.rank);
+  // A chat that waits for a slot gets no run: that would tie up an Inngest worker, which the running turns need.
   if (!batch || state.lane?.status === "waiting") {
     state.run = null;
     return;
   }
   if (state.run?.status === "leased" && state.run.steps > HAND_OVER_AFTER_STEPS) state.run = null;
   if (state.run?.status === "leased" && ready) startTurn(draft, batch);
-  // The run is called while the window is still open, which hides the time that Inngest takes to start it.
+  // Call the run while the batching window is still open, so that Inngest's start-up time adds no delay.
   else callRun(draft, batch.items);
 }
 
@@ -84,12 +84,12 @@ function waitNoticeAt(state: ChatState, rules: Rules): number | undefined {
   return first && state.turn?.kind === "system" && !state.turn.toldToWait ? first.at + rules.waitNoticeMs : undefined;
 }
 
-function tellToWait(draft: Draft): void {
+function sendWaitNotice(draft: Draft): void {
   const { state, rules, now } = draft;
   const at = waitNoticeAt(state, rules);
   if (at === undefined || at > now || state.turn?.kind !== "system") return;
   state.turn.toldToWait = true;
-  tell(draft, "I am finishing something in the background. You are next.");
+  postNotice(draft, "I am finishing something in the background. You are next.");
 }
 
 /** When the sweeper should look at the chat; null if it has no open work. */

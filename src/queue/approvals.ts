@@ -1,14 +1,14 @@
-/** A tool call that needs a person's yes. While it waits, its turn keeps no run and no slot. */
+/** Tool calls that need a person's approval. While one waits, its turn gives up its run and its lane slot. */
 
 import { formatDuration } from "../util/text.ts";
 import { type Draft, journal, nextSeq } from "./draft.ts";
 import type { PersonMessage } from "./records.ts";
-import { isOnItsWay, remove, tell } from "./replies.ts";
+import { isBeingSent, postNotice, removeReply } from "./replies.ts";
 import { awaitedApproval, type ChatState, type Turn } from "./state.ts";
 import { recordResult } from "./steps.ts";
 
-/** A bare answer this soon after another may be a repeat of it, or someone else's, and meant for the earlier question. */
-const ECHO_MS = 10_000;
+/** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
+const AMBIGUOUS_ANSWER_MS = 10_000;
 
 /** `request` names the tool and its exact arguments. */
 export function askApproval(draft: Draft, turn: Turn, request: string): void {
@@ -21,12 +21,12 @@ export function askApproval(draft: Draft, turn: Turn, request: string): void {
     { label: "Deny", command: `/deny ${id}` },
   ];
   const how = `Answer /approve ${id} or /deny ${id} within ${formatDuration(approvalMs)}.`;
-  const question = tell(draft, `${request}\n\n${how}`, buttons);
+  const question = postNotice(draft, `${request}\n\n${how}`, buttons);
   call.approval = { status: "asked", id, question, until: draft.now + approvalMs };
   journal(draft, turn.items, "approval_asked", { reason: call.name });
 }
 
-/** `id` ties the answer to its own question. */
+/** `id` is the number in "/approve 12", if the person gave one. Returns the reply. */
 export function answerApproval(
   draft: Draft,
   message: PersonMessage,
@@ -42,8 +42,9 @@ export function answerApproval(
   }
   if (message.via === "inngest") return "Only a person in this chat can answer that.";
   const unsent = outbox.find(({ seq }) => seq === approval.question);
-  if (unsent && !isOnItsWay(draft, unsent)) return "The request has not reached you yet. Answer once you have read it.";
-  if (id === undefined && now - verdictAt < ECHO_MS)
+  if (unsent && !isBeingSent(draft, unsent))
+    return "The request has not reached you yet. Answer once you have read it.";
+  if (id === undefined && now - verdictAt < AMBIGUOUS_ANSWER_MS)
     return `That may have been meant for the last request. For this one, answer /approve ${approval.id} or /deny ${approval.id}.`;
 
   state.verdictAt = now;
@@ -61,10 +62,10 @@ export function expireApproval(draft: Draft): void {
   recordResult(draft, turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
 }
 
-/** However a request came to its end, a question that has not gone out by then is not sent. */
+/** If a request ended (it timed out, or was stopped) before its question was sent, do not send the question. */
 export function dropUnsentQuestion(draft: Draft, before: ChatState): void {
   const asked = awaitedApproval(before);
   if (!asked || asked.id === awaitedApproval(draft.state)?.id) return;
   const unsent = draft.state.outbox.find(({ seq }) => seq === asked.question);
-  if (unsent && !isOnItsWay(draft, unsent)) remove(draft, unsent);
+  if (unsent && !isBeingSent(draft, unsent)) removeReply(draft, unsent);
 }

@@ -24,29 +24,29 @@ function peopleBatch(state: ChatState, { queue }: Rules): Batch | undefined {
   const rushed = waiting.filter((item) => item.rush);
   const head = rushed[0] ?? waiting[0];
   if (!head) return undefined;
-  const leaders = rushed.length > 0 ? rushed : [head];
-  const items = waiting.filter((item) => leaders.some((leader) => leader === item || shareTurn(leader, item)));
+  const anchors = rushed.length > 0 ? rushed : [head];
+  const items = waiting.filter((item) => anchors.some((anchor) => anchor === item || shareTurn(anchor, item)));
   if (head.rush) return { lane: "main", items, rank: score(head), readyAt: 0 };
 
-  // A following turn waits for the whole chat to go quiet, a first one only for its own batch.
+  // Late messages wait until everyone in the chat has stopped writing. Others wait only for their own batch.
   const last = (head.late ? waiting : items).at(-1) ?? head;
   const quietMs = (items.at(-1) ?? head).quietMs;
   const latest = Math.max(head.at, state.lastTurnEndedAt) + Math.max(queue.maxBatchMs, head.late ? quietMs : 0);
   return { lane: "main", items, rank: score(head), readyAt: Math.min(last.at + quietMs, latest) };
 }
 
-function shareTurn(leader: PersonItem, other: PersonItem): boolean {
-  if (leader.album !== undefined && leader.album === other.album) return true;
-  if (leader.sharesWith === "nobody" || other.sharesWith === "nobody") return false;
-  return leader.sharesWith === "everyone" || leader.sender === other.sender;
+function shareTurn(anchor: PersonItem, other: PersonItem): boolean {
+  if (anchor.album !== undefined && anchor.album === other.album) return true;
+  if (anchor.sharesWith === "nobody" || other.sharesWith === "nobody") return false;
+  return anchor.sharesWith === "everyone" || anchor.sender === other.sender;
 }
 
-/** Events that are owed a system turn, most urgent first. */
+/** The waiting events that need a system turn, most urgent first. */
 export function actionableEvents(state: ChatState): EventItem[] {
   return byUrgency(waitingEvents(state).filter((item) => item.priority !== "P3" && !item.direct));
 }
 
-/** While one report is undelivered the next is not written, so a slow channel gets few, merged reports. */
+/** No new report is written while one is undelivered. So a slow channel gets a few merged reports, not many. */
 export function hasRoomForReport(state: ChatState): boolean {
   return !state.outbox.some((reply) => reply.background);
 }

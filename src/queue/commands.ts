@@ -1,4 +1,4 @@
-/** Commands are decided at admission, with no run and no model, so they work while a turn is stuck. */
+/** Chat commands. They are handled on arrival, with no run and no model, so they work even while a turn is stuck. */
 
 import { formatDuration, plural } from "../util/text.ts";
 import { answerApproval } from "./approvals.ts";
@@ -34,7 +34,7 @@ export function runCommand(draft: Draft, message: PersonMessage, directive: Dire
     case "/stop":
       return stop(draft, message) ? "Stopped." : "There is nothing to stop.";
     case "/new":
-      return startAfresh(draft, message);
+      return newConversation(draft, message);
     case "/status":
       return describeChat(draft);
     default:
@@ -74,10 +74,10 @@ function chooseModel({ state, rules: { models } }: Draft, wanted: string): strin
   ].join("\n");
 }
 
-function startAfresh(draft: Draft, message: PersonMessage): string {
+function newConversation(draft: Draft, message: PersonMessage): string {
   const { state } = draft;
   // Background work is not part of the conversation, so it carries on.
-  stop(draft, message, { spareSystemTurn: true });
+  stop(draft, message, { keepSystemTurn: true });
   state.contextAfter = state.seq;
   for (const item of state.inbox) if (item.kind === "person") delete item.transcribed;
   return "This is a new conversation.";

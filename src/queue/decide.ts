@@ -1,4 +1,4 @@
-/** The policy's one entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
+/** The queue's entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
 import { advance } from "./advance.ts";
 import { askApproval, dropUnsentQuestion, expireApproval } from "./approvals.ts";
@@ -15,18 +15,18 @@ import { recordResult, recordSpent, recordThought } from "./steps.ts";
 
 export function decide(before: ChatState, input: Input, context: DecisionContext): Decision {
   const draft: Draft = { ...context, state: copy(before), effects: [] };
-  // What a run or courier reports counts if nobody has taken over yet, however late it comes.
+  // Apply a run's or courier's report before the timeouts, so that a late one still counts if nobody has taken over.
   const isReport = "ticket" in input || input.type === "sent" || input.type === "unsent";
-  if (!isReport) passTime(draft);
+  if (!isReport) applyTimeouts(draft);
   if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
-  if (isReport || input.type === "restart" || input.type === "run-failed") passTime(draft);
+  if (isReport || input.type === "restart" || input.type === "run-failed") applyTimeouts(draft);
   dropUnsentQuestion(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }
 
-/** The state is plain JSON. For a chat with a full inbox, this takes a fraction of the time that `structuredClone` does. */
+/** A deep copy of plain JSON. With a full inbox, it is much faster than `structuredClone`. */
 function copy<T>(value: T): T {
   if (typeof value !== "object" || value === null) return value;
   if (Array.isArray(value)) return value.map(copy) as T;
@@ -35,7 +35,7 @@ function copy<T>(value: T): T {
   return copied;
 }
 
-function passTime(draft: Draft): void {
+function applyTimeouts(draft: Draft): void {
   expireLeases(draft);
   expireApproval(draft);
   expireReplies(draft);
@@ -59,13 +59,11 @@ function apply(draft: Draft, input: Input): void {
     case "run-failed":
       if (draft.state.run?.status === "leased" && draft.state.run.id === input.runId) draft.state.run.until = draft.now;
       return;
-    case "summary":
-      draft.effects.push({
-        type: "trim",
-        log: "summaries",
-        before: append(draft, "summaries", { text: input.text, through: input.through }),
-      });
+    case "summary": {
+      const before = append(draft, "summaries", { text: input.text, through: input.through });
+      draft.effects.push({ type: "trim", log: "summaries", before });
       return;
+    }
     case "redelivery":
       journal(draft, [input.message], "redelivered");
       return;
@@ -93,7 +91,7 @@ function apply(draft: Draft, input: Input): void {
   }
 }
 
-/** The generation check: nothing that a stale run says has any effect. */
+/** Ignores the input unless its run still holds the lease, in the current generation. */
 function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: Ticket }>, { type: "claim" }>): void {
   const { state, rules, now } = draft;
   const lease = leaseOf(state, input.ticket);

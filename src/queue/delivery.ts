@@ -1,15 +1,15 @@
-/** The outbox drains one chunk at a time, each under a short lease. */
+/** Sending the outbox, one chunk at a time. Whoever sends a chunk (the courier) holds a short lease meanwhile. */
 import { append, type Draft, settle } from "./draft.ts";
 import { supersede } from "./interruption.ts";
 import type { Input, SendFailure } from "./protocol.ts";
 import { replyId } from "./records.ts";
-import { abandon, isOnItsWay, remove } from "./replies.ts";
+import { abandon, isBeingSent, removeReply } from "./replies.ts";
 import type { ChatState, Reply } from "./state.ts";
 
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 
-/** When the next chunk may go, unless there is none or one is on its way. */
+/** When the next chunk may be sent. Undefined if the outbox is empty, or a chunk is being sent. */
 export function sendAt({ outbox: [head], courier, sendAfter }: ChatState): number | undefined {
   return head && !courier ? Math.max(sendAfter, head.retryAt ?? 0) : undefined;
 }
@@ -23,7 +23,7 @@ export function dispatch({ state, rules, now }: Draft, courier: string): void {
   if (head && canSend(state, now)) state.courier = { id: courier, seq: head.seq, until: now + rules.leaseMs };
 }
 
-/** Believed even from a courier whose lease ran out: the chunk is in the chat all the same. */
+/** Counts the chunk even if the courier's lease has run out, because the chunk did reach the chat. */
 export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<Input, { type: "sent" }>): void {
   const { state, now } = draft;
   if (state.courier?.id === courier) state.courier = null;
@@ -32,11 +32,11 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
   reply.sent += 1;
   reply.failures = 0;
   if (text === undefined) {
-    actOnOvertaking(draft, reply);
+    applyInterruption(draft, reply);
     return;
   }
-  remove(draft, reply);
-  // A task's reply has gone to the chat that it worked for, and is kept there.
+  removeReply(draft, reply);
+  // A task's reply is forwarded to the chat that the task works for, and is recorded there instead.
   const isTask = reply.items.some((item) => item.kind === "event" && item.lane);
   if (!isTask) append(draft, "history", { id: replyId(seq), role: reply.role, text, at: now });
   if (!isTask && reply.background)
@@ -47,7 +47,7 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
 export function recordUnsent(draft: Draft, courier: string, failure: SendFailure): void {
   const { state, now } = draft;
   if (state.courier?.id !== courier) return;
-  const reply = state.outbox.find((other) => isOnItsWay(draft, other));
+  const reply = state.outbox.find((other) => isBeingSent(draft, other));
   state.courier = null;
   if (!reply) return;
   if (failure.kind === "permanent") {
@@ -57,10 +57,10 @@ export function recordUnsent(draft: Draft, courier: string, failure: SendFailure
   if (failure.afterMs !== undefined) state.sendAfter = now + failure.afterMs;
   else reply.retryAt = now + Math.min(FIRST_RETRY_MS * 2 ** reply.failures, LONGEST_RETRY_MS);
   reply.failures += 1;
-  actOnOvertaking(draft, reply);
+  applyInterruption(draft, reply);
 }
 
-function actOnOvertaking(draft: Draft, reply: Reply): void {
+function applyInterruption(draft: Draft, reply: Reply): void {
   const { overtaken } = reply;
   delete reply.overtaken;
   if (overtaken?.how === "stopped") abandon(draft, reply, "stopped", "stopped while it was being sent");
@@ -73,7 +73,7 @@ export function expireReplies(draft: Draft): void {
     recordUnsent(draft, state.courier.id, { kind: "temporary", reason: "its sender went away", afterMs: 0 });
   }
   for (const reply of state.outbox) {
-    if (reply.at + rules.replyExpiryMs > now || isOnItsWay(draft, reply)) continue;
+    if (reply.at + rules.replyExpiryMs > now || isBeingSent(draft, reply)) continue;
     abandon(draft, reply, "expired", "the reply could not be delivered in time");
   }
 }

@@ -3,7 +3,7 @@ import type { Draft } from "./draft.ts";
 import { receiveEvent } from "./events.ts";
 import { bullets } from "./summary.ts";
 
-/** Noise alone is nothing to act on: its count waits for a digest that has something else to say. */
+/** Queues the digest as an event, if any were held in quiet hours. Auto-acked events alone do not make a digest. */
 export function flushDigest(draft: Draft, id: string): void {
   const { state, chatId, now } = draft;
   const { held, acked } = state;

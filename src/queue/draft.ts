@@ -1,8 +1,8 @@
-/** A decision in the making: a private copy of the state, and the effects gathered so far. */
+/** A draft is what `decide` works on: its own copy of the chat's state, and the effects gathered so far. */
 import type { Priority } from "./priority.ts";
 import type { Decision, DecisionContext } from "./protocol.ts";
 import type { Append, Fate, JournalDetail, LogName, Logs, Milestone } from "./records.ts";
-import type { Bump, Item } from "./state.ts";
+import type { BumpReason, Item } from "./state.ts";
 
 export interface Draft extends DecisionContext, Decision {}
 
@@ -48,7 +48,7 @@ export function journal(
   addEntries(draft, subjects, milestone, detail);
 }
 
-/** Gives messages their fate. The caller has taken them out of the state. */
+/** Writes each message's fate to the journal. The caller must take them out of the state. */
 export function settle(draft: Draft, subjects: readonly Subject[], fate: Fate, detail: JournalDetail = {}): void {
   addEntries(draft, subjects, fate, { ...detail, fate });
 }
@@ -64,8 +64,8 @@ export function putBack({ state }: Draft, items: readonly Item[]): void {
   state.inbox = [...state.inbox, ...items].sort((a, b) => a.seq - b.seq);
 }
 
-/** Voids the current run's ticket. The commit that carries this also aborts whatever the run is doing. */
-export function bump({ state }: Draft, why: Bump): void {
+/** Cuts off the current run: its ticket stops working, and the gateway aborts it once this is committed. */
+export function bumpGeneration({ state }: Draft, why: BumpReason): void {
   state.generation += 1;
   state.bump = why;
   state.run = null;

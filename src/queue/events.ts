@@ -1,4 +1,4 @@
-/** The life of an event outside a turn: arrival, aging, auto-ack, and delivery as a plain notice. */
+/** What happens to an event outside a turn: arrival, aging, auto-ack, and being sent verbatim. */
 
 import { preview } from "../util/text.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
@@ -58,7 +58,7 @@ export function enforceEventCap(draft: Draft): void {
   }
 }
 
-/** The next thing that time alone will do to a waiting event. */
+/** When a waiting event will be promoted or auto-acked, if it ever will. */
 export function nextChange(
   item: EventItem,
   { events }: Rules,
@@ -86,29 +86,29 @@ export function ageEvents(draft: Draft): void {
     }
   }
   settle(draft, take(draft, acked), "auto_acked");
-  // Noise that spilled over the cap goes the way of the noise that stayed.
+  // When waiting P3 events are auto-acked, so are the P3 events that were over the cap.
   if (acked.length > 0) {
     state.acked = merge(state.noise, state.acked);
     state.noise = null;
   }
 }
 
-/** Sends, with no model call, the events that asked for it and the one that fairness owes. */
-export function serveNotices(draft: Draft): void {
+/** Sends events with no model call: the direct ones, and one that has waited through `fairnessTurns` turns. */
+export function sendEventsVerbatim(draft: Draft): void {
   const { state, rules } = draft;
-  const owed = actionableEvents(state)[0];
-  if (!owed && state.turn?.kind !== "system") state.streak = 0;
+  const nextEvent = actionableEvents(state)[0];
+  if (!nextEvent && state.turn?.kind !== "system") state.streak = 0;
   if (!hasRoomForReport(state)) return;
 
   const items = byUrgency(waitingEvents(state).filter((item) => item.direct));
-  if (owed && !state.turn && state.streak >= rules.events.fairnessTurns && waitingPeople(state).length > 0) {
-    items.push(owed);
+  if (nextEvent && !state.turn && state.streak >= rules.events.fairnessTurns && waitingPeople(state).length > 0) {
+    items.push(nextEvent);
     state.streak = 0;
   }
-  // A person may take minutes over an approval, which an urgent event cannot wait for.
+  // An approval can take minutes, and P1 events cannot wait that long.
   if (awaitedApproval(state)) items.push(...actionableEvents(state).filter(({ priority }) => priority === "P1"));
-  // A summary normally rides with the events that outlasted it, but is never left behind by them.
-  if (items.length === 0 && (owed || !state.overflow)) return;
+  // If no event is left to carry the overflow summary, send the summary by itself.
+  if (items.length === 0 && (nextEvent || !state.overflow)) return;
   postVerbatim(draft, take(draft, items), state.overflow);
   state.overflow = null;
 }

@@ -1,94 +1,93 @@
 /** The ways in which a turn is ended early. */
 
 import { nextBatch } from "./batching.ts";
-import { append, bump, type Draft, journal, putBack, settle, take } from "./draft.ts";
+import { append, bumpGeneration, type Draft, journal, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
-import { abandon, isOnItsWay, withdraw } from "./replies.ts";
+import { abandon, isBeingSent, withdraw } from "./replies.ts";
 import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";
 import { merge } from "./summary.ts";
-import { closeTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
+import { clearTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
 
 const STOPPED = { kind: "remark", text: "The person stopped the request above. Do not carry it on." } as const;
 
+function hasMessageFrom(sender: string, items: readonly Item[]): boolean {
+  return items.some((item) => item.kind === "person" && item.sender === sender);
+}
+
 /**
- * Takes back the sender's running turn and unsent answers, so that one new turn covers them all.
- * An answer that has begun to arrive is finished: half of one would be worse than a stale one.
+ * Cancels the sender's running turn and unsent answers, and queues their messages again for one new turn.
+ * An answer that is partly sent is finished, because half an answer is worse than an outdated one.
  */
 export function supersede(draft: Draft, sender: string, by: string): boolean {
   const { state } = draft;
-  const isTheirs = (items: readonly Item[]): boolean =>
-    items.some((item) => item.kind === "person" && item.sender === sender);
-  const absorbed: Item[] = [];
+  const requeued: Item[] = [];
 
   for (const reply of state.outbox) {
-    if (reply.answer === undefined || reply.sent > 0 || !isTheirs(reply.items)) continue;
-    if (isOnItsWay(draft, reply)) {
+    if (reply.answer === undefined || reply.sent > 0 || !hasMessageFrom(sender, reply.items)) continue;
+    if (isBeingSent(draft, reply)) {
       reply.overtaken ??= { how: "superseded", sender, by };
     } else {
       withdraw(draft, reply);
-      absorbed.push(...reply.items);
+      requeued.push(...reply.items);
     }
   }
-  if (state.turn && isTheirs(state.turn.items)) {
-    absorbed.push(...state.turn.items);
+  if (state.turn && hasMessageFrom(sender, state.turn.items)) {
+    requeued.push(...state.turn.items);
     skipPending(draft, state.turn, "a newer message arrived");
-    closeTurn(draft);
-    bump(draft, "superseded");
+    clearTurn(draft);
+    bumpGeneration(draft, "superseded");
   }
-  if (absorbed.length === 0) return false;
+  if (requeued.length === 0) return false;
 
-  for (const item of absorbed) {
+  for (const item of requeued) {
     if (item.kind === "person") Object.assign(item, { rush: true, superseded: (item.superseded ?? 0) + 1 });
   }
-  putBack(draft, absorbed);
-  journal(draft, absorbed, "superseded", { by });
+  putBack(draft, requeued);
+  journal(draft, requeued, "superseded", { by });
   return true;
 }
 
-/** Undoes a speculative turn whose window is still open, so that the message joins its batch as if it had not started. */
+/** Undoes a turn that `speculate` started early, if its window is still open, so that the message joins its batch. */
 export function reopenWindow(draft: Draft, { id: by, sender, via }: PersonMessage): void {
   const { state, now } = draft;
   const { turn } = state;
   if (turn?.kind !== "person" || turn.windowEnd <= now || turn.steps > 0 || via || turn.items[0]?.sender !== sender)
     return;
   state.turn = null;
-  bump(draft, "superseded");
+  bumpGeneration(draft, "superseded");
   journal(draft, turn.items, "superseded", { by, reason: "it had started early" });
   putBack(draft, turn.items);
 }
 
-/** Suspends a system turn. Its events wait again, and the next system turn starts from its notes. */
+/** Suspends a system turn. Its events go back to the inbox, and the next system turn continues from its work log. */
 export function preempt(draft: Draft, by: string): void {
   const { state } = draft;
   const { turn } = state;
   if (turn?.kind !== "system") return;
   state.suspended = { steps: turn.steps, pending: turn.pending };
-  // A question that the person talked past is asked again when the turn resumes.
+  // The person wrote something else instead of approving or denying, so ask again when the turn resumes.
   if (awaitedApproval(state)) delete turn.pending[0]?.approval;
   state.overflow = merge(turn.overflow, state.overflow);
   state.noise = merge(turn.noise, state.noise);
   state.turn = null;
-  bump(draft, "preempted");
+  bumpGeneration(draft, "preempted");
   journal(draft, turn.items, "preempted", { by });
   putBack(draft, turn.items);
   enforceEventCap(draft);
 }
 
-/** Ends the turn, whoever's it is, and clears what the sender has waiting. Says whether there was anything to end. */
-export function stop(draft: Draft, { id: by, sender }: PersonMessage, { spareSystemTurn = false } = {}): boolean {
+/** Stops the turn, whoever started it, and the sender's waiting messages and answers. False if there were none. */
+export function stop(draft: Draft, { id: by, sender }: PersonMessage, { keepSystemTurn = false } = {}): boolean {
   const { state } = draft;
-  const turn = spareSystemTurn && state.turn?.kind === "system" ? null : state.turn;
+  const turn = keepSystemTurn && state.turn?.kind === "system" ? null : state.turn;
   const waiting = waitingPeople(state).filter((item) => item.sender === sender);
-  const answers = state.outbox.filter(
-    ({ answer, items }) =>
-      answer !== undefined && items.some((item) => item.kind === "person" && item.sender === sender),
-  );
+  const answers = state.outbox.filter(({ answer, items }) => answer !== undefined && hasMessageFrom(sender, items));
   const modelSawIt = turn?.kind === "person" || answers.length > 0 || waiting.some((item) => item.transcribed);
 
   settle(draft, take(draft, waiting), "stopped", { by });
   for (const reply of answers) {
-    if (isOnItsWay(draft, reply)) reply.overtaken = { how: "stopped" };
+    if (isBeingSent(draft, reply)) reply.overtaken = { how: "stopped" };
     else abandon(draft, reply, "stopped", "stopped before it was sent");
   }
   if (turn) stopTurn(draft, turn, { by });
@@ -104,7 +103,7 @@ function stopTurn(draft: Draft, turn: Turn, detail: JournalDetail): void {
     endTurn(draft, turn);
     settle(draft, turn.items, "stopped", detail);
   }
-  bump(draft, "stopped");
+  bumpGeneration(draft, "stopped");
 }
 
 export function cancel(draft: Draft, runId: string | undefined): void {
@@ -113,9 +112,9 @@ export function cancel(draft: Draft, runId: string | undefined): void {
   if (runId !== undefined && (run?.status !== "leased" || run.id !== runId)) return;
   const reason = runId === undefined ? "it was cancelled" : "its run was cancelled in Inngest";
   if (turn) stopTurn(draft, turn, { reason });
-  else if (run) bump(draft, "stopped");
+  else if (run) bumpGeneration(draft, "stopped");
   if (turn?.kind === "person") append(draft, "transcript", STOPPED);
-  // A run that was still waiting out the window was there for the next batch.
+  // A run with no turn was waiting for the next batch, so cancelling that run stops that batch.
   const rest: Item[] =
     runId === undefined ? [...state.inbox] : turn ? [] : (nextBatch(state, draft.rules)?.items ?? []);
   settle(draft, take(draft, rest), "stopped", { reason });

@@ -2,13 +2,13 @@
 
 import { formatDuration } from "../util/text.ts";
 import { nextBatch } from "./batching.ts";
-import { bump, type Draft, journal } from "./draft.ts";
+import { bumpGeneration, type Draft, journal } from "./draft.ts";
 import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
-import { awaitedApproval, type Bump, type ChatState, type Run } from "./state.ts";
-import { fail, timeAllowed } from "./turns.ts";
+import { awaitedApproval, type BumpReason, type ChatState, type Run } from "./state.ts";
+import { failTurn, timeAllowed } from "./turns.ts";
 
-/** A turn that has taken down its process this often is not tried again. */
+/** A turn whose run has died this many times fails, in case the turn itself is what kills the process. */
 const MAX_CRASHES = 5;
 
 export function leaseOf(state: ChatState, ticket: Ticket): Extract<Run, { status: "leased" }> | undefined {
@@ -18,7 +18,7 @@ export function leaseOf(state: ChatState, ticket: Ticket): Extract<Run, { status
 
 export function claim(draft: Draft, ticket: Ticket): void {
   const { state, rules, now } = draft;
-  // An older event's run would soon be cancelled by the newer event, so it must not take the chat.
+  // Refuse a run from an older generation: Inngest is about to cancel it in favour of the newer one.
   if (state.run?.status !== "called" || state.generation !== ticket.generation) return;
   state.run = { status: "leased", id: ticket.runId, until: now + rules.leaseMs, steps: 0 };
   if (!state.turn) return;
@@ -26,9 +26,9 @@ export function claim(draft: Draft, ticket: Ticket): void {
   journal(draft, state.turn.items, "resumed", { turn: state.turn.id, runId: ticket.runId });
 }
 
-/** Hands the chat over at shutdown. The next sweep, in any process, calls a new run. */
+/** Gives up the chat at shutdown. The next sweep, in any process, calls a new run. */
 export function release(draft: Draft): void {
-  bump(draft, "released");
+  bumpGeneration(draft, "released");
   draft.state.run = { status: "called", until: draft.now + 1 };
 }
 
@@ -37,11 +37,11 @@ export function expireLeases(draft: Draft): void {
   const { run, turn } = state;
   if (run?.status !== "leased") return;
   if (run.until <= now) {
-    bump(draft, "lease-expired");
-    if (turn && ++turn.crashes >= MAX_CRASHES) fail(draft, turn, `it was cut off ${MAX_CRASHES} times`);
+    bumpGeneration(draft, "lease-expired");
+    if (turn && ++turn.crashes >= MAX_CRASHES) failTurn(draft, turn, `it was cut off ${MAX_CRASHES} times`);
   } else if (turn && turn.deadline <= now) {
-    bump(draft, "timed-out");
-    fail(draft, turn, `it took longer than ${formatDuration(timeAllowed(rules, turn.items))}`);
+    bumpGeneration(draft, "timed-out");
+    failTurn(draft, turn, `it took longer than ${formatDuration(timeAllowed(rules, turn.items))}`);
   }
 }
 
@@ -49,7 +49,7 @@ export type Instruction =
   | { do: "wait"; until: number }
   | { do: "think"; step: number }
   | { do: "tool"; step: number; name: string }
-  | { do: "leave"; because: Bump | "finished" | "awaiting-approval" | "lane-full" | "another-run" };
+  | { do: "leave"; because: BumpReason | "finished" | "awaiting-approval" | "lane-full" | "another-run" };
 
 export function instructionFor(state: ChatState, ticket: Ticket, rules: Rules): Instruction {
   const lease = leaseOf(state, ticket);

@@ -7,13 +7,13 @@ import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import { preempt, reopenWindow, supersede } from "./interruption.ts";
 import type { Input } from "./protocol.ts";
 import { type PersonMessage, replyId } from "./records.ts";
-import { tell } from "./replies.ts";
+import { postNotice } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
 import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
-import { reachBoundary } from "./steps.ts";
+import { finishStep } from "./steps.ts";
 import { summarize } from "./summary.ts";
 
-/** The parts of an album arrive as separate messages, this close together, whatever the batching window. */
+/** An album arrives as separate messages. Wait at least this long for the next one, whatever the batching window. */
 const ALBUM_QUIET_MS = 700;
 
 export function receiveMessage(draft: Draft, input: Extract<Input, { type: "message" }>): void {
@@ -27,7 +27,7 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
   // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
   const reply = input.reply ?? (message.via === "replay" ? undefined : runCommand(draft, message, directive));
   if (reply !== undefined) {
-    settle(draft, [message], "handled", { reply: replyId(tell(draft, reply)) });
+    settle(draft, [message], "handled", { reply: replyId(postNotice(draft, reply)) });
     return;
   }
 
@@ -52,8 +52,8 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     state.turn.items.some(({ album }) => album === item.album);
   if ((mode === "interrupt" || completesAlbum) && supersede(draft, message.sender, message.id)) item.rush = true;
   if (item.steer !== undefined && item.steer !== "missed" && state.turn && awaitedApproval(state))
-    reachBoundary(draft, state.turn);
-  // Options inside a message are its sender's own: they cost nobody else a message that the chat's would have kept.
+    finishStep(draft, state.turn);
+  // A `/queue cap:1` inside a message applies only to its sender: it must not drop other people's messages.
   if (inline) enforceCap(draft, item, options, message.sender);
   enforceCap(draft, item, {
     cap: Math.max(chatOptions.cap, options.cap),
@@ -65,7 +65,7 @@ function shownText({ text, attachments = [] }: PersonMessage): string {
   return [...attachments.map(({ name }) => `[${name}]`), text].join(" ").trimEnd() || text;
 }
 
-/** Only the sender's latest open message counts: in "red", "no, blue", "red", the last one is the intent. */
+/** Compares with the sender's latest open message only: in "red", "no, blue", "red", the last is no duplicate. */
 function repeatedItem(
   { state, rules, now }: Draft,
   message: PersonMessage,
@@ -114,7 +114,7 @@ function enqueue(
   const canSteer = running?.items.some((other) => other.sender === sender);
   if (mode === "steer-backlog" && canSteer) item.steer = "also";
   if (mode === "steer" && late) item.steer = canSteer ? "instead" : "missed";
-  // It takes along those that missed the last turn, or the model would read them after it, as if they were newer.
+  // Steer the sender's earlier `missed` messages too. Otherwise the model would read them after this newer one.
   for (const other of waitingPeople(state)) {
     if (item.steer === "instead" && other.steer === "missed" && other.sender === sender) other.steer = "instead";
   }
@@ -123,7 +123,7 @@ function enqueue(
   return item;
 }
 
-/** Counts one sender's waiting messages, or everyone's. */
+/** Drops or summarizes the waiting messages over the cap. With `sender`, it counts only that person's. */
 function enforceCap(
   draft: Draft,
   newest: PersonItem,

@@ -2,7 +2,7 @@ export const PRIORITIES = ["P0", "P1", "P2", "P3"] as const;
 export type Priority = (typeof PRIORITIES)[number];
 export type EventPriority = Exclude<Priority, "P0">;
 
-export interface PriorityRule {
+interface PriorityRule {
   /** An event type, in which `*` stands for any run of characters. */
   match: string;
   priority: EventPriority;
@@ -15,7 +15,7 @@ const DEFAULT_RULES: readonly PriorityRule[] = [
   { match: "media.processed", priority: "P3" },
 ];
 
-/** The user's rules outrank what the sender asked for, which outranks the defaults. */
+/** An event's priority: from the user's rules, else what the sender asked for, else the default rules, else P2. */
 export function classify(
   type: string,
   asked: EventPriority | undefined,

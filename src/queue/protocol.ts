@@ -1,4 +1,4 @@
-/** What the policy is told, and what it asks for in return. */
+/** The inputs that `decide` takes, and the effects that it returns. */
 import type {
   Append,
   EventMessage,
@@ -15,30 +15,30 @@ import type {
 import type { Rules } from "./rules.ts";
 import type { ChatLane, ChatState, Item, Summary } from "./state.ts";
 
-/** A run's right to write. It is void once the chat's generation has moved on. */
+/** A run sends this with each input. It stops working once the chat's generation is raised. */
 export interface Ticket {
   chatId: string;
   generation: number;
   runId: string;
 }
 
-/** What one model call came to. */
+/** The result of one model call. */
 export type Thought = (
   | {
       type: "answer";
       text: string;
       /** What the model wrote beside its tool calls in this turn, which the person has yet to see. */
       earlier?: string;
-      /** From the gateway to the person. The model is not shown it. */
+      /** A line that the gateway adds for the person. The model does not see it. */
       footnote?: string;
       original?: Original;
     }
-  /** The turn's first calls bring the `preamble` that its later prompts will share. */
+  /** The turn's first tool calls come with the `preamble`, which is saved for the turn's later prompts. */
   | { type: "calls"; text: string; calls: ToolCall[]; original?: Original; preamble?: Preamble }
   | { type: "silence" }
   | { type: "failure"; reason: string; earlier?: string }
 ) & {
-  /** Transcript entries that the model refused, and answered without. */
+  /** Transcript entries that made the model refuse. It was asked again without them. */
   refused?: number[];
 };
 
@@ -59,28 +59,29 @@ export type Input =
   /** `repeated`: the same source sent the same content a moment ago. `quiet`: it is quiet hours. */
   | { type: "event"; message: EventMessage; repeated?: boolean; quiet?: boolean }
   | { type: "digest"; id: string }
-  /** Stops the turn on the operator's word; with `runId`, only if that run has the chat. */
+  /** The operator stops the turn. With `runId`, only if that run holds the chat's lease. */
   | { type: "cancel"; runId?: string }
   | { type: "run-failed"; runId: string }
   | { type: "summary"; text: string; through: number; spent: Spent[] }
   | { type: "redelivery"; message: Message }
-  /** A run has started for `message`, and takes the chat if it is still wanted. */
+  /** A run has started for `message`. It gets the lease if the chat is still waiting for a run. */
   | { type: "claim"; ticket: Ticket; eventId: string; message: Message }
   | { type: "renew"; ticket: Ticket }
   | { type: "release"; ticket: Ticket }
-  /** `step` makes these safe to repeat: it must be the run's count of recorded steps. */
+  /** An input with a `step` is ignored unless that is the run's count of recorded steps, so a repeat is harmless. */
   | { type: "thought"; ticket: Ticket; step: number; thought: Thought; spent?: Spent[] }
-  /** Tokens of a call that was cut off, which count although nothing else of it does. */
+  /** A model call was cut off. Its output is thrown away, but its tokens still count. */
   | { type: "spent"; spent: Spent[] }
   | { type: "approval-request"; ticket: Ticket; step: number; request: string }
   | { type: "tool-start"; ticket: Ticket; step: number }
   /** `change` describes the call, if it changed something. */
   | { type: "tool-result"; ticket: Ticket; step: number; result: ToolResult; change?: string }
+  /** A courier asks for the lease on sending the next chunk. */
   | { type: "dispatch"; courier: string }
   /** `text` is the whole reply, given with its last chunk. */
   | { type: "sent"; courier: string; seq: number; chunk: number; text?: string }
   | { type: "unsent"; courier: string; failure: SendFailure }
-  /** The only process that could hold a lease has started afresh. */
+  /** The store's only process has restarted, so every lease has lost its holder. */
   | { type: "restart" }
   | { type: "tick" };
 
@@ -90,13 +91,12 @@ export type Write =
   | { type: "journal"; entry: JournalEntry; trace?: string }
   | ({ type: "append" } & Append)
   | { type: "trim"; log: LogName; before: number }
-  /** These two need whole texts, which the gateway looks up. */
+  /** These two need messages' whole texts, which the state lacks. The gateway looks them up and writes the entry. */
   | { type: "transcribe"; seq: number; messageId: string }
   | { type: "verbatim"; seq: number; messageIds: string[]; overflow: Summary | null };
 
-/** Done after the commit. Losing one costs only time, since the sweeper asks again. */
-export type Action =
-  { type: "call-run"; messageId: string } | { type: "deliver" } | { type: "undelivered"; reason: string };
+/** Done after the commit. If a crash loses a run's call or a delivery, the sweeper asks for it again. */
+type Action = { type: "call-run"; messageId: string } | { type: "deliver" } | { type: "undelivered"; reason: string };
 
 export type Effect = Write | Action;
 

@@ -2,7 +2,7 @@
 import type { EventPriority, Priority } from "./priority.ts";
 
 interface Accepted {
-  /** Derived from the chat and the platform's own id, so a redelivery has the id of its original. */
+  /** Derived from the chat and the platform's own id, so a redelivered message gets the same id again. */
   id: string;
   chatId: string;
   text: string;
@@ -57,7 +57,7 @@ export interface EventMessage extends Accepted {
   type: string;
   source: string;
   deliver: "agent" | "direct";
-  /** Its text is a prompt to carry out, in a task's chat. */
+  /** Set in a task's chat, where the event's text is the prompt to carry out. */
   task?: Task;
   /** Set on a task's report: whether the text is the agent's own. */
   authored?: boolean;
@@ -149,7 +149,7 @@ export interface ToolResult {
   attachments?: Attachment[];
 }
 
-/** A model's message as it came, with its reasoning and signatures. It is given back to that model, and to no other. */
+/** A model's message as the provider sent it, with reasoning and signatures. Only the same model gets it back. */
 export interface Original {
   model: string;
   /** A hash of the request that it answered. */
@@ -159,10 +159,10 @@ export interface Original {
   fields?: Record<string, unknown>;
 }
 
-/** What opens each prompt of a turn. Providers cache it, and some refuse a model's own reasoning if it has changed. */
+/** The fixed start of a turn's prompts. Providers cache it, and some reject earlier reasoning if it has changed. */
 export interface Preamble {
   system: { stable: string; notes: string };
-  /** Stands in for the conversation up to the transcript entry `after`. */
+  /** Replaces the conversation up to the transcript entry `after`. */
   summary?: string;
   after: number;
 }
@@ -175,11 +175,11 @@ export type TranscriptEntry =
   | { kind: "calls"; text: string; calls: ToolCall[]; original?: Original }
   | ({ kind: "result"; of: number; index: number } & ToolResult)
   | { kind: "answer"; text: string; original?: Original }
-  /** The model is no longer shown the entry `of`: an answer that never reached the chat, or a text that it refuses. */
+  /** Hides the entry `of` from the model: an answer that never reached the chat, or a text that makes it refuse. */
   | { kind: "retraction"; of: number }
   /** What background work told the chat: in the agent's words, or `verbatim` in the event's own. */
   | { kind: "report"; text: string; at: number; verbatim: boolean }
-  /** A word from the gateway to the model, such as that a request was stopped. */
+  /** Something that the gateway tells the model, such as that a request was stopped. */
   | { kind: "remark"; text: string };
 
 /** A reply's id in the history, from its entry in the outbox. */
@@ -194,7 +194,7 @@ export interface HistoryEntry {
   at: number;
 }
 
-/** The stored name of a system turn's log. It has nothing to do with the agent's notes. */
+/** The work log holds a system turn's tool calls. Despite its stored name, it is not the agent's notes. */
 export const WORK_LOG = "notes";
 
 /** A chat's append-only logs. Their entries share one sequence, counted in the chat's state. */
@@ -207,9 +207,9 @@ export interface Logs {
   [WORK_LOG]: TranscriptEntry;
   /** The texts of the replies that wait in the outbox. */
   outbox: { text: string; buttons?: Button[] };
-  /** Each stands in for the transcript up to the entry `through`. */
+  /** Each summary replaces the transcript up to the entry `through`. */
   summaries: { text: string; through: number };
-  /** That of the running turn, from its first tool call on. */
+  /** The running turn's preamble, saved at its first tool call. */
   preambles: Preamble & { turn: number };
 }
 export type LogName = keyof Logs;

@@ -1,4 +1,4 @@
-/** A chat's state. It holds ids and short previews, never whole texts, so its size has a bound. */
+/** A chat's stored state. It holds ids and short previews, never whole texts, so it stays small. */
 import type { EventPriority } from "./priority.ts";
 import type { Fate, Usage } from "./records.ts";
 import type { QueueOptions } from "./rules.ts";
@@ -17,49 +17,54 @@ export interface PersonItem extends OpenItem {
   sender: string;
   fingerprint: string;
   album?: string;
-  /** Whose waiting messages may share its turn. */
+  /** Whose waiting messages may be answered in the same turn as this one. */
   sharesWith: "sender" | "everyone" | "nobody";
-  /** The quiet that must follow it before its turn starts. */
+  /** Its turn starts once no further message has arrived for this long. */
   quietMs: number;
-  /** It arrived during a person's turn, or behind one that did. */
+  /** It arrived while a person's turn was running, or while another late message was waiting. */
   late: boolean;
-  /** It wants to join the running turn: `instead` of a turn of its own, or `also`. Or it came too late, and `missed` it. */
+  /**
+   * Set in the steer modes, where a message joins the running turn between two steps.
+   * `instead`: it joins, and gets no turn of its own. `also`: it joins, and gets its own turn afterwards too.
+   * `missed`: it could not join (the turn ended first, or was someone else's), so it waits for a turn.
+   */
   steer?: "instead" | "also" | "missed";
-  /** It superseded a turn, or was part of that turn: it goes next, with no window. */
+  /** It superseded a turn, or belonged to that turn. It goes first, and skips the batching window and the cap. */
   rush?: boolean;
   /** How many of its turns were superseded. */
   superseded?: number;
-  /** Its entry in the transcript, once it has one. */
+  /** The `seq` of its transcript entry, once it has one. */
   transcribed?: number;
 }
 
 export interface EventItem extends OpenItem {
   kind: "event";
   priority: EventPriority;
+  /** Send its text to the chat as it is, with no model call. */
   direct: boolean;
   promoted?: boolean;
-  /** Set on a task. */
+  /** Set on a task: `subagent` if the agent delegated it, else `cron`. */
   lane?: "cron" | "subagent";
   authored?: boolean;
 }
 
-/** A message that has no fate yet. Each is in exactly one place: the inbox, the turn or a reply. */
+/** An open message: one that has no fate yet. It is in exactly one place: the inbox, the turn or a reply. */
 export type Item = PersonItem | EventItem;
 
-/** Stands in for messages that will not be shown one by one: how many, and the last few. */
+/** Messages that will not be shown one by one: how many there were, and previews of the last few. */
 export interface Summary {
   count: number;
   lines: string[];
 }
 
 export interface PendingCall {
-  /** The transcript entry that holds the call, and the call's place in it. */
+  /** `of` is the `seq` of the log entry that lists the model's calls; `index` is this call's place in that list. */
   of: number;
   index: number;
   name: string;
-  /** Recorded before the tool runs. If it is still pending later, its outcome is unknown. */
+  /** Saved just before the tool runs. If the run then dies, nobody knows whether the call took effect. */
   started: boolean;
-  /** `question` is the reply that asks. */
+  /** `id` is the number in "/approve 12". `question` is the `seq` of the reply that asks. */
   approval?: { status: "asked"; id: number; question: number; until: number } | { status: "granted" };
 }
 
@@ -79,10 +84,10 @@ interface TurnBase extends Progress {
   crashes: number;
 }
 
-export interface PersonTurn extends TurnBase {
+interface PersonTurn extends TurnBase {
   kind: "person";
   items: PersonItem[];
-  /** When its batching window closes. A speculative turn starts before that, and holds its output until then. */
+  /** When its batching window closes. With `speculate`, a turn starts earlier and holds its output until then. */
   windowEnd: number;
 }
 
@@ -97,7 +102,7 @@ export interface SystemTurn extends TurnBase {
 
 export type Turn = PersonTurn | SystemTurn;
 
-/** The Inngest run that works for the chat: asked for, or holding the lease. */
+/** The chat's Inngest run. `called`: requested, but not started yet. `leased`: it owns the chat `until` then. */
 export type Run = { status: "called"; until: number } | { status: "leased"; until: number; id: string; steps: number };
 
 export const CHAT_LANES = ["main", "system", "cron", "subagent"] as const;
@@ -110,56 +115,59 @@ export interface LanePlace {
 }
 
 export interface Reply {
-  /** Its text's entry in the outbox log. */
+  /** The `seq` of its text in the outbox log. */
   seq: number;
   at: number;
   role: "assistant" | "notice";
-  /** Background replies give way to those that a person waits for, even between two of their chunks. */
+  /** Nobody is waiting for it, so other replies are sent first, even between two of its chunks. */
   background: boolean;
   /** The messages that get `fate` once it is delivered. */
   items: Item[];
   fate: Fate;
   reason?: string;
-  /** Its entry in the transcript, if it is a turn's answer. */
+  /** The `seq` of its transcript entry, if it answers a person's turn. */
   answer?: number;
   /** Chunks delivered so far. */
   sent: number;
   failures: number;
-  /** Our own back-off, which holds up no reply that goes ahead of this one. */
+  /** When to retry after a failed send. Unlike `sendAfter`, it does not delay a reply that is put ahead of it. */
   retryAt?: number;
-  /** What happened while a chunk was on its way, to be acted on when that send ends. */
+  /** A stop or a newer message arrived while a chunk was being sent. It takes effect when that send ends. */
   overtaken?: { how: "stopped" } | { how: "superseded"; sender: string; by: string };
 }
 
-/** Why the generation last moved on. */
-export type Bump = "superseded" | "preempted" | "stopped" | "timed-out" | "lease-expired" | "released";
+/** Why the chat's generation was last raised. */
+export type BumpReason = "superseded" | "preempted" | "stopped" | "timed-out" | "lease-expired" | "released";
 
 export interface ChatState {
   seq: number;
+  /** Raised to cut off the current run: the chat ignores a run whose ticket has an older number. */
   generation: number;
-  bump: Bump | null;
+  /** Why `generation` was last raised. The run that was cut off gives this as its reason for leaving. */
+  bump: BumpReason | null;
   /** Waiting messages, in order of arrival. */
   inbox: Item[];
   run: Run | null;
   lane: LanePlace | null;
   turn: Turn | null;
+  /** The progress of a pre-empted system turn. The next system turn continues from it. */
   suspended: Progress | null;
   lastTurnEndedAt: number;
   outbox: Reply[];
-  /** The lease on sending one chunk. */
+  /** Who is sending a chunk of the reply `seq` right now. Nobody else may send until it reports or `until` passes. */
   courier: { id: string; seq: number; until: number } | null;
-  /** The end of a wait that the platform asked for. */
+  /** Send nothing before this time: the platform asked us to wait. */
   sendAfter: number;
   /** When a request for approval was last answered. */
   verdictAt?: number;
-  /** People's turns since a waiting P1 or P2 event was last served. */
+  /** How many people's turns in a row have run while a P1 or P2 event waited. At `fairnessTurns`, one is sent. */
   streak: number;
-  /** People's messages past the cap, for the next prompt. */
+  /** People's messages that were over the cap. The next person's turn tells the model about them. */
   dropped: Summary | null;
-  /** Events past the cap, and P3 events, for the next system turn. */
+  /** For the next system turn: `overflow` is events that were over the cap, `noise` is P3 events. */
   overflow: Summary | null;
   noise: Summary | null;
-  /** For the digest: events held in quiet hours, and auto-acked ones. */
+  /** For the digest: `held` is events that came in quiet hours, `acked` is P3 events that timed out unread. */
   held: Summary | null;
   acked: Summary | null;
   /** Set by `/queue`. */
@@ -211,15 +219,13 @@ export function openItems(state: ChatState): Item[] {
   return [...state.outbox.flatMap((reply) => reply.items), ...(state.turn?.items ?? []), ...state.inbox];
 }
 
-/** How many supersessions in a row the chat has had without an answer. */
+/** How many times in a row the chat's turn has been superseded without an answer. */
 export function supersessions(state: ChatState): number {
   return Math.max(0, ...openItems(state).map((item) => (item.kind === "person" && item.superseded) || 0));
 }
 
-export function awaitedApproval({
-  turn,
-}: ChatState): Extract<PendingCall["approval"], { status: "asked" }> | undefined {
-  const approval = turn?.pending[0]?.approval;
+export function awaitedApproval(state: ChatState): Extract<PendingCall["approval"], { status: "asked" }> | undefined {
+  const approval = state.turn?.pending[0]?.approval;
   return approval?.status === "asked" ? approval : undefined;
 }
 

@@ -4,31 +4,31 @@ import type { Spent, Thought } from "./protocol.ts";
 import { addUsage, type ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
 import { summarize } from "./summary.ts";
-import { answer, endWithoutReport, fail, logOf, skipPending, transcribe } from "./turns.ts";
+import { endWithAnswer, endWithoutReport, failTurn, logOf, skipPending, transcribe } from "./turns.ts";
 
 export function recordThought(draft: Draft, turn: Turn, thought: Thought): void {
   for (const of of thought.refused ?? []) append(draft, "transcript", { kind: "retraction", of });
   switch (thought.type) {
     case "answer":
-      answer(draft, turn, thought);
+      endWithAnswer(draft, turn, thought);
       return;
     case "silence":
       if (turn.kind === "system") endWithoutReport(draft, turn, "silent", "the agent had nothing to say");
-      else fail(draft, turn, "the model gave an empty answer");
+      else failTurn(draft, turn, "the model gave an empty answer");
       return;
     case "failure":
-      fail(draft, turn, thought.reason, thought.earlier);
+      failTurn(draft, turn, thought.reason, thought.earlier);
       return;
     case "calls": {
       const { text, calls, original, preamble } = thought;
       if (turn.steps + calls.length + 1 >= draft.rules.maxSteps) {
-        fail(draft, turn, `it needed more than ${draft.rules.maxSteps} steps`);
+        failTurn(draft, turn, `it needed more than ${draft.rules.maxSteps} steps`);
         return;
       }
       if (preamble) append(draft, "preambles", { ...preamble, turn: turn.id });
       const of = append(draft, logOf(turn), { kind: "calls", text, calls, original });
       turn.pending = calls.map(({ name }, index) => ({ of, index, name, started: false }));
-      reachBoundary(draft, turn);
+      finishStep(draft, turn);
     }
   }
 }
@@ -44,11 +44,11 @@ export function recordResult(draft: Draft, turn: Turn, result: ToolResult, chang
   if (change) turn.changes = summarize(turn.changes ?? null, change);
   const call = turn.pending.shift();
   if (call) append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
-  reachBoundary(draft, turn);
+  finishStep(draft, turn);
 }
 
-/** Between two steps is where a steering message joins. */
-export function reachBoundary(draft: Draft, turn: Turn): void {
+/** Counts the step, and lets steering messages join the turn before the next one. */
+export function finishStep(draft: Draft, turn: Turn): void {
   turn.steps += 1;
   const joining = waitingPeople(draft.state).filter(({ steer }) => steer === "instead" || steer === "also");
   if (turn.kind !== "person" || joining.length === 0) return;

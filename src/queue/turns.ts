@@ -5,7 +5,7 @@ import type { Batch } from "./batching.ts";
 import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import type { Thought } from "./protocol.ts";
 import { WORK_LOG } from "./records.ts";
-import { post, postVerbatim } from "./replies.ts";
+import { postReply, postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
 import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
 import { bullets, summarize } from "./summary.ts";
@@ -70,7 +70,7 @@ export function logOf(turn: Turn): "transcript" | typeof WORK_LOG {
 export const UNKNOWN_OUTCOME =
   "This call was interrupted after it started, so its outcome is unknown. Check whether it took effect before you repeat it.";
 
-/** Gives each pending call a result, so that no call is ever left unpaired. */
+/** Gives each pending tool call an error result, because providers reject a call that has no result. */
 export function skipPending(draft: Draft, turn: Turn, why: string): void {
   for (const { of, index, started } of turn.pending) {
     const output = started ? UNKNOWN_OUTCOME : `This call was skipped: ${why}.`;
@@ -79,8 +79,8 @@ export function skipPending(draft: Draft, turn: Turn, why: string): void {
   turn.pending = [];
 }
 
-/** Clears the turn. The caller has decided what becomes of its messages. */
-export function closeTurn(draft: Draft): void {
+/** Removes the turn from the state. The caller decides what happens to its messages. */
+export function clearTurn(draft: Draft): void {
   const { state, now } = draft;
   if (state.turn?.steps) draft.effects.push({ type: "trim", log: "preambles", before: state.seq + 1 });
   state.turn = null;
@@ -88,26 +88,26 @@ export function closeTurn(draft: Draft): void {
   for (const item of waitingPeople(state)) item.steer = item.steer && item.steer !== "also" ? "missed" : undefined;
 }
 
-/** Closes a turn that is over for good, and gives up its slot to whichever chat is most urgent. */
+/** Clears a turn that will not be resumed, and frees its lane slot. */
 export function endTurn(draft: Draft, turn: Turn): void {
   const { state } = draft;
   if (turn.kind === "person") {
     skipPending(draft, turn, "the turn ended");
     state.streak += 1;
   } else {
-    forgetSystemWork(draft);
+    discardSystemProgress(draft);
     state.streak = 0;
   }
-  closeTurn(draft);
+  clearTurn(draft);
   state.lane = null;
 }
 
-export function forgetSystemWork(draft: Draft): void {
+export function discardSystemProgress(draft: Draft): void {
   draft.state.suspended = null;
   draft.effects.push({ type: "trim", log: WORK_LOG, before: draft.state.seq + 1 });
 }
 
-export function answer(draft: Draft, turn: Turn, thought: Extract<Thought, { type: "answer" }>): void {
+export function endWithAnswer(draft: Draft, turn: Turn, thought: Extract<Thought, { type: "answer" }>): void {
   const text = paragraphs(thought.earlier, thought.text, thought.footnote);
   endTurn(draft, turn);
   const reply = { seq: append(draft, "outbox", { text }), role: "assistant", items: turn.items } as const;
@@ -117,13 +117,13 @@ export function answer(draft: Draft, turn: Turn, thought: Extract<Thought, { typ
       text: thought.text || (thought.earlier ?? ""),
       original: thought.original,
     });
-    post(draft, { ...reply, background: false, fate: "answered", answer: entry });
+    postReply(draft, { ...reply, background: false, fate: "answered", answer: entry });
   } else {
-    post(draft, { ...reply, background: true, fate: "notified" });
+    postReply(draft, { ...reply, background: true, fate: "notified" });
   }
 }
 
-/** Ends a system turn with no word from the agent. Its P1 events reach the chat even so. */
+/** Ends a system turn with no report from the agent. Its P1 events are still sent, verbatim. */
 export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" | "stopped", reason: string): void {
   endTurn(draft, turn);
   const urgent = turn.items.filter((item) => item.priority === "P1");
@@ -132,23 +132,23 @@ export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" 
   settle(draft, rest, fate, { reason });
 }
 
-/** What a turn had done when it failed, so that nobody asks for it a second time unawares. */
+/** Lists what a failed turn had already changed, so that the person does not ask for it again by mistake. */
 function changesOf({ changes, pending: [call] }: Turn): string | undefined {
   const all = call?.started ? summarize(changes ?? null, `${call.name}, with an unknown outcome`) : changes;
   return all ? `Before that I had already run:\n${bullets(all)}` : undefined;
 }
 
 /** `earlier` is what the model wrote beside its tool calls. */
-export function fail(draft: Draft, turn: Turn, reason: string, earlier?: string): void {
+export function failTurn(draft: Draft, turn: Turn, reason: string, earlier?: string): void {
   const changes = changesOf(turn);
   endTurn(draft, turn);
   if (turn.kind === "system" && turn.items[0]?.lane) {
     const seq = append(draft, "outbox", { text: paragraphs(`${reason}.`, changes, earlier) });
-    post(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason });
+    postReply(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason });
     return;
   }
   if (turn.kind === "system") {
-    // Nobody has judged these events, so none is held back.
+    // The agent could not decide which of these events matter, so send them all.
     postVerbatim(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
     return;
   }
@@ -159,5 +159,5 @@ export function fail(draft: Draft, turn: Turn, reason: string, earlier?: string)
   const seq = append(draft, "outbox", {
     text: paragraphs(earlier, `Sorry, I could not answer that: ${reason}.`, changes),
   });
-  post(draft, { seq, role: "notice", background: false, items: turn.items, fate: "failed", reason });
+  postReply(draft, { seq, role: "notice", background: false, items: turn.items, fate: "failed", reason });
 }

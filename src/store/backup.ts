@@ -1,4 +1,4 @@
-/** A whole store as JSON Lines: a backup, and the way from one kind of store to the other. */
+/** Exports and imports a whole store as JSON Lines: for backups, and for moving between SQLite and Redis. */
 import { z } from "zod";
 import { type Append, type JournalEntry, LOG_NAMES, type Message } from "../queue/records.ts";
 import { type ChatState, openItems } from "../queue/state.ts";
@@ -8,38 +8,39 @@ import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "./store.ts
 
 const PAGE = 500;
 const MAX_ATTEMPTS = 20;
-/** Leases on roles mean nothing in another store. */
+/** Collections that are not exported. Which process leads what means nothing in another store. */
 const LEFT_OUT = ["leaders"];
 
-const like = <T>(shape: z.ZodRawShape): z.ZodType<T> => z.looseObject(shape) as z.ZodType as z.ZodType<T>;
+const looseAs = <T>(shape: z.ZodRawShape): z.ZodType<T> => z.looseObject(shape) as z.ZodType as z.ZodType<T>;
 
 const lineSchema = z.discriminatedUnion("type", [
   z.object({ type: z.literal("usher-export"), format: z.int() }),
   // A chat's messages and entries come before its own line.
   z.object({
     type: z.literal("message"),
-    message: like<Message>({ id: z.string(), chatId: z.string() }),
-    timeline: z.array(like<JournalEntry>({ messageId: z.string(), at: z.number() })),
+    message: looseAs<Message>({ id: z.string(), chatId: z.string() }),
+    timeline: z.array(looseAs<JournalEntry>({ messageId: z.string(), at: z.number() })),
   }),
   z.object({ type: z.literal("entry"), log: z.enum(LOG_NAMES), seq: z.int().min(1), entry: z.looseObject({}) }),
   z.object({
     type: z.literal("chat"),
     chatId: z.string(),
-    state: like<ChatState>({ inbox: z.array(z.looseObject({})), outbox: z.array(z.looseObject({})) }),
+    state: looseAs<ChatState>({ inbox: z.array(z.looseObject({})), outbox: z.array(z.looseObject({})) }),
   }),
   z.object({ type: z.literal("record"), collection: z.string(), key: z.string(), value: z.unknown() }),
   z.object({ type: z.literal("end"), lines: z.int() }),
 ]);
 
 type Line = z.output<typeof lineSchema>;
+type Rows = Pick<Commit, "messages" | "journal" | "appends">;
 
-export interface Tally {
+interface ImportCounts {
   chats: number;
   messages: number;
   records: number;
 }
 
-/** The gateway may keep running: each chat is taken as of one moment. */
+/** The gateway may keep running meanwhile: each chat is exported as a consistent snapshot. */
 export async function* exportStore(store: Store): AsyncGenerator<string> {
   let lines = 0;
   const emit = (line: Line): string => {
@@ -57,7 +58,7 @@ export async function* exportStore(store: Store): AsyncGenerator<string> {
   yield emit({ type: "end", lines });
 }
 
-/** Reads the chat until it has held still. What cannot change any more is read only once. */
+/** Reads the chat again until no commit happens during a read. Log entries and settled messages are read once. */
 async function snapshot(store: Store, chatId: string): Promise<Line[]> {
   const messages = new Map<string, Extract<Line, { type: "message" }>>();
   const entries: Extract<Line, { type: "entry" }>[] = [];
@@ -87,15 +88,15 @@ async function snapshot(store: Store, chatId: string): Promise<Line[]> {
   throw new SetupError(`The chat ${chatId} kept changing while it was read; stop the gateway and export again.`);
 }
 
-/** `read` gives the file's lines. It is called twice, since nothing is written until all of them are known to be sound. */
-export async function importStore(store: Store, read: () => AsyncIterable<string>): Promise<Tally> {
+/** `read` gives the file's lines. It is called twice: to check every line, and then to write them. */
+export async function importStore(store: Store, read: () => AsyncIterable<string>): Promise<ImportCounts> {
   if ((await store.archive.chats(0)).length > 0) {
     throw new SetupError(`The store at ${store.location} has chats in it already; import into an empty one.`);
   }
   for await (const _ of parse(read()));
 
-  const tally: Tally = { chats: 0, messages: 0, records: 0 };
-  let pending: Pick<Commit, "messages" | "journal" | "appends"> = { messages: [], journal: [], appends: [] };
+  const counts: ImportCounts = { chats: 0, messages: 0, records: 0 };
+  let pending: Rows = { messages: [], journal: [], appends: [] };
   for await (const line of parse(read())) {
     if (line.type === "message") {
       pending.messages.push(line.message);
@@ -104,31 +105,22 @@ export async function importStore(store: Store, read: () => AsyncIterable<string
       pending.appends.push(line as unknown as Append);
     } else if (line.type === "chat") {
       await writeChat(store, line.chatId, line.state, pending);
-      tally.chats += 1;
-      tally.messages += pending.messages.length;
+      counts.chats += 1;
+      counts.messages += pending.messages.length;
       pending = { messages: [], journal: [], appends: [] };
     } else if (line.type === "record") {
-      await store.swapRecord(
-        line.collection,
-        line.key,
-        await store.record(line.collection, line.key),
-        JSON.stringify(line.value),
-      );
-      tally.records += 1;
+      const current = await store.record(line.collection, line.key);
+      await store.swapRecord(line.collection, line.key, current, JSON.stringify(line.value));
+      counts.records += 1;
     }
   }
-  return tally;
+  return counts;
 }
 
-async function writeChat(
-  store: Store,
-  chatId: string,
-  state: ChatState,
-  rows: Pick<Commit, "messages" | "journal" | "appends">,
-): Promise<void> {
+async function writeChat(store: Store, chatId: string, state: ChatState, rows: Rows): Promise<void> {
   const journal = rows.journal.sort((a, b) => a.at - b.at);
   const longest = Math.max(1, rows.messages.length, journal.length, rows.appends.length);
-  // An open chat is due at once, and the sweeper's first look works out its real due time.
+  // Make a chat with open work due now. The sweeper then works out its real due time.
   const isOpen = openItems(state).length + state.outbox.length > 0 || state.held !== null;
   for (let from = 0; from < longest; from += PAGE) {
     const page = <T>(list: T[]): T[] => list.slice(from, from + PAGE);

@@ -34,7 +34,7 @@ export class RedisArchive implements Archive {
       .filter(({ at }) => at >= since);
   }
 
-  /** The stream is only an index by time: an open message's whole timeline stays in the hash. */
+  /** This also deletes open messages' old stream entries. That is safe: the `timelines` hash still has them. */
   async prune(chatId: string, before: number, limit: number): Promise<number> {
     const prefix = keys.chat(chatId);
     const rows = await ask(

@@ -1,4 +1,4 @@
-/** How the store talks to Redis. */
+/** The Redis client's options, script types and errors. */
 import type { RedisOptions, Result } from "ioredis";
 import { messageOf, StoreError } from "../util/errors.ts";
 import { COMMIT_SCRIPT, FORGET_SCRIPT, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
@@ -38,6 +38,7 @@ export const OPTIONS = {
   },
 } satisfies RedisOptions;
 
+/** Awaits a Redis command, and turns its failure into a `StoreError`. */
 export async function ask<T>(reply: Promise<T>): Promise<T> {
   try {
     return await reply;

@@ -27,7 +27,7 @@ export class RedisStore implements Store {
   readonly archive: Archive;
   readonly #redis: Redis;
   readonly #subscriber: Redis;
-  /** Pub/sub spans a server's databases, so the name says which one this is. */
+  /** All databases of a Redis server share pub/sub, so the topic includes the database's number. */
   readonly #topic: string;
 
   private constructor(url: string) {
@@ -134,22 +134,19 @@ export class RedisStore implements Store {
   }
 
   async swapRecord(collection: string, key: string, expected = "", next = ""): Promise<boolean> {
-    return (
-      (await ask(
-        this.#redis.swapRecord(keys.records(collection), keys.collections, collection, key, expected, next),
-      )) === 1
-    );
+    const swapped = this.#redis.swapRecord(keys.records(collection), keys.collections, collection, key, expected, next);
+    return (await ask(swapped)) === 1;
   }
 
-  broadcast(note: string): void {
-    this.#redis.publish(this.#topic, note).catch(() => {});
+  broadcast(signal: string): void {
+    this.#redis.publish(this.#topic, signal).catch(() => {});
   }
 
-  onBroadcast(listener: (note: string) => void): void {
-    this.#subscriber.on("message", (_topic: string, note: string) => listener(note));
+  onBroadcast(listener: (signal: string) => void): void {
+    this.#subscriber.on("message", (_topic: string, signal: string) => listener(signal));
   }
 
-  /** A write, since a Redis that is out of memory or disk, or has become a replica, still answers PING. */
+  /** Uses a write, because a Redis that is out of memory or disk, or has become a replica, still answers PING. */
   async ping(): Promise<void> {
     await ask(this.#redis.setnx(keys.format, FORMAT_VERSION));
   }

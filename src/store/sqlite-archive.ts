@@ -49,7 +49,7 @@ export class SqliteArchive implements Archive {
       for (const table of ["messages", "journal", "logs", "marks"])
         this.#sql.run(`DELETE FROM ${table} WHERE chat_id = ?`, chatId);
     });
-    // Deleted pages are zeroed, but their old copies would stay in the write-ahead log.
+    // SQLite zeroes the deleted pages. Empty the write-ahead log too, which still has copies of them.
     this.#sql.row("PRAGMA wal_checkpoint(TRUNCATE)");
   }
 

@@ -38,7 +38,7 @@ export type Value = string | number | null;
 
 export class Sql {
   readonly path: string;
-  /** A full disk still reads, so readiness goes by the last write. */
+  /** Reads still work on a full disk, so `ping` uses this to know that it must try a write. */
   writeFailed = false;
   readonly #db: Database.Database;
   readonly #unlock: (() => void) | undefined;

@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextLoopTick } from "node:timers/promises";
 import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat } from "../queue/state.ts";
 import { SqliteArchive } from "./sqlite-archive.ts";
@@ -18,7 +18,7 @@ export class SqliteStore implements Store {
   readonly #sql: Sql;
   #group: Group | undefined;
 
-  /** With `lock` off it is only fit for reading, beside a gateway that may be running. */
+  /** Turn `lock` off only to read, while a gateway may be running. */
   constructor(dataDir: string, lock = true) {
     this.#sql = new Sql(dataDir, lock);
     this.location = this.#sql.path;
@@ -34,7 +34,7 @@ export class SqliteStore implements Store {
     return this.#inGroup(() => this.#tryCommit(commit));
   }
 
-  /** The writes of one turn of the event loop share a transaction, and so one wait for the disk. */
+  /** Writes made in the same event-loop tick share one transaction, so they wait for the disk only once. */
   async #inGroup<T>(write: () => T): Promise<T> {
     this.#group ??= this.#openGroup();
     const { writes, results } = this.#group;
@@ -44,7 +44,7 @@ export class SqliteStore implements Store {
 
   #openGroup(): Group {
     const writes: Group["writes"] = [];
-    const results = nextTurn().then(() => {
+    const results = nextLoopTick().then(() => {
       this.#group = undefined;
       return this.#sql.transaction(() => writes.map((write) => write()));
     });
@@ -84,13 +84,8 @@ export class SqliteStore implements Store {
       this.#sql.run("INSERT INTO messages VALUES (?, ?, ?)", message.id, chatId, JSON.stringify(message));
     }
     for (const entry of journal) {
-      this.#sql.run(
-        "INSERT INTO journal VALUES (NULL, ?, ?, ?, ?)",
-        chatId,
-        entry.messageId,
-        entry.at,
-        JSON.stringify(entry),
-      );
+      const { messageId, at } = entry;
+      this.#sql.run("INSERT INTO journal VALUES (NULL, ?, ?, ?, ?)", chatId, messageId, at, JSON.stringify(entry));
     }
     for (const { log, seq, entry } of appends) {
       this.#sql.run("INSERT INTO logs VALUES (?, ?, ?, ?)", chatId, log, seq, JSON.stringify(entry));

@@ -4,8 +4,8 @@ import { HOUR } from "../util/units.ts";
 import type { Collection } from "./collection.ts";
 
 /**
- * For records whose usual end may never come. Call the result whenever one is written: at most once an hour, it deletes
- * the stale ones, and the caller does not wait for that.
+ * Cleans up records that their usual deletion can miss. Call the returned function after each write. At most once an
+ * hour, it deletes the stale records in the background.
  */
 export function staleRemover<T>(records: Collection<T>, isStale: (record: T) => boolean, log: Logger): () => void {
   let dueAt = 0;
@@ -14,7 +14,7 @@ export function staleRemover<T>(records: Collection<T>, isStale: (record: T) => 
     for (const [key, record] of await records.entries()) {
       if (!isStale(record)) continue;
       await records.update(key, (current) => (current && isStale(current) ? undefined : current));
-      // SQLite answers without yielding, so a long list would hold up everything else.
+      // SQLite calls block, so let other work run between two records.
       await new Promise(setImmediate);
     }
   }

@@ -21,17 +21,17 @@ export interface StoredChat {
 /** Everything that one decision changes. It is written whole or not at all. */
 export interface Commit {
   chatId: string;
-  /** What the decision was made from. The commit is refused if the chat has changed since. */
+  /** The chat as it was loaded. The commit is refused if the chat has changed since. */
   before: StoredChat;
   state: ChatState;
   dueAt: number | null;
-  /** Set when the state takes a lane's slot: refused unless one is left after the more urgent waiting chats. */
+  /** Set when the chat takes a lane slot. Refused if running and more urgent waiting chats already fill the lane. */
   laneLimit?: number;
   messages: Message[];
   journal: JournalEntry[];
   appends: Append[];
   trims: { log: LogName; before: number }[];
-  /** A fingerprint to remember for a while. */
+  /** A key that `isMarked` will find for the next `ms`. It is how a repeated event is recognised. */
   mark?: { key: string; ms: number };
 }
 
@@ -61,14 +61,14 @@ export interface Risk {
   fix: string;
 }
 
-/** What only the operator needs of a store: searching, exporting and erasing. No turn waits on any of it. */
+/** The operator's side of a store: searching, exporting and erasing. Turns do not use it. */
 export interface Archive {
   chats(changedSince: number): Promise<string[]>;
   collections(): Promise<string[]>;
   messageIds(chatId: string): Promise<string[]>;
   /** The newest `limit` entries from `since` on, oldest first. */
   journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]>;
-  /** Deletes some of the messages whose fate came before `before`, with their timelines. Returns `limit` if there may be more. */
+  /** Deletes a batch of messages settled before `before`, with their journal. Returns `limit` if more may remain. */
   prune(chatId: string, before: number, limit: number): Promise<number>;
   forget(chatId: string): Promise<void>;
   /** Settings of the server that put accepted messages at risk. */
@@ -88,7 +88,7 @@ export interface Store {
   load(chatId: string): Promise<StoredChat>;
   commit(commit: Commit): Promise<CommitResult>;
   read<L extends LogName>(chatId: string, log: L, range: Range): Promise<Numbered<Logs[L]>[]>;
-  /** Those of `ids` that exist, in the same order. */
+  /** The messages with these ids, in the same order. Unknown ids are skipped. */
   messages(chatId: string, ids: readonly string[]): Promise<Message[]>;
   lookup(id: string): Promise<{ message: Message; timeline: JournalEntry[] } | undefined>;
   isMarked(chatId: string, key: string): Promise<boolean>;
@@ -102,9 +102,9 @@ export interface Store {
   /** Writes `next` only if the record is still `expected`. `undefined` is no record. */
   swapRecord(collection: string, key: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
 
-  /** Tells the other processes, at most once. Nothing may depend on it for more than speed. */
-  broadcast(note: string): void;
-  onBroadcast(listener: (note: string) => void): void;
+  /** Sends a signal to the other processes. It may be lost, so use it only to speed things up. */
+  broadcast(signal: string): void;
+  onBroadcast(listener: (signal: string) => void): void;
 
   ping(): Promise<void>;
   close(): Promise<void>;

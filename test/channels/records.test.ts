@@ -2,7 +2,7 @@
 import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { withAccessRules } from "../../src/channels/shared/access.ts";
-import { Working } from "../../src/channels/slack/working.ts";
+import { WorkingReaction } from "../../src/channels/slack/working.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
 import { DAY, MINUTE } from "../../src/util/units.ts";
@@ -36,7 +36,7 @@ test("overheard album parts are held for a minute, 30 to a group, and never a st
 });
 
 test("a Slack message that started no turn is forgotten after a day", async () => {
-  const working = new Working(vi.fn(), host);
+  const working = new WorkingReaction(vi.fn(), host);
   const start = Date.now();
   for (const [thread, days] of [0, 0.6, 1.2].entries()) {
     vi.setSystemTime(start + days * DAY);

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Network } from "../../util/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
-const refusal = z.object({ message: z.string().optional(), retry_after: z.number().optional() });
+const errorBody = z.object({ message: z.string().optional(), retry_after: z.number().optional() });
 
 export const snowflake = z.string().regex(/^\d+$/);
 
@@ -13,9 +13,9 @@ export function restApi(network: Network, apiUrl: string, token: string): Api {
     url: (path) => `${apiUrl}${path}`,
     // Discord blocks clients that do not introduce themselves in this form.
     headers: { authorization: `Bot ${token}`, "user-agent": "DiscordBot (usher-gateway, 1)" },
-    judge(status, body) {
+    failureOf(status, body) {
       if (status < 300) return undefined;
-      const { message = `HTTP ${status}`, retry_after } = refusal.safeParse(body).data ?? {};
+      const { message = `HTTP ${status}`, retry_after } = errorBody.safeParse(body).data ?? {};
       const reason = `Discord said "${message}"`;
       if (status === 401) return wrongCredential(reason, "DISCORD_BOT_TOKEN");
       return [400, 403, 404].includes(status) ? permanent(reason) : temporary(reason, retry_after);

@@ -1,7 +1,7 @@
-import { between, defuseFences, plainText } from "../shared/markup.ts";
+import { breakFences, plainText, wrapLines } from "../shared/markup.ts";
 import type { Format } from "../shared/split.ts";
 
-/** An address, which a backslash would break; or else a sign that Discord could take for markup. */
+/** Matches a URL (left alone, as a backslash would break it), or a sign that Discord could read as markup. */
 const SPECIAL = /(https?:\/\/[^\s<>`*\\]+)|[\\*_~`|[\]]|<(?=[@#:/]|t:|a:)|(?<=^ *)[#>-]|(?<=^ *\d{1,9})\./gm;
 
 function escapeText(text: string): string {
@@ -13,11 +13,11 @@ export const format: Format = {
   markup: {
     text: escapeText,
     code: (text) => (text.includes("`") ? escapeText(text) : `\`${text}\``),
-    block: (text, language = "") => `\`\`\`${language}\n${defuseFences(text)}\n\`\`\``,
-    bold: between("**"),
-    italic: between("*"),
-    strike: between("~~"),
-    quote: plainText.quote,
+    block: (text, language = "") => `\`\`\`${language}\n${breakFences(text)}\n\`\`\``,
+    bold: wrapLines("**"),
+    italic: wrapLines("*"),
+    strike: wrapLines("~~"),
+    blockquote: plainText.blockquote,
     link: (inner, href) => `[${inner}](<${href}>)`,
   },
 };

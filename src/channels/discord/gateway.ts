@@ -1,6 +1,6 @@
 /**
- * Discord's Gateway, the WebSocket that carries messages. The session is in the store, and its sequence number moves
- * only after an event is committed, so whichever process resumes it is sent exactly what was not.
+ * Discord's Gateway: the WebSocket that carries messages. The session is kept in the store, and its sequence number is
+ * saved only after an event is stored. So a process that resumes it gets the events that were not stored.
  */
 
 import { z } from "zod";
@@ -10,7 +10,7 @@ import type { Network } from "../../util/network.ts";
 import { pause } from "../../util/time.ts";
 import { SendError } from "../channel.ts";
 import { type Api, temporary } from "../shared/api.ts";
-import { bounded, repeat } from "../shared/persist.ts";
+import { repeat, withTimeout } from "../shared/persist.ts";
 import { converse, type Socket } from "../shared/socket.ts";
 import { snowflake } from "./api.ts";
 
@@ -19,7 +19,7 @@ const OP = { dispatch: 0, heartbeat: 1, identify: 2, resume: 6, reconnect: 7, in
 const INTENTS = (1 << 9) | (1 << 12);
 const SESSION_OVER = [4003, 4007, 4009];
 const WRONG_TOKEN = 4004;
-const HOPELESS = [WRONG_TOKEN, 4010, 4011, 4012, 4013, 4014];
+const FATAL = [WRONG_TOKEN, 4010, 4011, 4012, 4013, 4014];
 /** Discord resets the token of a bot that uses up its 1,000 new sessions a day. */
 const SPARE_SESSIONS = 20;
 const RECONNECT_MS = 1000;
@@ -27,33 +27,33 @@ const RECONNECT_MS = 1000;
 const frame = z.object({ op: z.int(), d: z.unknown().optional(), s: z.int().nullish(), t: z.string().nullish() });
 const hello = z.object({ heartbeat_interval: z.number().positive() });
 const ready = z.object({ session_id: z.string(), resume_gateway_url: z.url(), user: z.object({ id: snowflake }) });
-const entrance = z.object({
+const gatewayInfo = z.object({
   url: z.url(),
   session_start_limit: z.object({ remaining: z.number(), reset_after: z.number() }),
 });
 
 export interface Session {
   id: string;
-  /** Left out once it has failed, since a session can also be resumed at the main address. */
+  /** Where to resume. Removed if connecting to it fails; the main address can resume a session too. */
   url?: string;
   seq: number;
   /** The bot's own user id. */
   self: string;
 }
 
-export interface GatewayOptions {
+interface GatewayOptions {
   api: Api;
   network: Network;
   token: string;
   sessions: Collection<Session>;
   log: Logger;
-  /** Resolves once the event is committed, or known to be of no use. */
+  /** Resolves once the event is stored or ignored. */
   onEvent(type: string, event: unknown, self: string): Promise<void>;
 }
 
-export function holdGateway(options: GatewayOptions, signal: AbortSignal): Promise<void> {
-  const task = { what: "keep its connection to Discord", log: options.log, signal };
-  return repeat(task, RECONNECT_MS, () => new Connection(options).run(signal));
+export function stayConnected(options: GatewayOptions, signal: AbortSignal): Promise<void> {
+  const retry = { what: "keep its connection to Discord", log: options.log, signal };
+  return repeat(retry, RECONNECT_MS, () => new Connection(options).run(signal));
 }
 
 class Connection {
@@ -82,7 +82,7 @@ class Connection {
     }
 
     if (SESSION_OVER.includes(code)) await this.#save(undefined);
-    if (HOPELESS.includes(code)) {
+    if (FATAL.includes(code)) {
       const remedy = code === WRONG_TOKEN ? "check DISCORD_BOT_TOKEN" : "check the app's settings";
       log.error(`Discord closed the connection for good, with code ${code}; ${remedy} and restart.`);
       await this.#save(undefined);
@@ -93,8 +93,8 @@ class Connection {
   }
 
   async #mainUrl(signal: AbortSignal): Promise<string> {
-    const answer = await bounded(signal, (limit) => this.#options.api("GET", "/gateway/bot", undefined, limit));
-    const { url, session_start_limit: limit } = entrance.parse(answer);
+    const answer = await withTimeout(signal, (timeout) => this.#options.api("GET", "/gateway/bot", undefined, timeout));
+    const { url, session_start_limit: limit } = gatewayInfo.parse(answer);
     if (this.#session || limit.remaining > SPARE_SESSIONS) return url;
     throw new SendError(temporary("today's allowance of sessions is nearly used up", limit.reset_after / 1000));
   }
@@ -102,7 +102,7 @@ class Connection {
   async #onFrame({ op, d, s, t }: z.output<typeof frame>, socket: Socket): Promise<void> {
     switch (op) {
       case OP.hello:
-        return this.#greet(hello.parse(d).heartbeat_interval, socket);
+        return this.#onHello(hello.parse(d).heartbeat_interval, socket);
       case OP.dispatch:
         return this.#onDispatch(t ?? "", d, s);
       case OP.heartbeat:
@@ -119,7 +119,7 @@ class Connection {
     }
   }
 
-  #greet(intervalMs: number, socket: Socket): void {
+  #onHello(intervalMs: number, socket: Socket): void {
     const { token } = this.#options;
     const beat = (): void => {
       if (this.#acknowledged) socket.send({ op: OP.heartbeat, d: this.#session?.seq ?? null });

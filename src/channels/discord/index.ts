@@ -6,7 +6,7 @@ import { fetchFile } from "../shared/files.ts";
 import { splitter } from "../shared/split.ts";
 import { restApi } from "./api.ts";
 import { format } from "./format.ts";
-import { holdGateway, type Session } from "./gateway.ts";
+import { type Session, stayConnected } from "./gateway.ts";
 import { arrivalOf, user } from "./inbound.ts";
 import { onGatewayInteraction, registerCommands, webhook } from "./interactions.ts";
 import { outbound } from "./outbound.ts";
@@ -36,14 +36,8 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     if (arrival) await admit(arrival);
   }
 
-  const gateway = {
-    api,
-    network,
-    token,
-    onEvent,
-    sessions: host.collection<Session>("discord-session"),
-    log: host.log,
-  };
+  const sessions = host.collection<Session>("discord-session");
+  const gateway = { api, network, token, onEvent, sessions, log: host.log };
   return {
     ...channel,
     summary: `Gateway, ${allowed.size} allowed`,
@@ -52,8 +46,8 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
       fetchFile(network, ref, { domains: ["discordapp.com", "discordapp.net"], apiUrl }, signal),
     webhook: publicKey ? webhook(publicKey, admit) : undefined,
     run: () =>
-      host.whileLeader("discord", async (term) => {
-        await Promise.all([holdGateway(gateway, term), registerCommands(api, host, term)]);
+      host.whileLeader("discord", async (leading) => {
+        await Promise.all([stayConnected(gateway, leading), registerCommands(api, host, leading)]);
       }),
     verify: async (signal) => `@${user.parse(await api("GET", "/users/@me", undefined, signal)).username}`,
   };

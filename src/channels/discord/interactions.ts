@@ -8,7 +8,7 @@ import { parseInput, parseJson } from "../../util/wire.ts";
 import type { ChannelHost } from "../channel.ts";
 import type { Admit } from "../shared/access.ts";
 import type { Api } from "../shared/api.ts";
-import { bounded, persist } from "../shared/persist.ts";
+import { persist, withTimeout } from "../shared/persist.ts";
 import { previewOf } from "../shared/split.ts";
 import { snowflake } from "./api.ts";
 import { format } from "./format.ts";
@@ -39,8 +39,11 @@ const interaction = z.object({
   type: z.literal([INTERACTION.command, INTERACTION.component]),
 });
 
-/** Admits it, and returns Discord's answer. The real reply follows as an ordinary message. */
-async function answer({ id, channel_id, data, ...rest }: z.output<typeof interaction>, admit: Admit): Promise<object> {
+/** Admits the interaction, and returns the response for Discord. The real reply follows as an ordinary message. */
+async function respondTo(
+  { id, channel_id, data, ...rest }: z.output<typeof interaction>,
+  admit: Admit,
+): Promise<object> {
   const person = rest.member?.user ?? rest.user;
   if (!person) throw new InputError('"user" is missing.');
   const isPress = "custom_id" in data;
@@ -63,7 +66,7 @@ export async function onGatewayInteraction(event: unknown, api: Api, admit: Admi
   const { data } = interaction.safeParse(event);
   if (!data) return;
   const path = `/interactions/${data.id}/${data.token}/callback`;
-  api("POST", path, await answer(data, admit), AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch((err) =>
+  api("POST", path, await respondTo(data, admit), AbortSignal.timeout(ANSWER_TIMEOUT_MS)).catch((err) =>
     host.log.debug({ err }, "Discord did not take the answer to an interaction"),
   );
 }
@@ -80,7 +83,7 @@ export function webhook(publicKey: string, admit: Admit): (request: Request) => 
 
     const payload = parseJson(body.text());
     if (ping.safeParse(payload).success) return Response.json({ type: RESPONSE.pong });
-    return Response.json(await answer(parseInput(interaction, payload), admit));
+    return Response.json(await respondTo(parseInput(interaction, payload), admit));
   };
 }
 
@@ -91,9 +94,9 @@ export function registerCommands(api: Api, host: ChannelHost, signal: AbortSigna
     options: [{ type: STRING_OPTION, name: "with", description: "What follows the command, if anything" }],
   }));
   return persist({ what: "register its Discord commands", log: host.log, signal }, () =>
-    bounded(signal, async (limit) => {
-      const { id } = application.parse(await api("GET", "/applications/@me", undefined, limit));
-      await api("PUT", `/applications/${id}/commands`, commands, limit);
+    withTimeout(signal, async (timeout) => {
+      const { id } = application.parse(await api("GET", "/applications/@me", undefined, timeout));
+      await api("PUT", `/applications/${id}/commands`, commands, timeout);
     }),
   );
 }

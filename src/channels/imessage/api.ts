@@ -2,10 +2,10 @@ import { z } from "zod";
 import type { Network } from "../../util/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
-const refusal = z.object({
+const errorBody = z.object({
   message: z.string().optional(),
   error: z.object({ message: z.string() }).optional(),
-  /** The message, when Messages took it and then marked it as not delivered. */
+  /** Set when the Messages app accepted the message and then marked it as not delivered. */
   data: z.object({ error: z.number() }).nullish(),
 });
 
@@ -19,9 +19,9 @@ export function serverApi(network: Network, url: (path: string) => string): Api 
     title: "BlueBubbles",
     urlVariable: "IMESSAGE_API_URL",
     url,
-    judge(status, body) {
+    failureOf(status, body) {
       if (status < 300) return undefined;
-      const { message = `HTTP ${status}`, error, data } = refusal.safeParse(body).data ?? {};
+      const { message = `HTTP ${status}`, error, data } = errorBody.safeParse(body).data ?? {};
       const reason = `BlueBubbles said "${error?.message ?? message}"`;
       if (status === 401) return wrongCredential(reason, "IMESSAGE_PASSWORD");
       return status === 400 || status === 404 || data?.error ? permanent(reason) : temporary(reason);

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Admit } from "../shared/access.ts";
+import type { Admit, Receive } from "../shared/access.ts";
 import type { Api } from "../shared/api.ts";
 
 const LOOKUP_TIMEOUT_MS = 2000;
@@ -26,9 +26,6 @@ const message = z.object({
 });
 
 const original = z.object({ data: z.object({ text: z.string().nullish(), isFromMe: z.boolean() }) });
-
-/** Resolves once the message is committed or known to be of no use. */
-export type Receive = (message: unknown) => Promise<void>;
 
 /** `mention` is the word that addresses the bot in a group. */
 export function receiver(api: Api, mention: string, admit: Admit): Receive {

@@ -46,7 +46,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
       return Response.json({});
     },
     download: ({ ref }, signal) => network.fetch(url(`attachment/${encodeURIComponent(ref)}/download`), { signal }),
-    run: () => host.whileLeader("imessage", (term) => catchUp(api, receive, host, term)),
+    run: () => host.whileLeader("imessage", (leading) => catchUp(api, receive, host, leading)),
     async verify(signal) {
       return `BlueBubbles ${serverInfo.parse(await api("GET", "server/info", undefined, signal)).data.server_version}`;
     },

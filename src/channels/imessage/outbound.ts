@@ -1,5 +1,5 @@
 import type { Channel } from "../channel.ts";
-import { type Api, Refusal } from "../shared/api.ts";
+import { type Api, ApiError } from "../shared/api.ts";
 
 const TYPING_EVERY_MS = 30_000;
 
@@ -13,11 +13,11 @@ export function outbound(api: Api): Required<Pick<Channel, "send" | "typing">> {
       try {
         await api("POST", "message/text", { chatGuid: guidOf(chatId), message: chunk.text, tempGuid: key }, signal);
       } catch (error) {
-        // An earlier attempt timed out here, and is still going on there.
-        if (!(error instanceof Refusal && error.message.includes("already queued"))) throw error;
+        // "already queued" means that an earlier attempt timed out, but BlueBubbles is still sending it.
+        if (!(error instanceof ApiError && error.message.includes("already queued"))) throw error;
       }
     },
-    // Only with BlueBubbles' Private API. The reply clears it; the server's route for stopping starts it again.
+    // Needs BlueBubbles' Private API. There is no `hide`: a reply clears typing, and the stop route restarts it.
     typing: {
       everyMs: TYPING_EVERY_MS,
       async show(chatId, signal) {

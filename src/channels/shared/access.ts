@@ -1,4 +1,4 @@
-/** Who is heard, and what of their message is taken in: the same rules for every platform. */
+/** Which messages are admitted, and which parts of them. The rules are the same for every platform. */
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
 import { messageOf } from "../../util/errors.ts";
@@ -11,7 +11,7 @@ import { CODE_MINUTES, Pairings } from "./pairings.ts";
 const NAME_CHARS = 80;
 const OFFER_TIMEOUT_MS = 10_000;
 
-/** A verified message, from anyone. */
+/** A message that really came from the platform. Its sender has not been checked yet. */
 export interface Arrival extends Pick<Inbound, "chatId" | "key" | "sender" | "text" | "via" | "quote" | "album"> {
   name?: string;
   /** Another bot's, or the echo of our own. */
@@ -23,10 +23,13 @@ export interface Arrival extends Pick<Inbound, "chatId" | "key" | "sender" | "te
   unsupported?: string;
 }
 
-/** Resolves once the message is committed, or known to be of no use, and says which. It may then be acknowledged. */
+/** Resolves to true once the message is stored, or to false if it is ignored. Acknowledge it only after that. */
 export type Admit = (arrival: Arrival) => Promise<boolean>;
 
-export interface AccessOptions {
+/** Takes a platform's raw payload, and resolves once each message in it is stored or ignored. */
+export type Receive = (payload: unknown) => Promise<void>;
+
+interface AccessOptions {
   channel: Pick<Channel, "name" | "split" | "send">;
   allowed: ReadonlySet<string>;
   /** Runs just before admission, for work that strangers must not be able to cause. */
@@ -51,14 +54,14 @@ export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }
   const pairings = new Pairings(host);
   const albums = new Albums(host);
 
-  async function turnAway({ sender, name = sender, audience, chatId }: Arrival): Promise<void> {
+  async function rejectStranger({ sender, name = sender, audience, chatId }: Arrival): Promise<void> {
     const variable = `${channel.name.toUpperCase()}_ALLOW_FROM`;
     host.log.warn({ sender }, `Ignored a message from ${sender}. To allow them, add ${sender} to ${variable}.`);
     if (audience !== "direct") return;
     const code = await pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS) });
     if (!code) return;
     const offer = `I do not know you yet. Ask whoever runs me to approve the code ${code} within ${CODE_MINUTES} minutes.`;
-    // It goes round the outbox, so that a stranger gets no chat in the store.
+    // Send it directly, not through the outbox, so that a stranger gets no chat in the store.
     for (const chunk of channel.split(offer, "plain")) {
       channel
         .send({ chatId, chunk, key: randomBytes(12).toString("hex") }, AbortSignal.timeout(OFFER_TIMEOUT_MS))
@@ -72,11 +75,11 @@ export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }
     const isForUs = audience !== "overheard" || isCommand(text, host);
     if (fromBot || isEmpty || !(isForUs || album)) return false;
     if (!allowed.has(sender) && !(await pairings.isApproved(channel.name, sender))) {
-      if (isForUs) await turnAway(arrival);
+      if (isForUs) await rejectStranger(arrival);
       return false;
     }
-    if (!isForUs && !(await albums.overhear(arrival))) return false;
-    const earlier = album && audience === "addressed" ? await albums.address(arrival) : [];
+    if (!isForUs && !(await albums.acceptOrHold(arrival))) return false;
+    const earlier = album && audience === "addressed" ? await albums.markAddressed(arrival) : [];
     for (const part of [...earlier, arrival]) {
       for (const message of messagesOf((await prepare?.(part)) ?? part, host)) await host.admit(message);
     }
@@ -84,7 +87,7 @@ export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }
   };
 }
 
-/** What can be read becomes a message, and what cannot becomes one notice. */
+/** Returns a message for the text and readable files, and one "I cannot read …" notice if anything else came. */
 function messagesOf(
   { audience, name, files = [], unsupported, fromBot: _, ...message }: Arrival,
   host: ChannelHost,
@@ -100,7 +103,7 @@ function messagesOf(
   const refusal = `I cannot read ${what}. I can read text, images and text files.`;
   const notice = { chatId, sender, speaker, refusal, key: `${album ?? key} refused`, text: `[${what}]` };
   if (attachments.length === 0 && !text.trim()) return [notice];
-  // The model does not see notices, so it is told here. A command must stay as it was typed.
+  // The model does not see notices, so tell it in the message's text. A command must stay as it was typed.
   const remark = `[Sent with ${JSON.stringify(what)}, which cannot be read]`;
   return [notice, isCommand(text, host) ? readable : { ...readable, text: `${remark} ${text}`.trimEnd() }];
 }

@@ -16,11 +16,11 @@ interface Held {
   until: number;
 }
 
-/** Both records are by group, and in the store, since each part may reach a different process. */
+/** Both collections are keyed by chat. They are in the store because each part may reach a different process. */
 export class Albums {
   /** The last album that was meant for the bot. */
   readonly #addressed: Collection<string>;
-  /** Parts whose caption may be yet to come. */
+  /** Parts that did not mention the bot, kept in case a later part of their album does. */
   readonly #held: Collection<Held[]>;
   readonly #log: Logger;
 
@@ -30,8 +30,8 @@ export class Albums {
     this.#log = host.log;
   }
 
-  /** Says whether an overheard part is of an album meant for the bot. If not, it is held in case that changes. */
-  async overhear(part: Arrival): Promise<boolean> {
+  /** For a part that does not mention the bot: true if its album does. If not, the part is held for a minute. */
+  async acceptOrHold(part: Arrival): Promise<boolean> {
     const { chatId, album, key } = part;
     const isAddressed = async (): Promise<boolean> => album === (await this.#addressed.get(chatId));
     if (await isAddressed()) return true;
@@ -44,12 +44,12 @@ export class Albums {
         this.#log.warn({ chatId }, `Could not delete an album's part: ${messageOf(error)}`),
       );
     setTimeout(release, HELD_MS).unref();
-    // The caption may have come meanwhile. If both sides admit the part, the second is a redelivery.
+    // Check again: the caption may have just arrived. If the part is then admitted twice, it counts as a redelivery.
     return isAddressed();
   }
 
-  /** Returns the parts that came before this one. They stay held, in case their admission fails and is tried again. */
-  async address({ chatId, album }: Arrival): Promise<Arrival[]> {
+  /** Marks the album as meant for the bot, and returns its held parts. They stay held, in case admission is retried. */
+  async markAddressed({ chatId, album }: Arrival): Promise<Arrival[]> {
     await this.#addressed.set(chatId, album);
     const held = await this.#change(chatId, (all) => all);
     return held.map(({ part }) => part).filter((part) => part.album === album);

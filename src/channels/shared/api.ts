@@ -7,14 +7,14 @@ import { messageOf, ProxyError } from "../../util/errors.ts";
 import type { Network } from "../../util/network.ts";
 import { SendError } from "../channel.ts";
 
-export interface Platform {
+interface Platform {
   title: string;
   /** The variable that holds the API's address. */
   urlVariable: string;
   url(path: string): string;
   headers?: Record<string, string>;
-  /** Reads an answer that came as JSON, and says what is wrong with it, if anything. */
-  judge(status: number, body: unknown): SendFailure | undefined;
+  /** Turns a JSON response into a failure, or into undefined if the call succeeded. */
+  failureOf(status: number, body: unknown): SendFailure | undefined;
 }
 
 export type Api = (
@@ -24,8 +24,8 @@ export type Api = (
   signal: AbortSignal,
 ) => Promise<unknown>;
 
-/** The platform answered, and said no. */
-export class Refusal extends SendError {
+/** The platform responded with an error. */
+export class ApiError extends SendError {
   readonly body: unknown;
 
   constructor(failure: SendFailure, body: unknown) {
@@ -34,8 +34,8 @@ export class Refusal extends SendError {
   }
 }
 
-/** Its errors name the variable to mend, and never quote the URL, which may hold a secret. */
-export function apiOf(network: Network, { title, urlVariable, url, headers, judge }: Platform): Api {
+/** Makes a client whose errors name the variable to fix. They never include the URL, which may hold a secret. */
+export function apiOf(network: Network, { title, urlVariable, url, headers, failureOf }: Platform): Api {
   return async (method, path, content, signal) => {
     const response = await send(network, url(path), { method, headers, signal }, content).catch((error: Error) => {
       if (error instanceof ProxyError) throw new Error(`${title} cannot be reached: ${error.message}`);
@@ -46,13 +46,13 @@ export function apiOf(network: Network, { title, urlVariable, url, headers, judg
     const body: unknown = await json(response).catch(() => undefined);
     if (status === 204) return undefined;
 
-    // What is not JSON comes from a proxy or a tunnel, whose 404 says nothing about the chat.
-    const stray = temporary(`${title} answered HTTP ${status} with no JSON; if that goes on, check ${urlVariable}`);
-    const failure = body === undefined ? stray : judge(status, body);
+    // A response that is not JSON comes from a proxy or tunnel. Its 404 does not mean that the chat is gone, so retry.
+    const notJson = temporary(`${title} answered HTTP ${status} with no JSON; if that goes on, check ${urlVariable}`);
+    const failure = body === undefined ? notJson : failureOf(status, body);
     if (!failure) return body;
-    if (failure.kind === "permanent") throw new Refusal(failure, body);
+    if (failure.kind === "permanent") throw new ApiError(failure, body);
     const afterMs = failure.afterMs ?? millis(Number(response.headers["retry-after"]));
-    throw new Refusal({ ...failure, afterMs }, body);
+    throw new ApiError({ ...failure, afterMs }, body);
   };
 }
 
@@ -64,13 +64,13 @@ async function send(
 ): Promise<IncomingMessage> {
   const isForm = content instanceof URLSearchParams;
   const body = isForm ? content.toString() : JSON.stringify(content);
-  const described = content && {
+  const bodyHeaders = content && {
     "content-type": isForm ? "application/x-www-form-urlencoded;charset=UTF-8" : "application/json",
     "content-length": Buffer.byteLength(body),
   };
   return network.request(new URL(url), {
     ...options,
-    headers: { "user-agent": "Usher", ...headers, ...described },
+    headers: { "user-agent": "Usher", ...headers, ...bodyHeaders },
     body,
   });
 }
@@ -87,7 +87,7 @@ export function permanent(reason: string): SendFailure {
   return { kind: "permanent", reason };
 }
 
-/** Temporary, since the operator can mend it, and the reply should still be there when they have. */
+/** Counts as temporary, so that the reply is still in the outbox once the operator has fixed the variable. */
 export function wrongCredential(reason: string, variable: string): SendFailure {
   return temporary(`${reason}; check ${variable}`);
 }

@@ -1,4 +1,4 @@
-/** From the most natural to the least. */
+/** Where to cut a text, best first. */
 const BREAKS = ["\n\n", "\n", ". ", "。", " "];
 const graphemes = new Intl.Segmenter();
 

@@ -18,14 +18,14 @@ export function asAttachment({ mediaType, ...file }: SharedFile): Attachment | u
   return TEXT_TYPE.test(mediaType ?? "") || TEXT_NAME.test(file.name) ? { kind: "text", ...file } : undefined;
 }
 
-export interface FileHosts {
+interface FileHosts {
   /** With their subdomains, over HTTPS. */
   domains: string[];
   apiUrl: string;
   headers?: Record<string, string>;
 }
 
-/** A file's address comes with the message and can point anywhere, so only the platform's own hosts are asked. */
+/** A file's address comes with the message and could point anywhere, so fetch only from the platform's own hosts. */
 export async function fetchFile(
   network: Network,
   address: string,
@@ -35,6 +35,6 @@ export async function fetchFile(
   const { protocol, hostname, origin } = new URL(address);
   const known = protocol === "https:" && hosts.domains.some((domain) => `.${hostname}`.endsWith(`.${domain}`));
   if (!known && origin !== new URL(hosts.apiUrl).origin) throw new Error("it is not stored on the platform");
-  // fetch leaves `authorization` behind when a redirect leads to another origin.
+  // `fetch` drops the `authorization` header when a redirect leads to another origin.
   return network.fetch(address, { headers: hosts.headers, signal });
 }

@@ -1,4 +1,4 @@
-/** Markdown to tokens, in time proportional to its size, and with nothing left out. */
+/** Turns Markdown into tokens, in linear time and without losing any text. */
 import { Lexer, type MarkedToken, type Token, Tokenizer, type Tokens } from "marked";
 import { pieces } from "./cut.ts";
 
@@ -6,11 +6,11 @@ import { pieces } from "./cut.ts";
 const SECTION_CHARS = 16_384;
 /** Its rules for emphasis are the costliest, so a longer paragraph is read in parts. */
 const INLINE_CHARS = 2048;
-/** Each level of nesting reads its text once more. A section that needs more passes than this stays as it was written. */
+/** Each level of nesting is one more pass over the text. A section that needs more is left as plain text. */
 const MAX_PASSES = 16;
-/** A line that opens this many lists or quotes would be slow even for those few passes. */
+/** A line that opens 32 nested lists or blockquotes would be slow even within `MAX_PASSES`. */
 const TOO_DEEP = /^(?:[ \t]{0,4}(?:>|(?:[*+-]|\d{1,9}[.)])[ \t])){32}/m;
-/** Each run of emphasis signs may be tried against every other in its paragraph. A section may have this many pairs. */
+/** marked may try each run of `*`, `_` or `~` against every other. A section with more pairs is left as plain text. */
 const MAX_SIGN_PAIRS = 250_000;
 const MAX_COLUMNS = 20;
 const UNDERLINED_SOON = /^(?:.+\n){1,4} {0,3}[=-]/;
@@ -21,12 +21,12 @@ class LosslessTokenizer extends Tokenizer {
   override tag(): undefined {}
   override def(): undefined {}
 
-  /** In a list this is tried at every line, and would search all the lines that follow for an underline. */
+  /** marked tries this at every line of a list, and scans all later lines for an underline. Look only four ahead. */
   override lheading(source: string): Tokens.Heading | undefined {
     return UNDERLINED_SOON.test(source) ? super.lheading(source) : undefined;
   }
 
-  /** GFM drops the cells that overhang a table's header, and pads every short row. */
+  /** Leaves a table as text if a row has more cells than the header (GFM drops them), or it has too many columns. */
   override table(source: string): Tokens.Table | undefined {
     const rows = this.rules.block.table.exec(source)?.[0].trim().split("\n") ?? [];
     const [columns = 0, ...others] = rows.map(cellsIn);
@@ -90,7 +90,7 @@ function lexSection(section: string): Token[] {
   }
 }
 
-/** The line that reopens a code block which the end of a section cut through. */
+/** If the section ended inside a code block, returns the fence line that reopens it in the next section. */
 function openFence(tokens: Token[]): string {
   const last = tokens.findLast(({ type }) => type !== "space") as MarkedToken | undefined;
   if (last?.type === "list") return openFence(last.items.at(-1)?.tokens ?? []);

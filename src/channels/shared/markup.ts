@@ -9,7 +9,7 @@ export interface Markup {
   bold(inner: string): string;
   italic(inner: string): string;
   strike(inner: string): string;
-  quote(inner: string): string;
+  blockquote(inner: string): string;
   link(inner: string, href: string): string;
 }
 
@@ -41,7 +41,7 @@ export const plainText: Markup = {
   bold: unchanged,
   italic: unchanged,
   strike: unchanged,
-  quote: (inner) => `> ${inner.replaceAll("\n", "\n> ")}`,
+  blockquote: (inner) => `> ${inner.replaceAll("\n", "\n> ")}`,
   link: (inner, href) => `${inner} (${href})`,
 };
 
@@ -49,8 +49,8 @@ export function escapeAngles(text: string): string {
   return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 }
 
-/** Emphasis with a sign on each side, which platforms honour only within a line and with no space just inside it. */
-export function between(sign: string): (inner: string) => string {
+/** Puts `sign` around each line, as in *bold*. Platforms ignore signs that span lines or have a space just inside. */
+export function wrapLines(sign: string): (inner: string) => string {
   const wrap = (line: string): string => {
     const words = line.trim();
     return words ? line.replace(words, () => `${sign}${words}${sign}`) : line;
@@ -58,21 +58,21 @@ export function between(sign: string): (inner: string) => string {
   return (inner) => inner.split("\n").map(wrap).join("\n");
 }
 
-/** Nothing escapes a backtick in code. A zero-width space keeps a run of them from making, or joining, a fence. */
-export function defuseFences(text: string): string {
+/** Backticks in code cannot be escaped. Adds zero-width spaces so that they do not form a fence, or extend one. */
+export function breakFences(text: string): string {
   return text.replace(/(?<=``)(?=`)|^(?=`)|(?<=`)$/g, "\u200b");
 }
 
 /** The markup that Slack and WhatsApp have in common. It has no way to escape its own signs. */
 export function lightMarkup(escapeText: (text: string) => string): Markup {
-  const text = (raw: string): string => defuseFences(escapeText(raw));
+  const text = (raw: string): string => breakFences(escapeText(raw));
   return {
     ...plainText,
     text,
     code: (raw) => (raw.includes("`") ? text(raw) : `\`${text(raw)}\``),
     block: (raw) => `\`\`\`\n${text(raw)}\n\`\`\``,
-    bold: between("*"),
-    italic: between("_"),
-    strike: between("~"),
+    bold: wrapLines("*"),
+    italic: wrapLines("_"),
+    strike: wrapLines("~"),
   };
 }

@@ -1,10 +1,10 @@
-/** Senders who were let in by the operator's approval of a code, beside those in the variables. */
+/** Pairing: a stranger gets a code, and is allowed once the operator approves it. It adds to `_ALLOW_FROM`. */
 import { randomInt } from "node:crypto";
 import type { Collection } from "../../store/collection.ts";
 import type { ChannelHost } from "../channel.ts";
 
 export const CODE_MINUTES = 15;
-/** This bounds both the store and what strangers can make the bot send. */
+/** Limits what strangers can make the bot store and send. */
 const MAX_PENDING_PER_CHANNEL = 10;
 /** Without 0, O, 1 and I. */
 const ALPHABET = "23456789ABCDEFGHJKLMNPQRSTUVWXYZ";

@@ -1,4 +1,4 @@
-/** Background work that outlasts a platform's outage. */
+/** Retry loops for background work, such as polling, that must survive a platform's outage. */
 
 import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
@@ -9,15 +9,15 @@ const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 const REQUEST_TIMEOUT_MS = 60_000;
 
-export interface Task {
+export interface RetryOptions {
   /** Completes "Usher could not …". */
   what: string;
   log: Logger;
   signal: AbortSignal;
 }
 
-/** Tries until `attempt` succeeds or the task's signal aborts. It never rejects. */
-export async function persist({ what, log, signal }: Task, attempt: () => Promise<unknown>): Promise<void> {
+/** Retries with back-off until `attempt` succeeds or the signal aborts. It never rejects. */
+export async function persist({ what, log, signal }: RetryOptions, attempt: () => Promise<unknown>): Promise<void> {
   for (let waitMs = FIRST_RETRY_MS; !signal.aborted; waitMs = Math.min(waitMs * 2, LONGEST_RETRY_MS)) {
     try {
       await attempt();
@@ -31,15 +31,15 @@ export async function persist({ what, log, signal }: Task, attempt: () => Promis
 }
 
 /** Runs `round` again and again, `restMs` apart. */
-export async function repeat(task: Task, restMs: number, round: () => Promise<unknown>): Promise<void> {
-  while (!task.signal.aborted) {
-    await persist(task, round);
-    await pause(restMs, task.signal);
+export async function repeat(options: RetryOptions, restMs: number, round: () => Promise<unknown>): Promise<void> {
+  while (!options.signal.aborted) {
+    await persist(options, round);
+    await pause(restMs, options.signal);
   }
 }
 
-/** Gives one request of a long-lived task a signal of its own, so that a silent connection cannot hang the task. */
-export async function bounded<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
+/** Aborts `request` after a minute, or when `signal` aborts, so that a dead connection cannot hang a retry loop. */
+export async function withTimeout<T>(signal: AbortSignal, request: (signal: AbortSignal) => Promise<T>): Promise<T> {
   signal.throwIfAborted();
   const own = new AbortController();
   const abort = (): void => own.abort(new Error("no answer came in time"));

@@ -7,7 +7,7 @@ import { parseJson } from "../../util/wire.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 15_000;
 const PING_EVERY_MS = 30_000;
-/** A connection that a router has forgotten gives no other sign. */
+/** Hang up after this much silence. A connection that a router has dropped gives no error. */
 const LONGEST_SILENCE_MS = 75_000;
 
 export interface Socket {

@@ -1,9 +1,9 @@
-/** A reply as a flat run of styled text. Unlike a tree, it can be cut anywhere and each piece is still whole. */
+/** A reply as a flat list of styled spans. Unlike a tree, the list can be cut anywhere without breaking a style. */
 import type { MarkedToken, Token, Tokens } from "marked";
 import { lex } from "./lexer.ts";
 
-/** Neighbouring spans that hold the same object are under one mark. */
-export type Mark = { type: "bold" | "italic" | "strike" | "quote" } | { type: "link"; href: string };
+/** A style. Neighbouring spans that share the same `Mark` object are wrapped together, as one link for example. */
+type Mark = { type: "bold" | "italic" | "strike" | "blockquote" } | { type: "link"; href: string };
 
 export interface Span {
   kind: "text" | "code" | "block";
@@ -19,10 +19,10 @@ const MARKS = {
   strong: { type: "bold" },
   em: { type: "italic" },
   del: { type: "strike" },
-  blockquote: { type: "quote" },
+  blockquote: { type: "blockquote" },
 } as const satisfies Record<string, Mark>;
 
-/** Other targets are written out. A link must fit in any chunk, and some schemes, such as `tg:`, notify people. */
+/** Other addresses are shown as text: a link must fit in one chunk, and schemes such as `tg:` can notify people. */
 const LINKABLE = /^https?:\/\/[^\s<>|"`\\]{1,500}$/;
 const LANGUAGE = /^[\w+#.-]{0,20}$/;
 const WIDEST_ALIGNED_TABLE = 60;
@@ -44,11 +44,11 @@ function joined(parts: Span[][], gap: Span): Span[] {
   return parts.filter((part) => part.length > 0).flatMap((part, index) => (index > 0 ? [gap, ...part] : part));
 }
 
-function marked(marks: Marks, mark: Mark): Marks {
+function withMark(marks: Marks, mark: Mark): Marks {
   return marks.some(({ type }) => type === mark.type) ? marks : [...marks, mark];
 }
 
-/** `indent` is that of the list item which holds them. */
+/** `indent` is the indentation of the list item that holds the tokens, if one does. */
 function blocks(tokens: Token[], marks: Marks, indent: string): Span[] {
   const parts = tokens.map((token) => block(token as MarkedToken, marks, indent));
   return joined(parts, literal(indent ? "\n" : "\n\n", marks));
@@ -61,9 +61,9 @@ function block(token: MarkedToken, marks: Marks, indent: string): Span[] {
     case "hr":
       return [literal("———", marks)];
     case "heading":
-      return inlines(token.tokens, marked(marks, MARKS.strong));
+      return inlines(token.tokens, withMark(marks, MARKS.strong));
     case "blockquote":
-      return blocks(token.tokens, marked(marks, MARKS.blockquote), indent);
+      return blocks(token.tokens, withMark(marks, MARKS.blockquote), indent);
     case "list":
       return joined(
         token.items.map((item) => listItem(item, marks, indent)),
@@ -92,7 +92,7 @@ function listItem({ raw, tokens }: Tokens.ListItem, marks: Marks, indent: string
 /** No platform has tables. One that fits a phone is aligned in a code block; a wider one becomes lines. */
 function table({ header, rows }: Tokens.Table, marks: Marks): Span[] {
   const cells = [header, ...rows].map((row, index) =>
-    row.map(({ tokens }) => inlines(tokens, index === 0 ? marked(marks, MARKS.strong) : marks)),
+    row.map(({ tokens }) => inlines(tokens, index === 0 ? withMark(marks, MARKS.strong) : marks)),
   );
   const texts = cells.map((row) => row.map(textOf));
   const widths = header.map((_, column) => Math.max(...texts.map((row) => row[column]?.length ?? 0)) + 2);
@@ -124,14 +124,14 @@ function inline(token: MarkedToken, marks: Marks): Span[] {
       // In "~5 to ~10" a single tilde means "about".
       if (!token.raw.startsWith("~~"))
         return [literal("~", marks), ...inlines(token.tokens, marks), literal("~", marks)];
-      return inlines(token.tokens, marked(marks, MARKS.del));
+      return inlines(token.tokens, withMark(marks, MARKS.del));
     case "strong":
     case "em":
-      return inlines(token.tokens, marked(marks, MARKS[token.type]));
+      return inlines(token.tokens, withMark(marks, MARKS[token.type]));
     case "codespan":
       // Telegram allows no code inside emphasis or a link.
       if (marks.some(({ type }) => type === "link")) return [literal(token.text, marks)];
-      return [{ kind: "code", text: token.text, marks: marks.filter(({ type }) => type === "quote") }];
+      return [{ kind: "code", text: token.text, marks: marks.filter(({ type }) => type === "blockquote") }];
     case "link":
     case "image":
       return link(token, marks);

@@ -5,29 +5,29 @@ import { type Markup, plainText, render } from "./markup.ts";
 import { literal, parseMarkdown, type Span, textOf } from "./spans.ts";
 
 export interface Format {
-  /** In UTF-16 units, markup included, which is never less than a platform's own count. */
+  /** The limit in UTF-16 units, markup included. Counting this way never gives less than the platform's own count. */
   maxChars: number;
   markup: Markup;
-  /** Finds signs that the platform would take for markup, and cannot escape. Plain text with them goes as a code block. */
+  /** Matches markup signs that the platform cannot escape. Plain text with them is sent as a code block. */
   unescapable?: RegExp;
 }
 
-/** Escapes are not spread evenly, so a second try aims a little short. */
+/** When markup makes a chunk too long, the next try aims 5% short, because escapes are not spread evenly. */
 const SHRINK = 0.95;
-/** One character, whatever its plane. */
-const SMALLEST_CHARS = 2;
-/** What is left of a longer preview is its end, where the news is. */
+/** Room for any one code point: an emoji takes two UTF-16 units. */
+const MIN_CHARS = 2;
+/** A longer preview shows only its end, which is the newest text. */
 const PREVIEW_CHARS = 900;
 
 type Placed = Span & { start: number; end: number };
 
 export function splitter(format: Format): Channel["split"] {
-  const asItIs = (text: string): Span =>
+  const plainSpan = (text: string): Span =>
     format.unescapable?.test(text) ? { kind: "block", text, marks: [] } : literal(text);
-  return (text, kind) => chunksOf(kind === "markdown" ? parseMarkdown(text) : [asItIs(text)], format);
+  return (text, kind) => chunksOf(kind === "markdown" ? parseMarkdown(text) : [plainSpan(text)], format);
 }
 
-/** A preview is unfinished Markdown, so it is shown as it stands. */
+/** A preview is unfinished Markdown, so it is shown as plain text. */
 export function previewOf(text: string, format: Format): Chunk {
   const end = text.trimEnd().slice(-PREVIEW_CHARS);
   const shown = end.length < text.trimEnd().length ? `…${end.replace(/^[\udc00-\udfff]/, "")}` : end;
@@ -36,7 +36,7 @@ export function previewOf(text: string, format: Format): Chunk {
 
 function chunksOf(spans: Span[], { maxChars, markup }: Format): Chunk[] {
   const text = textOf(spans);
-  const placed = place(spans);
+  const placed = withOffsets(spans);
   const chunks: Chunk[] = [];
   let first = 0;
   for (let from = 0, room = maxChars; from < text.length; ) {
@@ -49,8 +49,8 @@ function chunksOf(spans: Span[], { maxChars, markup }: Format): Chunk[] {
     const piece = slice(touched, from, from + text.slice(from, to).trimEnd().length);
     const chunk = { text: render(piece, markup).toWellFormed(), plain: render(piece, plainText).toWellFormed() };
     const size = Math.max(chunk.text.length, chunk.plain.length);
-    if (size > maxChars && room > SMALLEST_CHARS) {
-      room = Math.max(SMALLEST_CHARS, Math.floor((((to - from) * maxChars) / size) * SHRINK));
+    if (size > maxChars && room > MIN_CHARS) {
+      room = Math.max(MIN_CHARS, Math.floor((((to - from) * maxChars) / size) * SHRINK));
       continue;
     }
     if (piece.length > 0) chunks.push(chunk);
@@ -60,7 +60,7 @@ function chunksOf(spans: Span[], { maxChars, markup }: Format): Chunk[] {
   return chunks;
 }
 
-function place(spans: Span[]): Placed[] {
+function withOffsets(spans: Span[]): Placed[] {
   let end = 0;
   return spans
     .filter(({ text }) => text !== "")
@@ -73,8 +73,8 @@ function place(spans: Span[]): Placed[] {
 
 /** A code block that would fit in a chunk of its own is moved there whole. */
 function beforeShortBlock(last: Placed | undefined, from: number, cut: number, maxChars: number): number {
-  const severed = last?.kind === "block" && last.start > from && last.end > cut;
-  return severed && last.text.length < maxChars * SHRINK ? last.start : cut;
+  const isCutInTwo = last?.kind === "block" && last.start > from && last.end > cut;
+  return isCutInTwo && last.text.length < maxChars * SHRINK ? last.start : cut;
 }
 
 function slice(spans: Placed[], from: number, to: number): Span[] {

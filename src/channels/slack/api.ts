@@ -2,10 +2,10 @@ import { z } from "zod";
 import type { Network } from "../../util/network.ts";
 import { apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
-const answer = z.object({ ok: z.boolean(), error: z.string().optional(), needed: z.string().optional() });
+const apiResponse = z.object({ ok: z.boolean(), error: z.string().optional(), needed: z.string().optional() });
 
 const WRONG_TOKEN = /^(invalid_auth|not_authed|account_inactive|token_|not_allowed_token_type|missing_scope)/;
-const PASSING = /^(rate_?limited|internal_error|fatal_error|service_unavailable|request_timeout|team_added_to_org)$/;
+const TEMPORARY = /^(rate_?limited|internal_error|fatal_error|service_unavailable|request_timeout|team_added_to_org)$/;
 
 /** Calls a method of the Web API. */
 export type Call = (method: string, parameters: object, signal: AbortSignal) => Promise<unknown>;
@@ -16,15 +16,15 @@ export function webApi(network: Network, apiUrl: string, token: string, tokenVar
     urlVariable: "SLACK_API_URL",
     url: (method) => `${apiUrl}/${method}`,
     headers: { authorization: `Bearer ${token}` },
-    judge(status, body) {
-      const { ok, error = `HTTP ${status}`, needed } = answer.safeParse(body).data ?? {};
+    failureOf(status, body) {
+      const { ok, error = `HTTP ${status}`, needed } = apiResponse.safeParse(body).data ?? {};
       if (ok) return undefined;
       const reason = `Slack said "${error}"${needed ? ` (it needs ${needed})` : ""}`;
       if (WRONG_TOKEN.test(error)) return wrongCredential(reason, tokenVariable);
-      return status !== 200 || PASSING.test(error) ? temporary(reason) : permanent(reason);
+      return status !== 200 || TEMPORARY.test(error) ? temporary(reason) : permanent(reason);
     },
   });
-  // As a form, which every method accepts; only some take JSON.
+  // Send a form: every method accepts one, and only some accept JSON.
   return (method, parameters, signal) => {
     const form = new URLSearchParams();
     for (const [name, value] of Object.entries(parameters)) {

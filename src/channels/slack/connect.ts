@@ -4,7 +4,8 @@ import { sameSecret } from "../../util/secrets.ts";
 import { hmacHex, isFresh, rawBody, unauthorized } from "../../util/webhook.ts";
 import { parseJson } from "../../util/wire.ts";
 import type { ChannelHost } from "../channel.ts";
-import { bounded, repeat } from "../shared/persist.ts";
+import type { Receive } from "../shared/access.ts";
+import { repeat, withTimeout } from "../shared/persist.ts";
 import { converse } from "../shared/socket.ts";
 import type { Call } from "./api.ts";
 
@@ -13,8 +14,6 @@ const RECONNECT_MS = 250;
 const challenge = z.object({ type: z.literal("url_verification"), challenge: z.string() });
 const connection = z.object({ url: z.url() });
 const envelope = z.object({ type: z.string(), envelope_id: z.string().optional(), payload: z.unknown().optional() });
-
-type Receive = (payload: unknown) => Promise<void>;
 
 export function webhook(secret: string, receive: Receive): (request: Request) => Promise<Response> {
   return async (request) => {
@@ -47,7 +46,9 @@ export function socketMode(
   signal: AbortSignal,
 ): Promise<void> {
   return repeat({ what: "keep its connection to Slack", log, signal }, RECONNECT_MS, async () => {
-    const { url } = connection.parse(await bounded(signal, (limit) => call("apps.connections.open", {}, limit)));
+    const { url } = connection.parse(
+      await withTimeout(signal, (timeout) => call("apps.connections.open", {}, timeout)),
+    );
     await converse(network, url, signal, async (frame, socket) => {
       const { type, envelope_id, payload } = envelope.parse(frame);
       if (type === "hello") log.info("Connected to Slack");

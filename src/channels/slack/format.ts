@@ -4,12 +4,12 @@ import type { Format } from "../shared/split.ts";
 export const format: Format = {
   // The limit of a section block, which a chunk with buttons must fit.
   maxChars: 3000,
-  // Every ping is written in angle brackets, so escaping those prevents them all.
+  // Slack writes every mention in angle brackets, as in <!channel>, so escaping those prevents them all.
   markup: { ...lightMarkup(escapeAngles), link: (inner, href) => `<${escapeAngles(href)}|${inner}>` },
 };
 
-/** What the person typed, from the way that Slack encodes it. */
-export function readable(text: string): string {
+/** Undoes Slack's encoding: "<#C1|general> &amp; co" becomes "#general & co". */
+export function decodeText(text: string): string {
   const unwrapped = text.replace(/<([^<>|]*)(?:\|([^<>]*))?>/g, (_, target: string, label?: string) => {
     if (/^[@#!]/.test(target))
       return `${target.startsWith("#") ? "#" : "@"}${label?.replace(/^@/, "") || target.slice(1)}`;

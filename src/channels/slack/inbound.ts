@@ -3,7 +3,7 @@ import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
 import type { Arrival } from "../shared/access.ts";
 import { type Call, placeOf } from "./api.ts";
-import { readable } from "./format.ts";
+import { decodeText } from "./format.ts";
 import { asCommand } from "./slash.ts";
 
 /** Slack wants its acknowledgement within 3 s. */
@@ -67,7 +67,7 @@ export function arrivalOf(payload: unknown, host: ChannelHost): Arrival | undefi
 
   const slash = slashCommand.safeParse(payload).data;
   if (!slash) return undefined;
-  const text = asCommand(readable(slash.text).trim() || "help", host);
+  const text = asCommand(decodeText(slash.text).trim() || "help", host);
   return { ...addressedIn(slash.channel_id), key: `command:${slash.trigger_id}`, sender: slash.user_id, text };
 }
 
@@ -93,8 +93,8 @@ function fromEvent({ event, authorizations }: z.output<typeof eventCallback>): A
     key: ts,
     sender: user,
     fromBot: Boolean(event.bot_id) || user === self,
-    text: readable(text.replace(new RegExp(`^<@${self}>[\\s,:]*`), "").trim() || text),
-    quote: shared && readable(shared),
+    text: decodeText(text.replace(new RegExp(`^<@${self}>[\\s,:]*`), "").trim() || text),
+    quote: shared && decodeText(shared),
     files: event.files.map(({ name, mimetype, size, url_private }) => ({
       name,
       mediaType: mimetype,
@@ -107,7 +107,7 @@ function fromEvent({ event, authorizations }: z.output<typeof eventCallback>): A
 const userInfo = z.object({ user: z.object({ name: z.string(), real_name: z.string().optional() }) });
 const replies = z.object({ messages: z.array(z.object({ text: z.string() })) });
 
-/** An event has neither its sender's name nor the message that opened its thread. It can do without both. */
+/** Looks up what an event lacks: the sender's name and the thread's first message. A failed lookup is ignored. */
 export function withContext(call: Call): (arrival: Arrival) => Promise<Arrival> {
   const names = new Map<string, string>();
   const lookUp = (method: string, parameters: object): Promise<unknown> =>
@@ -125,7 +125,7 @@ export function withContext(call: Call): (arrival: Arrival) => Promise<Arrival> 
     if (quote || via || !ts || ts === key) return quote;
     const opening = replies.safeParse(await lookUp("conversations.replies", { channel, ts, limit: 1 })).data
       ?.messages[0];
-    return opening && readable(opening.text);
+    return opening && decodeText(opening.text);
   }
 
   return async (arrival) => {

@@ -10,7 +10,7 @@ import { socketMode, webhook } from "./connect.ts";
 import { format } from "./format.ts";
 import { arrivalOf, timestamp, withContext } from "./inbound.ts";
 import { outbound } from "./outbound.ts";
-import { Working } from "./working.ts";
+import { WorkingReaction } from "./working.ts";
 
 export const variables = z.object({
   SLACK_BOT_TOKEN: z.string().regex(/^[!-~]+$/, "expected the bot token, which starts with xoxb-"),
@@ -35,7 +35,12 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const allowed = new Set(settings.SLACK_ALLOW_FROM);
   const call = webApi(network, apiUrl, token, "SLACK_BOT_TOKEN");
   const callAsApp = SLACK_APP_TOKEN ? webApi(network, apiUrl, SLACK_APP_TOKEN, "SLACK_APP_TOKEN") : undefined;
-  const channel = { name: "slack", split: splitter(format), typing: new Working(call, host), ...outbound(call) };
+  const channel = {
+    name: "slack",
+    split: splitter(format),
+    typing: new WorkingReaction(call, host),
+    ...outbound(call),
+  };
   const addContext = withContext(call);
 
   async function prepare(arrival: Arrival): Promise<Arrival> {

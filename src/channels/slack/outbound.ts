@@ -1,7 +1,7 @@
 import { z } from "zod";
 import type { Button } from "../../queue/records.ts";
 import type { Channel, Chunk } from "../channel.ts";
-import { Refusal } from "../shared/api.ts";
+import { ApiError } from "../shared/api.ts";
 import { previewOf } from "../shared/split.ts";
 import { type Call, placeOf } from "./api.ts";
 import { format } from "./format.ts";
@@ -22,7 +22,7 @@ export function outbound(call: Call): Required<Pick<Channel, "send" | "preview">
       try {
         await post(chatId, { ...content, blocks: buttons && blocksOf(chunk, buttons) }, signal);
       } catch (error) {
-        if (!(error instanceof Refusal && error.message.includes("invalid_blocks"))) throw error;
+        if (!(error instanceof ApiError && error.message.includes("invalid_blocks"))) throw error;
         await post(chatId, content, signal);
       }
     },

@@ -1,15 +1,15 @@
-/** Slack has one slash command for both ours and ordinary questions, and a question may start with a command's name. */
+/** Slack has one slash command for both commands and questions. This tells the two apart. */
 import { parseDirective } from "../../queue/directive.ts";
 import type { ChannelHost } from "../channel.ts";
 
-/** What may follow a command's name. A command that is not here stands alone. */
+/** What may follow a command's name. A command that is not listed takes no arguments. */
 const ARGUMENTS: Record<string, Pick<RegExp, "test">> = {
   approve: /^\d+$/,
   deny: /^\d+$/,
   model: /^[^\s?]+$/,
   mute: /^[\w-]+(\s+(off|\d\S*))?$/i,
   tasks: /^cancel(\s+\w+)?$/i,
-  // An option with a bad value is still meant as one, and its sender needs the usage.
+  // "queue cap:0" is still a command, so that its sender is shown the usage.
   queue: {
     test: (rest) => parseDirective(`/queue ${rest}`)?.type === "options" || /\b(debounce|cap|drop)[:=]/i.test(rest),
   },

@@ -7,12 +7,12 @@ import { type Call, placeOf } from "./api.ts";
 const REACTION = "eyes";
 
 /** Bots cannot show typing in Slack, so the message being worked on gets a reaction until the turn is over. */
-export class Working {
+export class WorkingReaction {
   readonly everyMs = 3000;
   readonly #call: Call;
-  /** In the store, so that the reaction comes off whichever process ends the turn. */
+  /** Kept in the store, so that any process can remove the reaction when the turn ends. */
   readonly #messages: Collection<{ latest: string; marked?: string; at?: number }>;
-  /** A command or a late redelivery starts no turn, so no turn's end deletes its record. */
+  /** A turn's end deletes the chat's record. This cleans up after commands and redeliveries, which start no turn. */
   readonly #removeStale: () => void;
 
   constructor(call: Call, host: ChannelHost) {

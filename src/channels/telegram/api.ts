@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { Network } from "../../util/network.ts";
 import { apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
-export const answer = z.object({
+export const apiResponse = z.object({
   ok: z.boolean().optional(),
   result: z.unknown().optional(),
   description: z.string().optional(),
@@ -17,13 +17,13 @@ export function botApi(network: Network, apiUrl: string, token: string): Call {
     title: "Telegram",
     urlVariable: "TELEGRAM_API_URL",
     url: (method) => `${apiUrl}/bot${token}/${method}`,
-    judge(status, body) {
-      const { ok, description = `HTTP ${status}`, parameters } = answer.safeParse(body).data ?? {};
+    failureOf(status, body) {
+      const { ok, description = `HTTP ${status}`, parameters } = apiResponse.safeParse(body).data ?? {};
       if (ok) return undefined;
       const reason = `Telegram said "${description}"`;
       if (status === 401 || status === 404) return wrongCredential(reason, "TELEGRAM_BOT_TOKEN");
       return status === 400 || status === 403 ? permanent(reason) : temporary(reason, parameters?.retry_after);
     },
   });
-  return async (method, parameters, signal) => answer.parse(await api("POST", method, parameters, signal)).result;
+  return async (method, parameters, signal) => apiResponse.parse(await api("POST", method, parameters, signal)).result;
 }

@@ -1,11 +1,11 @@
-/** What is told to Telegram at start, and the two ways of getting updates. It allows one at a time. */
+/** Registers the command menu, and gets updates by webhook or by polling. Telegram allows only one of the two. */
 import { z } from "zod";
 import { clip } from "../../util/text.ts";
 import { pause } from "../../util/time.ts";
 import type { ChannelHost } from "../channel.ts";
-import { bounded, persist, repeat } from "../shared/persist.ts";
+import type { Receive } from "../shared/access.ts";
+import { persist, repeat, withTimeout } from "../shared/persist.ts";
 import type { Call } from "./api.ts";
-import type { Receive } from "./inbound.ts";
 
 const POLL_SECONDS = 30;
 const SHORTEST_POLL_MS = 200;
@@ -19,7 +19,7 @@ export async function registerMenu(call: Call, host: ChannelHost, signal: AbortS
     .commands()
     .map(({ name, description }) => ({ command: name, description: clip(description, DESCRIPTION_CHARS) }));
   await persist({ what: "register its Telegram commands", log: host.log, signal }, () =>
-    bounded(signal, (limit) => call("setMyCommands", { commands }, limit)),
+    withTimeout(signal, (timeout) => call("setMyCommands", { commands }, timeout)),
   );
 }
 
@@ -38,21 +38,21 @@ export async function registerWebhook(
   const url = `${host.publicUrl}/webhooks/telegram`;
   const webhook = { url, secret_token: secret, allowed_updates: ALLOWED_UPDATES };
   await persist({ what: "register its Telegram webhook", log: host.log, signal }, async () => {
-    await bounded(signal, (limit) => call("setWebhook", webhook, limit));
+    await withTimeout(signal, (timeout) => call("setWebhook", webhook, timeout));
     host.log.info(`Telegram will deliver to ${url}`);
   });
 }
 
 export async function poll(call: Call, receive: Receive, { log }: ChannelHost, signal: AbortSignal): Promise<void> {
   await persist({ what: "switch Telegram to polling", log, signal }, () =>
-    bounded(signal, (limit) => call("deleteWebhook", {}, limit)),
+    withTimeout(signal, (timeout) => call("deleteWebhook", {}, timeout)),
   );
-  // Asking for an offset is what confirms the updates before it, so it moves only after their commit.
+  // Sending an offset tells Telegram to forget the updates before it, so raise it only after they are stored.
   let offset: number | undefined;
   await repeat({ what: "fetch updates from Telegram", log, signal }, 0, async () => {
     const query = { offset, timeout: POLL_SECONDS, allowed_updates: ALLOWED_UPDATES };
-    const updates = updateList.parse(await bounded(signal, (limit) => call("getUpdates", query, limit)));
-    // That call confirmed the offset. Keeping it could skip updates, since ids restart after a quiet week.
+    const updates = updateList.parse(await withTimeout(signal, (timeout) => call("getUpdates", query, timeout)));
+    // Telegram has the offset now. Sending it again could skip updates, because ids restart after a quiet week.
     offset = undefined;
     for (const update of updates) {
       await receive(update);

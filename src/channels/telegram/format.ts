@@ -15,7 +15,7 @@ export const format: Format = {
     bold: tag("b"),
     italic: tag("i"),
     strike: tag("s"),
-    quote: tag("blockquote"),
+    blockquote: tag("blockquote"),
     link: (inner, href) => `<a href="${escapeAngles(href)}">${inner}</a>`,
   },
 };

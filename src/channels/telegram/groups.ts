@@ -1,8 +1,8 @@
 import type { Collection } from "../../store/collection.ts";
 import type { ChannelHost } from "../channel.ts";
 
-/** A group gets a new id when it becomes a supergroup. Its chat keeps the first, and with it its history and settings. */
-export class Groups {
+/** A group gets a new id when it becomes a supergroup. Its chat keeps the first id, so that no history is lost. */
+export class GroupIds {
   readonly #ids: Collection<number>;
 
   constructor(host: ChannelHost) {

@@ -1,8 +1,8 @@
 import { z } from "zod";
-import type { Admit, Arrival } from "../shared/access.ts";
+import type { Admit, Arrival, Receive } from "../shared/access.ts";
 import type { SharedFile } from "../shared/files.ts";
 import type { Call } from "./api.ts";
-import type { Groups } from "./groups.ts";
+import type { GroupIds } from "./groups.ts";
 
 const ANSWER_TIMEOUT_MS = 5000;
 
@@ -56,16 +56,13 @@ export interface Bot {
   username?: string;
 }
 
-/** Resolves once the update is committed or known to be of no use; either way it may then be acknowledged. */
-export type Receive = (update: unknown) => Promise<void>;
-
-export function receiver(bot: Bot, call: Call, groups: Groups, admit: Admit): Receive {
+export function receiver(bot: Bot, call: Call, groups: GroupIds, admit: Admit): Receive {
   async function origin(
     { chat, is_topic_message, message_thread_id }: z.output<typeof place>,
     from: z.output<typeof user>,
   ): Promise<Pick<Arrival, "chatId" | "sender" | "name" | "fromBot">> {
     const id = chat.type === "private" ? from.id : await groups.firstId(chat.id);
-    // Outside forums a chain of replies has a thread id too, but it is not a place of its own.
+    // Only a forum topic is a chat of its own. A chain of replies has a thread id too, which is ignored.
     const chatId = is_topic_message ? `telegram:${id}:${message_thread_id}` : `telegram:${id}`;
     return { chatId, sender: String(from.id), name: from.first_name, fromBot: from.is_bot };
   }
@@ -99,16 +96,16 @@ export function receiver(bot: Bot, call: Call, groups: Groups, admit: Admit): Re
   }
 
   return async (raw) => {
-    // Edits and the like are acknowledged too: Telegram would hold up later updates to retry a refused one.
+    // Ignore edits and other updates without an error: Telegram would retry them, and hold up the later ones.
     const { message, callback_query } = update.safeParse(raw).data ?? {};
     if (message) await onMessage(message);
     if (callback_query) await onPress(callback_query);
   };
 }
 
-/** Takes the bot's name off the front of a text, or off its command. */
+/** Removes a leading mention: "@my_bot hi" becomes "hi", and "/stop@my_bot" becomes "/stop". */
 function readMention(text: string, { username }: Bot): { text: string; mentioned: boolean } {
-  // Until Telegram has told us our name, any bot's will do.
+  // Until `getMe` has returned our username, accept any name that ends in "bot".
   const name = `@${username ?? "\\w{2,29}bot"}\\b`;
   const rest = text.replace(new RegExp(`^(/\\w+)${name}|^${name}[\\s,:]*`, "i"), "$1");
   return { text: rest || text, mentioned: rest !== text || new RegExp(`\\B${name}`, "i").test(text) };

@@ -5,12 +5,12 @@ import { unauthorized } from "../../util/webhook.ts";
 import { readJson } from "../../util/wire.ts";
 import type { Channel, ChannelHost } from "../channel.ts";
 import { allowList, withAccessRules } from "../shared/access.ts";
-import { bounded, persist } from "../shared/persist.ts";
+import { persist, withTimeout } from "../shared/persist.ts";
 import { splitter } from "../shared/split.ts";
 import { botApi } from "./api.ts";
 import { poll, registerMenu, registerWebhook } from "./connect.ts";
 import { format } from "./format.ts";
-import { Groups } from "./groups.ts";
+import { GroupIds } from "./groups.ts";
 import { type Bot, receiver } from "./inbound.ts";
 import { outbound } from "./outbound.ts";
 
@@ -34,7 +34,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const allowed = new Set(settings.TELEGRAM_ALLOW_FROM);
   const call = botApi(network, apiUrl, token);
   const bot: Bot = { id: Number.parseInt(token, 10) };
-  const groups = new Groups(host);
+  const groups = new GroupIds(host);
   const channel = { name: "telegram", split: splitter(format), ...outbound(call, groups) };
   const receive = receiver(bot, call, groups, withAccessRules(host, { channel, allowed }));
 
@@ -53,11 +53,11 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     },
     async run(signal) {
       await Promise.all([
-        persist({ what: "learn its Telegram name", log: host.log, signal }, () => bounded(signal, verify)),
+        persist({ what: "learn its Telegram name", log: host.log, signal }, () => withTimeout(signal, verify)),
         registerMenu(call, host, signal),
         secret
           ? registerWebhook(call, secret, host, signal)
-          : host.whileLeader("telegram", (term) => poll(call, receive, host, term)),
+          : host.whileLeader("telegram", (leading) => poll(call, receive, host, leading)),
       ]);
     },
     ...(secret && {

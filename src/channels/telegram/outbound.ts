@@ -1,21 +1,21 @@
 import { z } from "zod";
 import type { Channel } from "../channel.ts";
-import { Refusal } from "../shared/api.ts";
+import { ApiError } from "../shared/api.ts";
 import { previewOf } from "../shared/split.ts";
-import { answer, type Call } from "./api.ts";
+import { apiResponse, type Call } from "./api.ts";
 import { format } from "./format.ts";
-import type { Groups } from "./groups.ts";
+import type { GroupIds } from "./groups.ts";
 
 /** Telegram shows typing for 5 s. */
 const TYPING_EVERY_MS = 4000;
-/** Below the limits of one message a second in a chat and 20 a minute in a group, which the reply needs too. */
+/** Telegram allows one message a second in a chat, and 20 a minute in a group. This leaves room for the reply. */
 const PREVIEW_EVERY_MS = { direct: 1500, group: 4000 };
-/** To build a preview, Telegram would fetch any address that the model writes. */
+/** To build a link preview, Telegram would fetch any address that the model writes. */
 const NO_LINK_PREVIEW = { link_preview_options: { is_disabled: true } };
 
 const sentMessage = z.object({ message_id: z.number() });
 
-export function outbound(call: Call, groups: Groups): Required<Pick<Channel, "send" | "typing" | "preview">> {
+export function outbound(call: Call, groups: GroupIds): Required<Pick<Channel, "send" | "typing" | "preview">> {
   async function inChat(chatId: string, method: string, parameters: object, signal: AbortSignal): Promise<unknown> {
     const [, id, topic] = chatId.split(":");
     const attempt = (chat: number): Promise<unknown> =>
@@ -23,7 +23,8 @@ export function outbound(call: Call, groups: Groups): Required<Pick<Channel, "se
     try {
       return await attempt(await groups.currentId(Number(id)));
     } catch (error) {
-      const movedTo = error instanceof Refusal && answer.safeParse(error.body).data?.parameters?.migrate_to_chat_id;
+      const movedTo =
+        error instanceof ApiError && apiResponse.safeParse(error.body).data?.parameters?.migrate_to_chat_id;
       if (!movedTo) throw error;
       await groups.moved(Number(id), movedTo);
       return attempt(movedTo);
@@ -37,7 +38,7 @@ export function outbound(call: Call, groups: Groups): Required<Pick<Channel, "se
       try {
         await inChat(chatId, "sendMessage", { ...common, text: chunk.text, parse_mode: "HTML" }, signal);
       } catch (error) {
-        if (!(error instanceof Refusal && /entit/i.test(error.message))) throw error;
+        if (!(error instanceof ApiError && /entit/i.test(error.message))) throw error;
         await inChat(chatId, "sendMessage", { ...common, text: chunk.plain }, signal);
       }
     },
@@ -45,7 +46,7 @@ export function outbound(call: Call, groups: Groups): Required<Pick<Channel, "se
       everyMs: TYPING_EVERY_MS,
       show: async (chatId, signal) => void (await inChat(chatId, "sendChatAction", { action: "typing" }, signal)),
     },
-    // A message that is edited, since a draft (`sendMessageDraft`) is for private chats only and cannot be withdrawn.
+    // The preview is a message that we edit. `sendMessageDraft` works only in private chats, and cannot be undone.
     preview: {
       everyMs: (chatId) => PREVIEW_EVERY_MS[chatId.startsWith("telegram:-") ? "group" : "direct"],
       async show(chatId, text, handle, signal) {

@@ -1,8 +1,8 @@
 import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
-import type { Admit } from "../shared/access.ts";
+import type { Admit, Receive } from "../shared/access.ts";
 import { explain, graphError } from "./api.ts";
-import type { Recent } from "./recent.ts";
+import type { RecentMessages } from "./recent.ts";
 
 const UNSUPPORTED: Record<string, string> = {
   audio: "voice messages",
@@ -43,7 +43,7 @@ const failure = z.object({
   errors: z.array(graphError).default([]),
 });
 
-/** One item that cannot be read must not cost the others in its batch. */
+/** A list that skips invalid items, so that one of them does not lose the rest of the batch. */
 function listOf<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
   return z
     .array(z.unknown())
@@ -68,15 +68,15 @@ const change = z.object({
 
 const batch = z.object({ entry: listOf(z.object({ changes: listOf(change) })) });
 
-export interface ReceiverOptions {
+interface ReceiverOptions {
   numberId: string;
-  recent: Recent;
+  recent: RecentMessages;
   admit: Admit;
   host: ChannelHost;
 }
 
-/** Resolves once the whole batch is committed. If it fails partway, the redelivery repeats nothing. */
-export function receiver({ numberId, recent, admit, host }: ReceiverOptions): (payload: unknown) => Promise<void> {
+/** If a batch fails partway, WhatsApp sends it again. The messages that were already stored count as redeliveries. */
+export function receiver({ numberId, recent, admit, host }: ReceiverOptions): Receive {
   async function onMessage(received: z.output<typeof message>, contacts: z.output<typeof contact>[]): Promise<void> {
     const { id, type, text, image, document, interactive, context } = received;
     const sender = received.from ?? received.from_user_id;

@@ -11,7 +11,7 @@ import { graphApi } from "./api.ts";
 import { format } from "./format.ts";
 import { receiver } from "./inbound.ts";
 import { outbound } from "./outbound.ts";
-import { Recent } from "./recent.ts";
+import { RecentMessages } from "./recent.ts";
 
 export const variables = z.object({
   WHATSAPP_BOT_TOKEN: z.string().regex(/^[!-~]+$/, "expected an access token"),
@@ -31,7 +31,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const { WHATSAPP_BOT_TOKEN: token, WHATSAPP_PHONE_NUMBER_ID: numberId, WHATSAPP_API_URL: apiUrl } = settings;
   const allowed = new Set(settings.WHATSAPP_ALLOW_FROM.map((id) => id.replace("+", "")));
   const api = graphApi(network, apiUrl, token);
-  const recent = new Recent(host);
+  const recent = new RecentMessages(host);
   const channel = { name: "whatsapp", split: splitter(format), ...outbound(api, numberId, recent) };
 
   async function prepare(arrival: Arrival): Promise<Arrival> {

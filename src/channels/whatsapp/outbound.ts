@@ -3,7 +3,7 @@ import type { Button } from "../../queue/records.ts";
 import { clip } from "../../util/text.ts";
 import type { Channel } from "../channel.ts";
 import type { Api } from "../shared/api.ts";
-import type { Recent } from "./recent.ts";
+import type { RecentMessages } from "./recent.ts";
 
 /** WhatsApp shows typing for 25 s. */
 const TYPING_EVERY_MS = 20_000;
@@ -11,7 +11,11 @@ const BUTTONS = { most: 3, labelChars: 20, textChars: 1024 };
 
 const accepted = z.object({ messages: z.tuple([z.object({ id: z.string() })]) });
 
-export function outbound(api: Api, numberId: string, recent: Recent): Required<Pick<Channel, "send" | "typing">> {
+export function outbound(
+  api: Api,
+  numberId: string,
+  recent: RecentMessages,
+): Required<Pick<Channel, "send" | "typing">> {
   const post = (content: object, signal: AbortSignal): Promise<unknown> =>
     api("POST", `${numberId}/messages`, { messaging_product: "whatsapp", ...content }, signal);
 
@@ -20,12 +24,10 @@ export function outbound(api: Api, numberId: string, recent: Recent): Required<P
       const person = chatId.slice("whatsapp:".length);
       // A user id given as `to` is accepted, and never delivered.
       const address = /^\+?\d+$/.test(person) ? { to: person } : { recipient: person };
-      const answer = await post(
-        { recipient_type: "individual", ...address, ...contentOf(chunk.text, buttons) },
-        signal,
-      );
+      const content = { recipient_type: "individual", ...address, ...contentOf(chunk.text, buttons) };
+      const answer = await post(content, signal);
       const id = accepted.safeParse(answer).data?.messages[0].id;
-      // The chunk has gone out, so failing to remember it must not send it again.
+      // The chunk is sent. Throwing here would make the outbox send it again.
       if (id) await recent.addSent(chatId, id, chunk.plain).catch(() => {});
     },
     typing: {

@@ -11,8 +11,8 @@ interface Remembered {
   ours: boolean;
 }
 
-/** WhatsApp refers to messages by id alone and cannot be asked for one, so each chat's last few are kept. */
-export class Recent {
+/** Keeps each chat's last messages: WhatsApp gives a quote as an id only, and has no way to look one up. */
+export class RecentMessages {
   readonly #messages: Collection<Remembered[]>;
 
   constructor(host: ChannelHost) {
@@ -26,7 +26,7 @@ export class Recent {
     );
   }
 
-  /** A chat is opened by an allowed sender's message, so a stranger's pairing code leaves nothing here. */
+  /** Does nothing until an allowed sender has written, so that sending a stranger a pairing code stores nothing. */
   async addSent(chatId: string, id: string, text: string): Promise<void> {
     if (await this.#messages.get(chatId)) await this.add(chatId, { id, text, ours: true });
   }

@@ -37,13 +37,13 @@ afterAll(async () => {
 
 function setUp(check, closing = new AbortController().signal) {
   const config = configSchema.parse({ heartbeat: { checks: [{ id: "it", ...check }] } });
-  const context = { config, store, closing, redact: (text) => text };
-  return { gateway: { context }, deadman, env: { PATH: process.env.PATH, USHER_TOKEN: "a secret" } };
+  const env = { PATH: process.env.PATH, USHER_TOKEN: "a secret" };
+  return [config.heartbeat.checks, { store, closing, redact: (text) => text, deadman, env }];
 }
 
 function verdictOf(check, closing = undefined) {
-  const deps = setUp(check, closing);
-  return probe(deps.gateway.context.config.heartbeat.checks[0], Date.now(), deps);
+  const [checks, needs] = setUp(check, closing);
+  return probe(checks[0], Date.now(), needs);
 }
 
 const http = (path, more = {}) => ({ kind: "http", url: `${site.url}${path}`, ...more });
@@ -128,7 +128,7 @@ test.runIf(found.redis)("a Redis that answers passes, and one that refuses the u
 });
 
 test("one request counts once, though two processes probe for it and a step runs twice", async () => {
-  const [one, other] = [1, 2].map(() => new Checks(setUp({ id: "twice", kind: "function", run: () => false })));
+  const [one, other] = [1, 2].map(() => new Checks(...setUp({ id: "twice", kind: "function", run: () => false })));
   const requestedAt = Date.now();
   const results = await Promise.all([one, other].map((checks) => checks.probe("twice", requestedAt)));
   for (const result of [...results, ...results]) await one.record("twice", requestedAt, result);
@@ -150,7 +150,7 @@ test("the examples in the docs load, show every kind, and the check of one's own
 });
 
 test("the built-in check of the store fails when it takes over a second to answer", async () => {
-  const { run } = builtInChecks({ context: { store } }).find(({ id }) => id === "usher.store");
+  const { run } = builtInChecks({ store }).find(({ id }) => id === "usher.store");
   vi.useFakeTimers({ toFake: ["Date"] });
   onTestFinished(() => vi.useRealTimers());
   expect(await run()).toMatchObject({ ok: true });

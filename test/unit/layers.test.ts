@@ -30,11 +30,13 @@ const layerOf = (path) => LAYERS.findIndex((row) => row.includes(partOf(path)));
 
 /** Imports of types count, and so do those that load on demand. */
 const imports = files.flatMap((file) =>
-  [...readFileSync(file, "utf8").matchAll(/(?:^(?:import|export|\}).*from |import\()"([^"]+)"/gm)].map(([, target]) => ({
-    file,
-    target: target.startsWith(".") ? join(dirname(file), target) : target,
-    isOurs: target.startsWith("."),
-  })),
+  [...readFileSync(file, "utf8").matchAll(/(?:^(?:import|export|\}).*from |import\()"([^"]+)"/gm)].map(
+    ([, target]) => ({
+      file,
+      target: target.startsWith(".") ? join(dirname(file), target) : target,
+      isOurs: target.startsWith("."),
+    }),
+  ),
 );
 const crossings = imports.filter(({ file, target, isOurs }) => isOurs && partOf(file) !== partOf(target));
 const named = (found) => found.map(({ file, target }) => `${file} → ${target}`);

@@ -2,7 +2,7 @@ export const PRIORITIES = ["P0", "P1", "P2", "P3"] as const;
 export type Priority = (typeof PRIORITIES)[number];
 export type EventPriority = Exclude<Priority, "P0">;
 
-interface PriorityRule {
+export interface PriorityRule {
   /** An event type, in which `*` stands for any run of characters. */
   match: string;
   priority: EventPriority;

@@ -1,6 +1,5 @@
 import type { Inngest, InngestFunction } from "inngest";
-import type { LastRuns } from "../src/checks/last-runs.ts";
-import { digestCron } from "../src/checks/last-runs.ts";
+import { digestCron, type LastRuns } from "../src/checks/last-runs.ts";
 import type { WatchSettings } from "../src/checks/settings.ts";
 import { guarded } from "../src/engine/guarded.ts";
 import { DIGEST_REQUESTED } from "../src/engine/watch-events.ts";

@@ -1,7 +1,6 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { MESSAGE_RECEIVED, TURN_REQUESTED } from "../src/engine/events.ts";
-import type { Turns } from "./work-on-chat.ts";
-import { workOnChat } from "./work-on-chat.ts";
+import { type Turns, workOnChat } from "./work-on-chat.ts";
 
 /** Runs a chat's turns: people's, and those about events. */
 export function handleMessage(inngest: Inngest, turns: Turns): InngestFunction.Like {

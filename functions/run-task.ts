@@ -1,7 +1,6 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { TASK_REQUESTED } from "../src/engine/events.ts";
-import type { Turns } from "./work-on-chat.ts";
-import { workOnChat } from "./work-on-chat.ts";
+import { type Turns, workOnChat } from "./work-on-chat.ts";
 
 /** A delegated task, a scheduled prompt or an agent check. It has no `cancelOn`: new messages leave it alone. */
 export function runTask(inngest: Inngest, turns: Turns): InngestFunction.Like {

@@ -1,5 +1,4 @@
 /** The `agent` block of the config file. */
-
 import { z } from "zod";
 import { functionSchema } from "../util/schemas.ts";
 import { count, MINUTE, ms } from "../util/units.ts";

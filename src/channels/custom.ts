@@ -1,13 +1,11 @@
 /** Gives a user's channel what ours have: access rules, pairing and splitting. */
-
 import { z } from "zod";
 import type { Env } from "../util/env.ts";
 import { InputError } from "../util/errors.ts";
 import { chatIdSchema } from "../util/schemas.ts";
 import { parseInput } from "../util/wire.ts";
 import type { Channel, ChannelHost } from "./channel.ts";
-import type { ChannelContext, ChannelDefinition } from "./define.ts";
-import { incomingSchema } from "./define.ts";
+import { type ChannelContext, type ChannelDefinition, incomingSchema } from "./define.ts";
 import { allowList, withAccessRules } from "./shared/access.ts";
 import { plainText } from "./shared/markup.ts";
 import { repeat } from "./shared/persist.ts";

@@ -1,5 +1,4 @@
 /** A chat platform that a user adds in the config. */
-
 import { z } from "zod";
 import { functionSchema, idSchema } from "../util/schemas.ts";
 

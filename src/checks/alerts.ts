@@ -1,5 +1,4 @@
 /** When a check's result is worth a message. Pure: no I/O and no clock. */
-
 import { formatDuration } from "../util/text.ts";
 import { DAY, HOUR } from "../util/units.ts";
 

@@ -1,5 +1,4 @@
 /** Applies the alert rules to the store. */
-
 import type { Intake } from "../gateway/admission/intake.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
@@ -15,8 +14,7 @@ import {
   UNCHECKED,
 } from "./alerts.ts";
 import { admitPending } from "./notices.ts";
-import type { ProbeNeeds } from "./probe.ts";
-import { probe } from "./probe.ts";
+import { type ProbeNeeds, probe } from "./probe.ts";
 import type { Check } from "./settings.ts";
 
 const SUMMARY_CHARS = 1000;

@@ -1,5 +1,4 @@
 /** What the engine owes, and how long to wait for it. Pure: no I/O and no clock. */
-
 import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
 import { isQuiet } from "../gateway/admission/quiet-hours.ts";
 import { nextRun } from "../util/cron.ts";

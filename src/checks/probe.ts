@@ -1,13 +1,11 @@
 /** Runs one check of any kind, within its time. */
-
 import { z } from "zod";
 import type { Env } from "../util/env.ts";
 import { messageOf } from "../util/errors.ts";
 import { formatDuration } from "../util/text.ts";
 import { untilAborted } from "../util/time.ts";
 import type { Verdict } from "./alerts.ts";
-import type { AgentCheckNeeds } from "./kinds/agent.ts";
-import { checkWithAgent } from "./kinds/agent.ts";
+import { type AgentCheckNeeds, checkWithAgent } from "./kinds/agent.ts";
 import type { Deadman } from "./kinds/deadman.ts";
 import { checkCommand, checkDisk } from "./kinds/host.ts";
 import { checkHttp, checkRedis, checkTcp, checkTls } from "./kinds/network.ts";

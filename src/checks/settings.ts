@@ -1,5 +1,4 @@
 /** The config file's keys for background work. */
-
 import { z } from "zod";
 import type { LocalHours } from "../gateway/admission/quiet-hours.ts";
 import { cronSchema } from "../util/cron.ts";

@@ -1,5 +1,4 @@
 /** Watches the watcher, on a timer of its own: it needs neither the engine nor the model, and can do without the store. */
-
 import { rename, writeFile } from "node:fs/promises";
 import type { Channel } from "../channels/channel.ts";
 import type { Send } from "../engine/engine.ts";
@@ -7,8 +6,7 @@ import type { Intake } from "../gateway/admission/intake.ts";
 import { channelOf } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
-import type { Logger } from "../telemetry/log.ts";
-import { detach } from "../telemetry/log.ts";
+import { detach, type Logger } from "../telemetry/log.ts";
 import { messageOf, StoreError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";
 import { clip, formatDuration } from "../util/text.ts";

@@ -5,8 +5,7 @@ import { consoleLink } from "../http/login.ts";
 import { listen } from "../http/server.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import { startTracing } from "../telemetry/tracing.ts";
-import type { Env } from "../util/env.ts";
-import { parseEnv } from "../util/env.ts";
+import { type Env, parseEnv } from "../util/env.ts";
 import { tokenPath } from "../util/secrets.ts";
 
 /** npm passes Ctrl-C on to its child, which then gets it twice at once. */

@@ -1,5 +1,4 @@
 /** What `createUsher` is given, and all that follows from it before anything is opened. */
-
 import { createHmac } from "node:crypto";
 import { mkdirSync } from "node:fs";
 import { resolve } from "node:path";
@@ -7,16 +6,13 @@ import type { Inngest } from "inngest";
 import { z } from "zod";
 import type { Channel } from "../channels/channel.ts";
 import { channelOf } from "../queue/rules.ts";
-import type { Env } from "../util/env.ts";
-import { asSetupError, httpUrl, parseEnv } from "../util/env.ts";
+import { asSetupError, type Env, httpUrl, parseEnv } from "../util/env.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
-import type { Redact } from "../util/secrets.ts";
-import { redactor, storedToken } from "../util/secrets.ts";
+import { type Redact, redactor, storedToken } from "../util/secrets.ts";
 import { parseInput } from "../util/wire.ts";
 import { cleanEnv, coreVariables } from "./env.ts";
 import { loadConfig } from "./file.ts";
-import type { Config, UsherConfig } from "./schema.ts";
-import { configSchema } from "./schema.ts";
+import { type Config, configSchema, type UsherConfig } from "./schema.ts";
 
 export interface UsherOptions {
   /** By default, the config file in the working folder, if there is one. */

@@ -1,10 +1,8 @@
 /** The config file's shape, and every default. */
-
 import { z } from "zod";
 import { agentSettings } from "../agent/settings.ts";
 import type { Tool } from "../agent/tools/tool.ts";
-import type { ChannelDefinition } from "../channels/define.ts";
-import { channelDefinition } from "../channels/define.ts";
+import { type ChannelDefinition, channelDefinition } from "../channels/define.ts";
 import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
 import {

@@ -1,7 +1,6 @@
 import type { Inngest } from "inngest";
 import { errorResponse } from "../util/wire.ts";
-import type { Engine } from "./engine.ts";
-import { dashboardOf } from "./engine.ts";
+import { dashboardOf, type Engine } from "./engine.ts";
 
 /** The Inngest app of the program that Usher is a part of. That program serves and syncs the functions. */
 export function hostedEngine(client: Inngest, dashboardUrl: string | undefined): Engine {

@@ -5,14 +5,15 @@ import { sameSecret } from "../util/secrets.ts";
 import { pause } from "../util/time.ts";
 import { errorResponse } from "../util/wire.ts";
 import type { DevServer } from "./dev-server.ts";
-import type { EngineOptions, Send } from "./engine.ts";
 import {
   createClient,
   dashboardOf,
   type Engine,
+  type EngineOptions,
   type EngineStatus,
   isCloud,
   SERVE_PATH,
+  type Send,
   sdkRequest,
 } from "./engine.ts";
 

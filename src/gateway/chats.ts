@@ -1,11 +1,9 @@
 /** The one way in which a chat changes: load, decide, commit. */
-
 import { dueAt } from "../queue/advance.ts";
 import { decide } from "../queue/decide.ts";
 import type { Decision, Input } from "../queue/protocol.ts";
 import type { Rules } from "../queue/rules.ts";
-import type { ChatLane, ChatState } from "../queue/state.ts";
-import { someoneWaits } from "../queue/state.ts";
+import { type ChatLane, type ChatState, someoneWaits } from "../queue/state.ts";
 import type { Commit, Store } from "../store/store.ts";
 import { StoreError } from "../util/errors.ts";
 import { KeyedQueue } from "../util/keyed-queue.ts";

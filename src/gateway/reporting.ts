@@ -1,6 +1,5 @@
 import type { JournalReporter } from "../telemetry/journal.ts";
-import type { Logger } from "../telemetry/log.ts";
-import { detach } from "../telemetry/log.ts";
+import { detach, type Logger } from "../telemetry/log.ts";
 import type { Metrics } from "../telemetry/metrics.ts";
 import type { Chats } from "./chats.ts";
 import type { FailedDeliveries } from "./delivery/failed-deliveries.ts";

@@ -1,5 +1,4 @@
 /** Turns the policy's effects into a commit's rows, filling in the whole texts that the policy never holds. */
-
 import type { Effect } from "../queue/protocol.ts";
 import type { Message, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";

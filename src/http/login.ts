@@ -1,5 +1,4 @@
 /** The console's link holds a code instead of the token, since start-up output often ends up in a log. */
-
 import { createHmac } from "node:crypto";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";

@@ -1,5 +1,4 @@
 /** A route is declared once, with the schemas that both parse its requests and describe it in the OpenAPI document. */
-
 import type { Context } from "hono";
 import { z } from "zod";
 import { errorResponse, parseInput, readJson } from "../util/wire.ts";

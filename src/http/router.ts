@@ -1,15 +1,13 @@
 import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import type { Webhook } from "../channels/channel.ts";
-import type { Engine } from "../engine/engine.ts";
-import { SERVE_PATH } from "../engine/engine.ts";
+import { type Engine, SERVE_PATH } from "../engine/engine.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { FloodError, InputError, StoreError } from "../util/errors.ts";
 import { sameSecret } from "../util/secrets.ts";
 import { errorResponse } from "../util/wire.ts";
 import { consolePages } from "./console.ts";
-import type { Route } from "./route.ts";
-import { notFound } from "./route.ts";
+import { notFound, type Route } from "./route.ts";
 
 const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */

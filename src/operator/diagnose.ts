@@ -1,5 +1,4 @@
 /** Looks at each layer in turn, and says what to do about whatever is wrong. */
-
 import type { Agent } from "../agent/agent.ts";
 import { ModelFailure } from "../agent/models/errors.ts";
 import type { Model } from "../agent/models/model.ts";

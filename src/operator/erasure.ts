@@ -1,5 +1,4 @@
 /** The two ways in which stored data goes: by age, and on request. */
-
 import type { Chats } from "../gateway/chats.ts";
 import type { FailedDeliveries } from "../gateway/delivery/failed-deliveries.ts";
 import type { Signals } from "../gateway/signals.ts";

@@ -1,12 +1,10 @@
 /** Interrupts a real turn, through the real store and engine, with a stand-in for the model call. */
-
 import { randomUUID } from "node:crypto";
 import type { Intake } from "../gateway/admission/intake.ts";
 import { PROBE_ABORTED, PROBE_THINKING } from "../gateway/turns/probe.ts";
 import { PROBE_CHANNEL } from "../queue/rules.ts";
 import { untilAborted } from "../util/time.ts";
-import type { EraseNeeds } from "./erasure.ts";
-import { erase } from "./erasure.ts";
+import { type EraseNeeds, erase } from "./erasure.ts";
 
 export interface ProbeResult {
   /** From the first message to its turn's start. */

@@ -1,5 +1,4 @@
 /** Tool calls that need a person's approval. While one waits, its turn gives up its run and its lane slot. */
-
 import { formatDuration } from "../util/text.ts";
 import { type Draft, journal, nextSeq } from "./draft.ts";
 import type { PersonMessage } from "./records.ts";

@@ -1,5 +1,4 @@
 /** Chat commands. They are handled on arrival, with no run and no model, so they work even while a turn is stuck. */
-
 import { formatDuration, plural } from "../util/text.ts";
 import { answerApproval } from "./approvals.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";

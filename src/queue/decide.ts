@@ -1,5 +1,4 @@
 /** The queue's entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
-
 import { advance } from "./advance.ts";
 import { askApproval, dropUnsentQuestion, expireApproval } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";

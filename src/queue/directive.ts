@@ -1,5 +1,4 @@
 /** Parses a directive: `/queue` and its options, such as "/queue collect debounce:2s". */
-
 import { clip, formatDuration, parseDuration } from "../util/text.ts";
 import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type QueueOptions } from "./rules.ts";
 

@@ -1,5 +1,4 @@
 /** What happens to an event outside a turn: arrival, aging, auto-ack, and being sent verbatim. */
-
 import { preview } from "../util/text.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
 import { type Draft, journal, nextSeq, settle, take } from "./draft.ts";

@@ -1,5 +1,4 @@
 /** The ways in which a turn is ended early. */
-
 import { nextBatch } from "./batching.ts";
 import { append, bumpGeneration, type Draft, journal, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";

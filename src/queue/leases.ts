@@ -1,5 +1,4 @@
 /** Which run owns a chat, and what it should do next. */
-
 import { formatDuration } from "../util/text.ts";
 import { nextBatch } from "./batching.ts";
 import { bumpGeneration, type Draft, journal } from "./draft.ts";

@@ -1,5 +1,4 @@
 /** What happens when a person's message arrives. */
-
 import { preview } from "../util/text.ts";
 import { runCommand } from "./commands.ts";
 import { parseDirective } from "./directive.ts";

@@ -1,5 +1,4 @@
 /** How a turn starts and how it ends by itself. */
-
 import { paragraphs } from "../util/text.ts";
 import type { Batch } from "./batching.ts";
 import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";

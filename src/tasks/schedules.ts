@@ -2,7 +2,6 @@
  * Prompts that run at set times. The times live in the store and not in Inngest's cron, which cannot be added to while
  * the gateway runs and forgets a time that it was down for. A prompt that is due becomes a task, which Inngest runs.
  */
-
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";

@@ -1,5 +1,4 @@
 /** The `schedules` key of the config file. */
-
 import { z } from "zod";
 import { cronSchema } from "../util/cron.ts";
 import { chatIdSchema, distinctIds, entryIdSchema, textSchema, timeZoneSchema } from "../util/schemas.ts";

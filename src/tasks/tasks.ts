@@ -2,7 +2,6 @@
  * Work for the agent outside any conversation: delegated tasks, scheduled prompts and agent checks.
  * Each runs as a system turn in a chat of its own, `task:<name>`, and so gets leases, lanes and crash recovery as they are.
  */
-
 import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
 import type { Chats } from "../gateway/chats.ts";

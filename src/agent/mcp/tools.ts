@@ -8,8 +8,7 @@ import {
   ToolAnnotationsSchema,
 } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
-import type { OfferedTool } from "../tools/tool.ts";
-import { type Image, TextAndImages } from "../tools/tool.ts";
+import { type Image, type OfferedTool, TextAndImages } from "../tools/tool.ts";
 import type { McpServerSettings } from "./settings.ts";
 
 const MAX_TOOLS = 1000;

@@ -1,5 +1,4 @@
 /** The system prompt. It is read afresh for each turn, and ordered from what never changes to what changes most. */
-
 import { readdir, readFile } from "node:fs/promises";
 import { join } from "node:path";
 import type { Preamble } from "../../queue/records.ts";

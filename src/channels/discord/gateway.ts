@@ -2,7 +2,6 @@
  * Discord's Gateway: the WebSocket that carries messages. The session is kept in the store, and its sequence number is
  * saved only after an event is stored. So a process that resumes it gets the events that were not stored.
  */
-
 import { z } from "zod";
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";

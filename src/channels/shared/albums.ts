@@ -1,5 +1,4 @@
 /** In a group, only one part of an album has the caption that mentions the bot, and the parts come in any order. */
-
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";

@@ -1,5 +1,4 @@
 /** Calls to a platform's HTTP API. Nothing here waits or retries: the outbox does that, chat by chat. */
-
 import type { IncomingMessage } from "node:http";
 import { json } from "node:stream/consumers";
 import type { SendFailure } from "../../queue/protocol.ts";

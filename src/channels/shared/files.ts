@@ -1,5 +1,4 @@
 /** Which files the model can read, and where they may be fetched from. */
-
 import type { Attachment } from "../../queue/records.ts";
 import type { Network } from "../../util/network.ts";
 

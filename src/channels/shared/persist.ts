@@ -1,5 +1,4 @@
 /** Retry loops for background work, such as polling, that must survive a platform's outage. */
-
 import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import { pause } from "../../util/time.ts";

@@ -1,5 +1,4 @@
 /** A WebSocket that carries JSON. */
-
 import { on } from "node:events";
 import { WebSocket } from "ws";
 import type { Network } from "../../util/network.ts";

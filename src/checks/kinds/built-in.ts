@@ -1,5 +1,4 @@
 /** The gateway's checks on itself. */
-
 import type { FailedDeliveries } from "../../gateway/delivery/failed-deliveries.ts";
 import type { Store } from "../../store/store.ts";
 import type { QueueFigures } from "../../telemetry/metrics.ts";

@@ -1,5 +1,4 @@
 /** A Redis stream that other programs add events to. An entry has the fields of `POST /v1/events`. */
-
 import type { Redis } from "ioredis";
 import type { Intake } from "../../gateway/admission/intake.ts";
 import type { Logger } from "../../telemetry/log.ts";

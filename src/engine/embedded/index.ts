@@ -3,8 +3,7 @@ import type { Inngest, InngestFunction } from "inngest";
 import { serve } from "inngest/edge";
 import type { Logger } from "../../telemetry/log.ts";
 import { errorResponse } from "../../util/wire.ts";
-import type { Send } from "../engine.ts";
-import { createClient, type Engine, type EngineStatus, SERVE_PATH, sdkRequest } from "../engine.ts";
+import { createClient, type Engine, type EngineStatus, SERVE_PATH, type Send, sdkRequest } from "../engine.ts";
 import { type Event, readDefinitions } from "./definitions.ts";
 import { Runner } from "./runner.ts";
 

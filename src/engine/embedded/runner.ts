@@ -1,5 +1,4 @@
 /** Drives runs through the SDK's call protocol, in memory. The store and the sweeper make up for a restart. */
-
 import { randomUUID } from "node:crypto";
 import { Cron } from "croner";
 import type { Logger } from "../../telemetry/log.ts";

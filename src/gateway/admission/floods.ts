@@ -1,5 +1,4 @@
 /** Two limits on admission. They share nothing, so no flood of events can get a person refused. */
-
 import type { EventPriority } from "../../queue/priority.ts";
 import { FloodError, StoreError } from "../../util/errors.ts";
 import { pause } from "../../util/time.ts";

@@ -1,10 +1,8 @@
 /** Admission: nothing is acknowledged until one of these has resolved. */
-
 import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
-import type { PriorityRule } from "../../queue/priority.ts";
-import { classify } from "../../queue/priority.ts";
+import { classify, type PriorityRule } from "../../queue/priority.ts";
 import type { Input } from "../../queue/protocol.ts";
 import type { EventMessage, Message, PersonMessage } from "../../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
@@ -18,8 +16,7 @@ import type { Redact } from "../../util/secrets.ts";
 import type { Chats, Deferred } from "../chats.ts";
 import type { Commands } from "./commands.ts";
 import { ChatRates, EventThrottle } from "./floods.ts";
-import type { LocalHours } from "./quiet-hours.ts";
-import { isQuiet } from "./quiet-hours.ts";
+import { isQuiet, type LocalHours } from "./quiet-hours.ts";
 
 /** A redelivery gets the id of its original, so the stored message is itself the record of what was seen. */
 export function messageId(chatId: string, key: string): string {

@@ -1,16 +1,13 @@
 /** Sends what is in the outbox. It needs no engine, so commands and direct notices get through while that is down. */
-
 import { randomUUID } from "node:crypto";
-import type { Channel } from "../../channels/channel.ts";
-import { type Chunk, SendError } from "../../channels/channel.ts";
+import { type Channel, type Chunk, SendError } from "../../channels/channel.ts";
 import { canSend } from "../../queue/delivery.ts";
 import type { Input, SendFailure } from "../../queue/protocol.ts";
 import type { Button } from "../../queue/records.ts";
 import { channelOf } from "../../queue/rules.ts";
 import type { Reply } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { detach } from "../../telemetry/log.ts";
+import { detach, type Logger } from "../../telemetry/log.ts";
 import type { Metrics } from "../../telemetry/metrics.ts";
 import { startSpan } from "../../telemetry/tracing.ts";
 import { messageOf } from "../../util/errors.ts";

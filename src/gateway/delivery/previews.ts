@@ -1,11 +1,9 @@
 /** Shows a turn's answer as it grows, on channels that can. It runs beside the outbox, so it never delays a reply. */
-
 import { type Channel, SendError } from "../../channels/channel.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { detach } from "../../telemetry/log.ts";
+import { detach, type Logger } from "../../telemetry/log.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause } from "../../util/time.ts";
 import type { Chats } from "../chats.ts";

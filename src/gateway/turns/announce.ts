@@ -1,12 +1,10 @@
 /** The Inngest events that follow from a decision. */
-
 import { randomUUID } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
 import type { Send } from "../../engine/engine.ts";
 import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../../engine/events.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { detach } from "../../telemetry/log.ts";
+import { detach, type Logger } from "../../telemetry/log.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
 import type { Chats, Outcome } from "../chats.ts";

@@ -1,5 +1,4 @@
 /** Files are not stored: they are downloaded when a turn needs them, after admission, and kept for a while in memory. */
-
 import type { Image } from "../../agent/tools/tool.ts";
 import type { Files, LoadedFile } from "../../agent/view.ts";
 import type { Channel } from "../../channels/channel.ts";

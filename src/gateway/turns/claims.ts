@@ -1,5 +1,4 @@
 /** The first step of every run: why was it started, and may it have the chat? */
-
 import { type RunData, runData, TYPED_SENDER } from "../../engine/events.ts";
 import { type Instruction, instructionFor } from "../../queue/leases.ts";
 import type { Ticket } from "../../queue/protocol.ts";

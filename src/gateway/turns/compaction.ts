@@ -1,5 +1,4 @@
 /** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
-
 import type { Agent } from "../../agent/agent.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";

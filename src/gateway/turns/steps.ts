@@ -1,5 +1,4 @@
 /** The bodies of a run's steps. Each does what the store says is next, records it, and returns what is next then. */
-
 import { randomUUID } from "node:crypto";
 import type { Agent, Thinking } from "../../agent/agent.ts";
 import type { Attempt } from "../../agent/models/completion.ts";
@@ -13,8 +12,7 @@ import { channelOf, PROBE_CHANNEL } from "../../queue/rules.ts";
 import type { ChatState, Turn } from "../../queue/state.ts";
 import { UNKNOWN_OUTCOME } from "../../queue/turns.ts";
 import type { Store } from "../../store/store.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { detach } from "../../telemetry/log.ts";
+import { detach, type Logger } from "../../telemetry/log.ts";
 import { inSpan, startSpan, usageAttributes } from "../../telemetry/tracing.ts";
 import { hash } from "../../util/hash.ts";
 import { plural } from "../../util/text.ts";

@@ -1,11 +1,8 @@
 /** Whatever else is lost (an event, a signal, a process), due work is found here. Its cost follows due chats, not all chats. */
-
 import { NO_TIMER } from "../../queue/advance.ts";
-import type { ChatLane } from "../../queue/state.ts";
-import { CHAT_LANES } from "../../queue/state.ts";
+import { CHAT_LANES, type ChatLane } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
-import type { Logger } from "../../telemetry/log.ts";
-import { detach } from "../../telemetry/log.ts";
+import { detach, type Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import { pause } from "../../util/time.ts";
 import type { Chats } from "../chats.ts";

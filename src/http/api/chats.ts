@@ -1,13 +1,10 @@
 /** Reading and erasing a chat. */
-
 import type { Context } from "hono";
 import { z } from "zod";
 import { chatIdSchema } from "../../util/schemas.ts";
 import { parseInput } from "../../util/wire.ts";
-import type { Route } from "../route.ts";
-import { notFound, route, time } from "../route.ts";
-import type { StreamNeeds } from "./stream.ts";
-import { streamChat } from "./stream.ts";
+import { notFound, type Route, route, time } from "../route.ts";
+import { type StreamNeeds, streamChat } from "./stream.ts";
 
 const cursor = z.coerce.number().int().min(0).optional();
 const count = z.coerce.number().int().min(1).max(1000);

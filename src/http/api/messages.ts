@@ -1,5 +1,4 @@
 /** Sending messages and events, and looking up what became of them. */
-
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { Intake } from "../../gateway/admission/intake.ts";
@@ -9,8 +8,7 @@ import { FATES } from "../../queue/records.ts";
 import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";
 import { chatIdSchema, eventSchema, idSchema, textSchema } from "../../util/schemas.ts";
-import type { Route } from "../route.ts";
-import { notFound, route, time } from "../route.ts";
+import { notFound, type Route, route, time } from "../route.ts";
 
 const messageBody = z.strictObject({
   chatId: chatIdSchema.startsWith("web:", "expected a web chat, such as web:alice"),

@@ -1,11 +1,9 @@
 /** The routes that need no token. */
-
 import { z } from "zod";
 import type { Store } from "../../store/store.ts";
 import { errorResponse } from "../../util/wire.ts";
 import { redeem } from "../login.ts";
-import type { Route } from "../route.ts";
-import { route } from "../route.ts";
+import { type Route, route } from "../route.ts";
 
 const SCRAPE_REUSE_MS = 250;
 const healthy = z.object({ ok: z.literal(true) });

@@ -1,18 +1,14 @@
 /** How the gateway stands, and asking for its background work. */
-
 import { z } from "zod";
 import type { Checks } from "../../checks/checks.ts";
 import type { LastRuns } from "../../checks/last-runs.ts";
 import type { Send } from "../../engine/engine.ts";
-import type { WatchEvent } from "../../engine/watch-events.ts";
-import { DIGEST_REQUESTED, HEARTBEAT_REQUESTED } from "../../engine/watch-events.ts";
-import type { Finding } from "../../operator/findings.ts";
-import { findingSchema } from "../../operator/findings.ts";
+import { DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../../engine/watch-events.ts";
+import { type Finding, findingSchema } from "../../operator/findings.ts";
 import type { Status } from "../../operator/status.ts";
 import { PRIORITIES } from "../../queue/priority.ts";
 import { errorResponse } from "../../util/wire.ts";
-import type { Route } from "../route.ts";
-import { route, time } from "../route.ts";
+import { type Route, route, time } from "../route.ts";
 
 const depth = z.record(z.enum(PRIORITIES), z.int());
 const state = z.looseObject({

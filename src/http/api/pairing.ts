@@ -1,9 +1,7 @@
 /** The routes by which the operator lets a sender in, or out again. */
-
 import { z } from "zod";
 import type { Pairings } from "../../channels/shared/pairings.ts";
-import type { Route } from "../route.ts";
-import { notFound, route } from "../route.ts";
+import { notFound, type Route, route } from "../route.ts";
 
 const person = z.object({ channel: z.string(), sender: z.string(), name: z.string() });
 

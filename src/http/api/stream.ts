@@ -1,8 +1,7 @@
 import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import type { Signal, Signals } from "../../gateway/signals.ts";
-import type { Rules } from "../../queue/rules.ts";
-import { queueOptions } from "../../queue/rules.ts";
+import { queueOptions, type Rules } from "../../queue/rules.ts";
 import { someoneWaits } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import type { Redact } from "../../util/secrets.ts";

@@ -27,8 +27,6 @@ export type Thought = (
   | {
       type: "answer";
       text: string;
-      /** What the model wrote beside its tool calls in this turn, which the person has yet to see. */
-      earlier?: string;
       /** A line that the gateway adds for the person. The model does not see it. */
       footnote?: string;
       original?: Original;
@@ -36,8 +34,10 @@ export type Thought = (
   /** The turn's first tool calls come with the `preamble`, which is saved for the turn's later prompts. */
   | { type: "calls"; text: string; calls: ToolCall[]; original?: Original; preamble?: Preamble }
   | { type: "silence" }
-  | { type: "failure"; reason: string; earlier?: string }
+  | { type: "failure"; reason: string }
 ) & {
+  /** What the model has written beside its tool calls in this turn. It is sent when the turn ends. */
+  earlier?: string;
   /** Transcript entries that made the model refuse. It was asked again without them. */
   refused?: number[];
 };

@@ -22,7 +22,7 @@ export function recordThought(draft: Draft, turn: Turn, thought: Thought): void 
     case "calls": {
       const { text, calls, original, preamble } = thought;
       if (turn.steps + calls.length + 1 >= draft.rules.maxSteps) {
-        failTurn(draft, turn, `it needed more than ${draft.rules.maxSteps} steps`);
+        failTurn(draft, turn, `it needed more than ${draft.rules.maxSteps} steps`, thought.earlier);
         return;
       }
       if (preamble) append(draft, "preambles", { ...preamble, turn: turn.id });

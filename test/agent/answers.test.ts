@@ -90,6 +90,12 @@ eachStack("an answer", (stack) => {
     expect(chat.jobs.map(({ job }) => job)).toEqual(["test", "fix", "test", "test"]);
   });
 
+  test("has the words written beside its calls when the turn runs out of steps", async () => {
+    const tools = Array.from({ length: 60 }, (_, job) => ["work", { job: `${job}` }]);
+    const chat = world.chat({ model: () => ({ text: "Take the 9:14.", tools }) });
+    expect(await ask(chat)).toMatch(/^Take the 9:14\.\n\nSorry.*more than 50 steps\.$/);
+  });
+
   test("says, when the model fails, what it had written and changed by then", async () => {
     const tools = [["work", { job: "book" }], ["list_files"]];
     const chat = world.chat({

@@ -217,7 +217,7 @@ describe("a tool's schema", () => {
       const offered = calls[0].body.tools.map((tool) => tool.function.name);
       expect([offered.length, offered.slice(0, 6), offered.at(-1)]).toEqual([128, Object.keys(SCHEMAS), "stay_silent"]);
       expect((await agent.modelStatus())[0].problems.map(({ problem }) => problem)).toEqual([
-        expect.stringMatching(/argument "filter\[a\]": odd\.$/),
+        ...(name.startsWith("anthropic") ? [expect.stringMatching(/argument "filter\[a\]": odd\.$/)] : []),
         expect.stringMatching(/128 tools at most: .*tool142\.$/),
       ]);
     },

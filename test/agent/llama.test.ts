@@ -86,7 +86,8 @@ describe.skipIf(!found.llama)("llama.cpp", () => {
     const body = JSON.stringify({ ...request, max_tokens: 1 });
     const response = await fetch(`${url}/v1/chat/completions`, { method: "POST", body });
     const text = await response.text();
-    return response.ok && !text.includes('"error"') ? undefined : text;
+    // A small model's one token may not be in the template's format. By then the request has been accepted, and read.
+    return response.ok && (!text.includes('"error"') || text.includes("The model produced output")) ? undefined : text;
   }
 
   test.for(templates)("accepts every kind of request under %s", { timeout: 300_000 }, async (template) => {

@@ -11,6 +11,7 @@ const MAX_TOOLS = 128;
 /** The most of a prompt that each may take, so that the conversation always has some. */
 const SHARES = { tools: 0.5, stable: 0.2, notes: 0.05 };
 const NO_TOOLS_NOTE = "You have no tools. If a request needs one, say that you cannot do it.";
+const ANTHROPIC_ARGUMENT = /^[\w.-]{1,64}$/;
 const NAMES_CHARS = 600;
 
 export interface Conversation {
@@ -43,7 +44,7 @@ function repair({ schema }: Offer): Offer["schema"] | string {
 
 /** Earlier tools go first, except that one which ends a turn is never left out. */
 export function chooseTools(
-  { name: model, limits }: Model,
+  { name: model, language, limits }: Model,
   offers: readonly Offer[],
   tokens = limits.promptTokens,
 ): { tools: Offer[]; problems: ModelProblem[] } {
@@ -56,6 +57,10 @@ export function chooseTools(
   function obstacleTo(offer: Offer): string | undefined {
     const schema = repair(offer);
     if (typeof schema === "string") return schema;
+    const oddName =
+      language.provider.includes("anthropic") &&
+      Object.keys(Object(schema.properties)).find((name) => !ANTHROPIC_ARGUMENT.test(name));
+    if (oddName) return `it refuses the name of the argument ${JSON.stringify(oddName)}`;
     if (refusedTools.includes(offer.name)) return "it refused the schema";
     if (tools.some(({ name }) => name === offer.name)) return "another tool has that name";
     const tool = { name: offer.name, description: offer.description, schema };

@@ -6,8 +6,6 @@ type Schema = Record<string, unknown>;
 const TYPES = ["object", "array", "string", "number", "integer", "boolean"];
 /** Some provider refuses each of these, or fails to compile some value of it, so the model is told them in words. */
 const HINTS = ["format", "pattern", "default", "minimum", "maximum", "maxLength", "minItems", "maxItems"];
-/** Anthropic's rule. */
-const ARGUMENT_NAME = /^[\w.-]{1,64}$/;
 const MAX_DEPTH = 10;
 /** References can multiply a schema's size at each level. */
 const MAX_NODES = 2000;
@@ -24,8 +22,6 @@ interface Walk {
 export function plainSchema(root: Schema): Schema {
   const plain = simplify(root, { root, within: [], depth: 0, budget: { nodes: MAX_NODES } });
   const { properties, required } = mergeAlternatives(plain);
-  const oddName = Object.keys(properties).find((name) => !ARGUMENT_NAME.test(name));
-  if (oddName !== undefined) throw new Error(`providers refuse the name of its argument ${JSON.stringify(oddName)}`);
   return { type: "object", properties, ...(required.length > 0 && { required }) };
 }
 

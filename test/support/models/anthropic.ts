@@ -59,6 +59,7 @@ function problem({ wire, body, issued }) {
     firstProblem(blocks, blockProblem) ??
     firstProblem(wire.messages, resultsProblem) ??
     toolsProblem(body) ??
+    argumentProblem(body) ??
     thinkingProblem({ wire, body, issued })
   );
 }
@@ -161,3 +162,10 @@ function open({ wire, body, issued, send }) {
 }
 
 export const anthropic = { translate, problem, open, error, overflow: error("prompt is too long") };
+
+/** Reported: "Property keys should match pattern". No other provider is known to mind. */
+function argumentProblem({ tools = [] }) {
+  const names = tools.flatMap((tool) => Object.keys(tool.function.parameters.properties));
+  const odd = names.find((name) => !/^[\w.-]{1,64}$/.test(name));
+  return odd && `the property key "${odd}" is invalid`;
+}

@@ -42,10 +42,7 @@ function rootProblem(schema) {
   const combinator = [...LISTS, "enum", "not"].find((key) => key in schema);
   if (combinator) return `${combinator} is not allowed at the top level`;
   // OpenAI (reported), in these words.
-  if (!isObject(schema.properties)) return "object schema missing properties";
-  // Anthropic (reported): "Property keys should match pattern".
-  const key = Object.keys(schema.properties).find((name) => !/^[\w.-]{1,64}$/.test(name));
-  return key === undefined ? undefined : `the property key "${key}" is invalid`;
+  return isObject(schema.properties) ? undefined : "object schema missing properties";
 }
 
 function nodeProblem(schema, root) {

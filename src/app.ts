@@ -62,7 +62,6 @@ import { Delegation } from "./tasks/delegation.ts";
 import { scheduleTool } from "./tasks/schedule-tool.ts";
 import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
-import { JournalReporter } from "./telemetry/journal.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
 import { messageOf, SetupError } from "./util/errors.ts";
@@ -161,8 +160,8 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   };
   const sweeper = new Sweeper(store, chats, log);
   const drain = drainer(store, chats, courier);
-  const journal = new JournalReporter(metrics, log, config.routing.slowWaitMs);
-  reportDecisions(chats, { journal, metrics, usage, failedDeliveries, log });
+  const { slowWaitMs } = config.routing;
+  const counts = reportDecisions(chats, { metrics, usage, failedDeliveries, slowWaitMs, log });
 
   // Tasks and checks.
   const delegation = new Delegation(store, tasks);
@@ -204,7 +203,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...messageRoutes(store, intake),
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
     ...statusRoutes(
-      () => statusOf(parts, { usage, schedules, journal }),
+      () => statusOf(parts, { usage, schedules, counts }),
       () => diagnose({ ...parts, config, probe, redact }),
     ),
     ...checkRoutes(checks, lastRuns, send),

@@ -4,10 +4,10 @@ import type { JournalLine, MessageReport } from "../operator/journal.ts";
 import type { JournalDetail } from "../queue/records.ts";
 import { clip, formatDuration } from "../util/text.ts";
 import { pause } from "../util/time.ts";
+import { HOUR } from "../util/units.ts";
 import { Client } from "./client.ts";
 import { clock, oneLine, paint, print, table } from "./output.ts";
 
-const HOUR_MS = 3_600_000;
 const FOLLOW_EVERY_MS = 1000;
 /** An entry is stamped a moment before it is committed, by a clock that may not be ours. */
 const OVERLAP_MS = 5000;
@@ -61,7 +61,7 @@ export async function log(
     return (await client.call<{ entries: JournalLine[] }>("GET", `/v1/journal?${query}`)).entries;
   };
   let printed = new Set<string>();
-  let since = Date.now() - hours * HOUR_MS;
+  let since = Date.now() - hours * HOUR;
   for (let most = limit; ; most = 5000) {
     const entries = await search(since, most);
     for (const entry of entries.filter((each) => !printed.has(JSON.stringify(each)))) print(json, entry, describe);

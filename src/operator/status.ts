@@ -8,7 +8,6 @@ import type { DailyUsage, UsageByTier } from "../gateway/turns/usage.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
 import type { ScheduleStatus, Schedules } from "../tasks/schedules.ts";
-import type { JournalReporter } from "../telemetry/journal.ts";
 import type { QueueStatus } from "./queue-status.ts";
 
 /** The running parts that an operator asks about. */
@@ -38,7 +37,7 @@ export interface Status extends QueueStatus, WatchStatus {
 
 export async function statusOf(
   { store, engine, agent, mcp, channels, watchdog, queue }: Parts,
-  { usage, schedules, journal }: { usage: DailyUsage; schedules: Schedules; journal: JournalReporter },
+  { usage, schedules, counts }: { usage: DailyUsage; schedules: Schedules; counts: Status["counts"] },
 ): Promise<Status> {
   const platforms = [...channels.values()].filter(({ name }) => name !== TASK_CHANNEL);
   return {
@@ -50,7 +49,7 @@ export async function statusOf(
     channels: Object.fromEntries(platforms.map(({ name, summary }) => [name, summary])),
     usage: await usage.today(),
     schedules: await schedules.status(),
-    counts: journal.counts,
+    counts,
     ...(await queue()),
     ...(await watchdog.status()),
   };

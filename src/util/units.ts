@@ -4,6 +4,7 @@ export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
+export const MIB = 1024 * 1024;
 /** The longest that a timer can be set for. */
 const MAX_MS = 2 ** 31 - 1;
 

@@ -1,5 +1,5 @@
 /** Why a request got no answer from an MCP server, and whether the server may have acted on it. */
-import { messageOf } from "../../util/errors.ts";
+import { messageOf, rootCause } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
 
@@ -46,15 +46,11 @@ export function httpFailure({ status, headers }: Response, body: string, inSessi
   return new Failure(status >= 500 ? "unknown" : "refused", withWait);
 }
 
-/** Explains what `fetch` threw. It says only "fetch failed"; a cause that gathers several errors has only a code. */
+/** Explains what `fetch` threw. */
 export function networkFailure(error: unknown): Failure {
-  const cause: NodeJS.ErrnoException | undefined =
-    error instanceof Error && error.cause instanceof Error ? error.cause : undefined;
-  const neverSent = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN|CONNECT_TIMEOUT|CERT/.test(cause?.code ?? "");
+  const { code, text } = rootCause(error);
+  const neverSent = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN|CONNECT_TIMEOUT|CERT/.test(code);
   // Node quotes a URL that it rejects, with any password in it.
-  const message = messageOf(error).replace(/https?:\/\/\S+/g, 'its "url"');
-  return new Failure(
-    neverSent ? "busy" : "unknown",
-    [message, cause?.message || cause?.code].filter(Boolean).join(": "),
-  );
+  const message = [...new Set([messageOf(error), text])].join(": ").replace(/https?:\/\/\S+/g, 'its "url"');
+  return new Failure(neverSent ? "busy" : "unknown", message);
 }

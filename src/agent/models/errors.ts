@@ -1,6 +1,6 @@
 /** What a provider's error means, and what to do about it. The status alone does not say: no credit is 400, 402 or 429. */
 import { APICallError, InvalidPromptError, LoadAPIKeyError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
-import { ProxyError } from "../../util/errors.ts";
+import { ProxyError, rootCause } from "../../util/errors.ts";
 
 const DETAIL_CHARS = 2000;
 
@@ -79,10 +79,13 @@ export function statedLimit({ detail }: ModelFailure): number | undefined {
 
 export function explain(error: unknown, { name, keyVariable }: { name: string; keyVariable?: string }): ModelFailure {
   if (error instanceof ModelFailure) return error;
-  const proxy = causesOf(error).find((cause) => cause instanceof ProxyError);
-  if (proxy) return new ModelFailure("passing", `the connection to ${name} failed: ${proxy.message}`);
+  const root = rootCause(error);
+  if (root.error instanceof ProxyError)
+    return new ModelFailure("passing", `the connection to ${name} failed: ${root.text}`);
   const answer = APICallError.isInstance(error) ? error : undefined;
-  const detail = (answer?.responseBody || describe(error)).slice(0, DETAIL_CHARS).replace(QUOTED, "…");
+  const detail = (answer?.responseBody || (error instanceof Error ? root.text : `${JSON.stringify(error)}`))
+    .slice(0, DETAIL_CHARS)
+    .replace(QUOTED, "…");
   // An error in the middle of a stream has its status in its body, if anywhere.
   const status = answer?.statusCode ?? Number(/"code":"?([45]\d\d)\b/.exec(detail)?.[1] ?? 0);
   const retryAfterMs = Number(answer?.responseHeaders?.["retry-after"]) * 1000 || 0;
@@ -115,24 +118,9 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   if (status === 403) return failure("broken", `${name} refused ${key}`, "check that the key may use this model");
   if (UnsupportedFunctionalityError.isInstance(error) || InvalidPromptError.isInstance(error))
     return failure("rejected", `${name} cannot take this request`);
-  if (status < 400)
-    return failure(
-      "passing",
-      `the connection to ${name} failed`,
-      /ECONNREFUSED/.test(detail) ? "check that it is running" : undefined,
-    );
+  const fix = root.code === "ECONNREFUSED" ? "check that it is running" : undefined;
+  if (status < 400) return failure("passing", `the connection to ${name} failed`, fix);
   const isTemplate = status === 500 && TEMPLATE.test(detail);
   const mayPass = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !isTemplate);
   return failure(mayPass ? "passing" : "rejected", `${name} answered with HTTP ${status}`);
-}
-
-/** `fetch` says only "fetch failed", and hides the reason in `cause`. */
-function causesOf(error: unknown): Error[] {
-  return error instanceof Error ? [error, ...causesOf(error.cause)] : [];
-}
-
-/** An error that gathers several addresses' errors has a code but no message. */
-function describe(error: unknown): string {
-  const texts = causesOf(error).map((cause: NodeJS.ErrnoException) => cause.message || cause.code);
-  return texts.join(": ") || (JSON.stringify(error) ?? "");
 }

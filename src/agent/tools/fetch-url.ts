@@ -6,10 +6,11 @@ import { InputError, messageOf, ProxyError } from "../../util/errors.ts";
 import type { Network } from "../../util/network.ts";
 import { hostOf } from "../../util/request.ts";
 import { untilAborted } from "../../util/time.ts";
+import { MIB } from "../../util/units.ts";
 import { readAtMost } from "../../util/wire.ts";
 import { defineTool, type Tool } from "./tool.ts";
 
-const MAX_BYTES = 2 * 1024 * 1024;
+const MAX_BYTES = 2 * MIB;
 const TIMEOUT_MS = 20_000;
 const MAX_REDIRECTS = 5;
 const HEADERS = {
@@ -94,7 +95,7 @@ async function textOf(response: IncomingMessage): Promise<string> {
   if (!/^text\/|json|xml|javascript|yaml/i.test(type) || encoding !== "identity") return `[${type} content, not shown]`;
   const { bytes, cut } = await readAtMost(response, MAX_BYTES);
   const text = decoderFor(`${type} ${bytes.toString("latin1", 0, 1024)}`).decode(bytes);
-  const note = cut ? `[Only the first ${MAX_BYTES / 1024 / 1024} MiB were read]\n` : "";
+  const note = cut ? `[Only the first ${MAX_BYTES / MIB} MiB were read]\n` : "";
   return note + (/html/i.test(type) ? await textOfHtml(text) : text);
 }
 

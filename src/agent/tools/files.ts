@@ -2,6 +2,7 @@ import { lstat, mkdir, readdir, readFile, realpath, stat, writeFile } from "node
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
 import { z } from "zod";
 import { InputError } from "../../util/errors.ts";
+import { MIB } from "../../util/units.ts";
 import { decodeText } from "../../util/wire.ts";
 import { defineTool, type Tool } from "./tool.ts";
 
@@ -33,7 +34,7 @@ export function fileTools(workspace: string): Record<string, Tool> {
     const file = await inside(workspace, path);
     const stats = await stat(file).catch(() => undefined);
     if (!stats?.isFile()) throw new InputError(`There is no file at ${path}.`);
-    if (stats.size > MAX_FILE_MIB * 1024 * 1024) throw new InputError(`${path} is larger than ${MAX_FILE_MIB} MiB.`);
+    if (stats.size > MAX_FILE_MIB * MIB) throw new InputError(`${path} is larger than ${MAX_FILE_MIB} MiB.`);
     return decodeText(await readFile(file), path);
   }
 

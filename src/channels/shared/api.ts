@@ -2,7 +2,7 @@
 import type { IncomingMessage } from "node:http";
 import { json } from "node:stream/consumers";
 import type { SendFailure } from "../../queue/protocol.ts";
-import { messageOf, ProxyError } from "../../util/errors.ts";
+import { ProxyError, rootCause } from "../../util/errors.ts";
 import type { Network } from "../../util/network.ts";
 import { SendError } from "../channel.ts";
 
@@ -38,8 +38,7 @@ export function apiOf(network: Network, { title, urlVariable, url, headers, fail
   return async (method, path, content, signal) => {
     const response = await send(network, url(path), { method, headers, signal }, content).catch((error: Error) => {
       if (error instanceof ProxyError) throw new Error(`${title} cannot be reached: ${error.message}`);
-      const cause = messageOf(error.cause ?? error) || "no connection";
-      throw new Error(`${title} cannot be reached (${cause}); check the network and ${urlVariable}`);
+      throw new Error(`${title} cannot be reached (${rootCause(error).text}); check the network and ${urlVariable}`);
     });
     const { statusCode: status = 0 } = response;
     const body: unknown = await json(response).catch(() => undefined);

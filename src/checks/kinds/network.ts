@@ -3,12 +3,12 @@ import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
 import { formatDuration, plural } from "../../util/text.ts";
-import { DAY } from "../../util/units.ts";
+import { DAY, MIB } from "../../util/units.ts";
 import { readAtMost } from "../../util/wire.ts";
 import type { Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
 
-const SEARCHED_BYTES = 1024 * 1024;
+const SEARCHED_BYTES = MIB;
 
 export async function checkHttp(check: CheckOf<"http">, signal: AbortSignal): Promise<Verdict> {
   const { url, headers, status, text, maxLatencyMs = Number.POSITIVE_INFINITY } = check;

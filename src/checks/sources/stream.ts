@@ -5,6 +5,7 @@ import type { Logger } from "../../telemetry/log.ts";
 import { InputError, messageOf } from "../../util/errors.ts";
 import { type EventInput, eventSchema } from "../../util/schemas.ts";
 import { pause, untilAborted } from "../../util/time.ts";
+import { MIB } from "../../util/units.ts";
 import { decodeText, parseInput } from "../../util/wire.ts";
 
 const STREAM = "usher:events";
@@ -13,7 +14,7 @@ const REJECTED = "usher:events:rejected";
 const READER = "usher";
 const KEPT_REJECTED = 1000;
 const ENTRIES_PER_READ = 50;
-const MAX_ENTRY_BYTES = 1024 * 1024;
+const MAX_ENTRY_BYTES = MIB;
 const BLOCK_MS = 5000;
 const RETRY_MS = 1000;
 

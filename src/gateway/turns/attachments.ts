@@ -7,9 +7,9 @@ import { channelOf } from "../../queue/rules.ts";
 import { messageOf } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
+import { MIB } from "../../util/units.ts";
 import { decodeText, readAtMost } from "../../util/wire.ts";
 
-const MIB = 1024 * 1024;
 /** In base64 this makes 5 MiB, the most that some model providers take for an image. */
 const MAX_FILE_MIB = 3.75;
 const MAX_FILES = 20;

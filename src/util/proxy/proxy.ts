@@ -1,4 +1,5 @@
 /** One HTTP proxy, and the ways through it: a dispatcher for `fetch`, and agents for node:http and WebSockets. */
+
 import { once } from "node:events";
 import { Agent as HttpAgent, request as http, type IncomingMessage, type RequestOptions } from "node:http";
 import { Agent as HttpsAgent, request as https } from "node:https";
@@ -7,7 +8,7 @@ import { unescape as percentDecode } from "node:querystring";
 import type { Duplex } from "node:stream";
 import { connect as connectTls } from "node:tls";
 import { type Dispatcher, Pool, ProxyAgent } from "undici";
-import { messageOf, ProxyError } from "../errors.ts";
+import { ProxyError, rootCause } from "../errors.ts";
 import { type HttpRequest, hostOf, isSecure, send } from "../request.ts";
 import { untilAborted } from "../time.ts";
 
@@ -70,10 +71,7 @@ export class HttpProxy {
 
   failure(error: unknown): ProxyError {
     if (error instanceof ProxyError) return error;
-    let cause = error;
-    while (cause instanceof Error && cause.cause instanceof Error) cause = cause.cause;
-    // An error that gathers those of several addresses has a code and no message.
-    const problem = messageOf(cause) || String((cause as NodeJS.ErrnoException).code);
+    const problem = rootCause(error).text;
     // undici gives the status of a refusal in its message only.
     const status = /^Proxy .*\((\d{3})\)/.exec(problem)?.[1];
     return status ? this.#refusal(Number(status)) : new ProxyError(this.#variable, problem);

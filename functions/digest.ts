@@ -21,10 +21,8 @@ export function digest(
       retries: 2,
     },
     async ({ event, step }) => {
-      const chats = await step.run(
-        "flush what was held",
-        guarded(() => intake.digest()),
-      );
+      const flush = guarded(() => intake.digest());
+      const chats = await step.run("flush what was held", flush);
       const record = guarded(() => lastRuns.record("digest", event.ts));
       await step.run("note the digest", record);
       return { chats };

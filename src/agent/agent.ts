@@ -116,11 +116,8 @@ export class Agent {
     attempt: Attempt,
   ): Promise<string> {
     const sizes = this.summarySizes(model);
-    const { text } = await this.chain.ask(
-      summaryPrompt(earlierSummary, entries, sizes, this.#parts.redact),
-      attempt,
-      model,
-    );
+    const prompt = summaryPrompt(earlierSummary, entries, sizes, this.#parts.redact);
+    const { text } = await this.chain.ask(prompt, attempt, model);
     if (!text) throw new ModelFailure("unusable", "the model gave an empty summary");
     return shorten(text, sizes.summary);
   }

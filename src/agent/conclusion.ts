@@ -14,14 +14,10 @@ export async function conclude(
   const [ending] = ENDINGS[view.role];
   if (isLooping(calls, madeCalls(view.current)))
     return failure(view, `the model kept calling ${calls[0]?.name} in the same way`);
-  if (calls.some(({ name }) => name !== ending?.name))
-    return {
-      type: "calls",
-      text,
-      calls,
-      original,
-      earlier: view.role === "check" ? "" : paragraphs(earlierWords(view, text), text),
-    };
+  if (calls.some(({ name }) => name !== ending?.name)) {
+    const earlier = view.role === "check" ? "" : paragraphs(earlierWords(view, text), text);
+    return { type: "calls", text, calls, original, earlier };
+  }
   if (view.role === "check" && ending) {
     const read = await readArguments({ ...ending, input: verdict }, calls[0]?.input ?? text).catch(() => undefined);
     return read ? { type: "answer", text: JSON.stringify(read.parsed) } : failure(view, "the model gave no verdict");

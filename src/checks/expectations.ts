@@ -42,14 +42,11 @@ export function overdue(config: WatchSettings, { lastRuns, states, startedAt, no
     patienceMs,
     request: { name: DIGEST_REQUESTED, data: {} },
   };
-  const results = states.map(({ check, state }): Expectation => {
-    const dueAt = after(state.last?.asOf, check.cron ?? heartbeat.cron);
-    return {
-      name: `check ${check.id}`,
-      dueAt,
-      patienceMs: patienceMs + check.timeoutMs,
-      request: checkRequest(check.id),
-    };
-  });
+  const results: Expectation[] = states.map(({ check, state }) => ({
+    name: `check ${check.id}`,
+    dueAt: after(state.last?.asOf, check.cron ?? heartbeat.cron),
+    patienceMs: patienceMs + check.timeoutMs,
+    request: checkRequest(check.id),
+  }));
   return [beat, ...results, ...(isQuiet(config, now) ? [] : [digest])].filter(({ dueAt }) => dueAt <= now);
 }

@@ -27,6 +27,12 @@ const verdictSchema = z.union([
   }),
 ]);
 
+const NO_VERDICT = {
+  ok: false,
+  cause: "no verdict",
+  summary: "its function must return true, false or { ok, summary }",
+};
+
 /** A check that throws or runs out of time has failed. This rejects only on shutdown, which says nothing of the check. */
 export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds): Promise<Verdict> {
   const { closing } = needs;
@@ -68,13 +74,7 @@ async function run(check: Check, requestedAt: number, needs: ProbeNeeds, signal:
     case "agent":
       return checkWithAgent(check, requestedAt, needs);
     case "function":
-      return (
-        verdictSchema.safeParse(await check.run({ signal })).data ?? {
-          ok: false,
-          cause: "no verdict",
-          summary: "its function must return true, false or { ok, summary }",
-        }
-      );
+      return verdictSchema.safeParse(await check.run({ signal })).data ?? NO_VERDICT;
   }
 }
 

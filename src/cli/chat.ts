@@ -1,5 +1,6 @@
 /** A chat in the terminal. The answer grows above the prompt, so typing and reading do not get in each other's way. */
 import { clearScreenDown, createInterface, cursorTo, type Interface, moveCursor } from "node:readline";
+import type { MessageReport } from "../operator/journal.ts";
 import { messageOf } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
 import { Client, type StreamEvent } from "./client.ts";
@@ -49,10 +50,7 @@ export async function chat(chatId = "web:cli"): Promise<void> {
 
 async function untilShown(client: Client, id: string, screen: Screen): Promise<void> {
   for (; ; await pause(POLL_MS)) {
-    const { timeline } = await client.call<{ timeline: { fate?: string; reply?: string }[] }>(
-      "GET",
-      `/v1/messages/${id}`,
-    );
+    const { timeline } = await client.call<MessageReport>("GET", `/v1/messages/${id}`);
     const end = timeline.find(({ fate }) => fate);
     if (end && (!end.reply || screen.shown.has(end.reply))) return;
   }
@@ -111,15 +109,11 @@ class Screen {
     if (final !== undefined) stdout.write(`${final}\n`);
 
     const text = harmless(this.#preview || (this.#typing ? "…" : ""));
-    const rows = (
-      text.match(
-        new RegExp(`.{1,${Math.max(1, stdout.columns - 1)}}(?:\\s|$)|.{1,${Math.max(1, stdout.columns - 1)}}`, "gu"),
-      ) ?? []
-    ).slice(-PREVIEW_ROWS);
+    const upToWidth = `.{1,${Math.max(1, stdout.columns - 1)}}`;
+    const rows = (text.match(new RegExp(`${upToWidth}(?:\\s|$)|${upToWidth}`, "gu")) ?? []).slice(-PREVIEW_ROWS);
+    const dimmed = rows.map((row) => `${paint("dim", row.trimEnd())}\n`).join("");
     // With wrapping off, each row takes one line however wide its characters are.
-    stdout.write(
-      `\x1b[?7l${rows.map((row) => `${paint("dim", row.trimEnd())}\n`).join("")}\x1b[?7h${"\n".repeat(promptRows)}`,
-    );
+    stdout.write(`\x1b[?7l${dimmed}\x1b[?7h${"\n".repeat(promptRows)}`);
     this.#rows = rows.length;
     this.#lines.prompt(true);
   }

@@ -14,10 +14,8 @@ export class Client {
   readonly #token: string | undefined;
 
   constructor() {
-    const variables = parseEnv(
-      coreVariables.extend({ ...listenVariables.shape, USHER_URL: httpUrl.optional() }),
-      loadEnv(process.cwd()),
-    );
+    const schema = coreVariables.extend({ ...listenVariables.shape, USHER_URL: httpUrl.optional() });
+    const variables = parseEnv(schema, loadEnv(process.cwd()));
     const { USHER_URL, HOST, PORT, USHER_TOKEN } = variables;
     const host = ["0.0.0.0", "::"].includes(HOST) ? "127.0.0.1" : HOST.includes(":") ? `[${HOST}]` : HOST;
     const dataDir = resolve(variables.USHER_DATA_DIR);
@@ -35,12 +33,8 @@ export class Client {
 
   async request(method: string, path: string, init: RequestInit = {}): Promise<Response> {
     const headers = { authorization: `Bearer ${this.token}`, "content-type": "application/json" };
-    const response = await fetch(this.origin + path, {
-      method,
-      headers,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-      ...init,
-    }).catch(() => {
+    const signal = AbortSignal.timeout(TIMEOUT_MS);
+    const response = await fetch(this.origin + path, { method, headers, signal, ...init }).catch(() => {
       throw new CliError(
         `No gateway answers at ${this.origin}. Start one with \`usher start\`, or set PORT or USHER_URL.`,
         EXIT.unreachable,

@@ -44,12 +44,9 @@ export async function importFrom(file: string, json: boolean): Promise<void> {
   const read = (): AsyncIterable<string> =>
     createInterface({ input: Readable.from(decodeStream(createReadStream(file), file)) });
   const tally = await withStore("write", (store) => importStore(store, read));
-  print(
-    json,
-    tally,
-    ({ chats, messages, records }) =>
-      `Imported ${plural(chats, "chat")}, ${plural(messages, "message")} and ${plural(records, "record")}.`,
-  );
+  const { chats, messages, records } = tally;
+  const counts = `${plural(chats, "chat")}, ${plural(messages, "message")} and ${plural(records, "record")}`;
+  print(json, tally, () => `Imported ${counts}.`);
 }
 
 export async function forget(chatId: string, json: boolean): Promise<void> {

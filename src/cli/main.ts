@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 /** Each command's code loads only when it runs. */
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
-import { InputError, SetupError, StoreError } from "../util/errors.ts";
+import { InputError, messageOf, SetupError, StoreError } from "../util/errors.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 const program = new Command("usher")
@@ -101,11 +101,7 @@ try {
   await program.parseAsync();
 } catch (error) {
   if (error instanceof CommanderError) process.exit(error.exitCode === 0 ? 0 : EXIT.usage);
-  const expected =
-    error instanceof CliError ||
-    error instanceof SetupError ||
-    error instanceof StoreError ||
-    error instanceof InputError;
-  console.error(expected ? error.message : error);
+  const expected = [CliError, SetupError, StoreError, InputError].some((kind) => error instanceof kind);
+  console.error(expected ? messageOf(error) : error);
   process.exit(error instanceof CliError ? error.exitCode : EXIT.failed);
 }

@@ -22,20 +22,12 @@ export function clock(at: number): string {
 /** Rows with their columns lined up. */
 export function table(rows: string[][], indent = ""): string {
   const cells = rows.map((row) => row.map(oneLine));
-  const width = (column: number): number => Math.max(...cells.map((row) => row[column]?.length ?? 0));
-  const widths = cells
-    .reduce((longest, row) => (row.length > longest.length ? row : longest), [])
-    .map((_, column) => width(column));
-  return cells
-    .map(
-      (row) =>
-        indent +
-        row
-          .map((cell, column) => cell.padEnd(widths[column] ?? 0))
-          .join("  ")
-          .trimEnd(),
-    )
-    .join("\n");
+  const widths: number[] = [];
+  for (const row of cells) {
+    for (const [column, cell] of row.entries()) widths[column] = Math.max(widths[column] ?? 0, cell.length);
+  }
+  const padded = cells.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)));
+  return padded.map((row) => indent + row.join("  ").trimEnd()).join("\n");
 }
 
 /** Prints `data` as JSON, or what `forPeople` makes of it. */

@@ -65,9 +65,6 @@ export async function event(type: string, words: string[], options: EventOptions
 }
 
 export async function replay(messageId: string, json: boolean): Promise<void> {
-  print(
-    json,
-    await new Client().call<Accepted>("POST", `/v1/messages/${encodeURIComponent(messageId)}/replay`),
-    ({ id }) => id,
-  );
+  const path = `/v1/messages/${encodeURIComponent(messageId)}/replay`;
+  print(json, await new Client().call<Accepted>("POST", path), ({ id }) => id);
 }

@@ -1,4 +1,5 @@
 import type { Status } from "../operator/status.ts";
+import type { Usage } from "../queue/records.ts";
 import { formatDuration, plural } from "../util/text.ts";
 import { Client } from "./client.ts";
 import { EXIT } from "./exit.ts";
@@ -37,11 +38,8 @@ function ago(at: number | null): string {
 }
 
 function each<T>(record: Record<string, T>, describe: (value: T) => string | number): string {
-  return (
-    Object.entries(record)
-      .map(([key, value]) => `${key} ${describe(value)}`)
-      .join(", ") || "none"
-  );
+  const parts = Object.entries(record).map(([key, value]) => `${key} ${describe(value)}`);
+  return parts.join(", ") || "none";
 }
 
 function section(title: string, rows: string[][]): string {
@@ -55,34 +53,23 @@ function overview({ store, engine, models, channels, depth, lanes, outbox, usage
     ["Models", models.map(({ name, coolingUntil }) => `${name}${coolingUntil ? " (cooling down)" : ""}`).join(", ")],
     ["Channels", each(channels, (summary) => `(${summary})`)],
     ["Waiting", each(depth, (count) => count)],
-    [
-      "Lanes",
-      each(lanes, ({ running, limit, waiting }) => `${running}/${limit}${waiting ? ` (${waiting} waiting)` : ""}`),
-    ],
+    ["Lanes", each(lanes, describeLane)],
     ["Outbox", `${outbox}`],
     ["Heartbeat", ago(heartbeat.lastAt)],
-    [
-      "Tokens today",
-      each(
-        usage,
-        ({ inputTokens, outputTokens, cacheReadTokens }) =>
-          `${inputTokens + outputTokens}${cacheReadTokens ? ` (${cacheReadTokens} cached)` : ""}`,
-      ),
-    ],
+    ["Tokens today", each(usage, describeUsage)],
   ]);
 }
 
-function chatRow({
-  chatId,
-  mode,
-  turn,
-  batching,
-  lane,
-  depth,
-  supersessions,
-  suspended,
-  outbox,
-}: Status["chats"][number]): string[] {
+function describeLane({ running, limit, waiting }: Status["lanes"][string]): string {
+  return `${running}/${limit}${waiting ? ` (${waiting} waiting)` : ""}`;
+}
+
+function describeUsage({ inputTokens, outputTokens, cacheReadTokens }: Usage): string {
+  return `${inputTokens + outputTokens}${cacheReadTokens ? ` (${cacheReadTokens} cached)` : ""}`;
+}
+
+function chatRow(chat: Status["chats"][number]): string[] {
+  const { chatId, mode, turn, batching, lane, depth, supersessions, suspended, outbox } = chat;
   const waiting = Object.values(depth).reduce((sum, count) => sum + count);
   const facts = [
     turn &&

@@ -1,6 +1,6 @@
 /** Turns the policy's effects into a commit's rows, filling in the whole texts that the policy never holds. */
 import type { Effect } from "../queue/protocol.ts";
-import type { Message, TranscriptEntry } from "../queue/records.ts";
+import type { Message, PersonMessage, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";
 import { bullets } from "../queue/summary.ts";
 import type { Commit, Store } from "../store/store.ts";
@@ -28,21 +28,13 @@ export async function gatherWrites(store: Store, chatId: string, effects: readon
     } else if (effect.type === "transcribe") {
       const [message] = await find([effect.messageId]);
       if (message?.kind === "person")
-        writes.appends.push({ log: "transcript", seq: effect.seq, entry: spoken(message) });
+        writes.appends.push({ log: "transcript", seq: effect.seq, entry: userEntry(message) });
     }
   }
   return writes;
 }
 
-function spoken({
-  text,
-  prompt,
-  at,
-  speaker,
-  quote,
-  attachments,
-  replayOf,
-}: Extract<Message, { kind: "person" }>): TranscriptEntry {
+function userEntry({ text, prompt, at, speaker, quote, attachments, replayOf }: PersonMessage): TranscriptEntry {
   return { kind: "user", text: prompt ?? text, at, speaker, quote, attachments, ...(replayOf && { replay: true }) };
 }
 

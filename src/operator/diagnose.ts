@@ -46,20 +46,20 @@ export async function diagnose(needs: Needs): Promise<Finding[]> {
         ),
     agent.isOwn
       ? ok("model", "Your own agent answers.")
-      : Promise.all(agent.chain.models.map((model) => diagnoseModel(agent, model))).then((each) => each.flat()),
+      : Promise.all(agent.chain.models.map((model) => diagnoseModel(agent, model))),
     (mcp?.status() ?? []).map(({ name, tools, problem }) =>
       problem
         ? warn("tools", `The MCP server ${name} has a problem: ${problem}.`, `Check agent.mcp.${name}.`)
         : ok("tools", `The MCP server ${name} has ${plural(tools, "tool")}.`),
     ),
-    Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))).then((each) => each.flat()),
+    Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))),
     storeUp ? queue().then(diagnoseQueue) : skipped("queue", "store"),
     storeUp && connected
       ? diagnoseInterruption(probe(signal))
       : skipped("interruptibility", storeUp ? "engine" : "store"),
     storeUp ? watchdog.status().then(diagnoseHeartbeat) : skipped("heartbeat", "store"),
   ]);
-  return findings.flat().map((finding) => ({ ...finding, message: redact(finding.message) }));
+  return findings.flat(2).map((finding) => ({ ...finding, message: redact(finding.message) }));
 }
 
 /** A real call, of a real turn's shape: nothing else shows that the model takes what Usher sends. */
@@ -97,47 +97,31 @@ function diagnoseQueue({ depth, lanes, outbox, failedDeliveries }: QueueStatus):
   const failed = failedDeliveries.filter(({ at }) => at > Date.now() - RECENT_MS);
   const last = failed.at(-1);
   const tiers = Object.entries(depth).map(([tier, count]) => `${count} ${tier}`);
-  return [
-    ok("queue", `Waiting: ${tiers.join(", ")}; ${outbox} in the outbox.`),
-    ...(lanes.main?.waiting
-      ? [
-          warn(
-            "queue",
-            `People in ${plural(lanes.main.waiting, "chat")} wait for a slot.`,
-            "Raise agent.maxConcurrent.",
-          ),
-        ]
-      : []),
-    ...(last
-      ? [
-          warn(
-            "queue",
-            `Replies not delivered in the last day: ${failed.length}. The last, to ${last.chatId}: ${last.reason}.`,
-            `See \`usher log --chat ${last.chatId}\`.`,
-          ),
-        ]
-      : []),
-  ];
+  const findings = [ok("queue", `Waiting: ${tiers.join(", ")}; ${outbox} in the outbox.`)];
+  if (lanes.main?.waiting) {
+    const problem = `People in ${plural(lanes.main.waiting, "chat")} wait for a slot.`;
+    findings.push(warn("queue", problem, "Raise agent.maxConcurrent."));
+  }
+  if (last) {
+    const problem = `Replies not delivered in the last day: ${failed.length}. The last, to ${last.chatId}: ${last.reason}.`;
+    findings.push(warn("queue", problem, `See \`usher log --chat ${last.chatId}\`.`));
+  }
+  return findings;
 }
 
 function diagnoseInterruption(probe: Promise<ProbeResult>): Promise<Finding> {
+  const fix =
+    "Check that Inngest can reach this gateway (INNGEST_SERVE_ORIGIN), and that the main lane has a free slot.";
   return probe.then(
     ({ startMs, abortMs }) =>
       ok("interruptibility", `A probe's turn started after ${startMs} ms, and was interrupted in ${abortMs} ms.`),
-    (error) =>
-      fail(
-        "interruptibility",
-        messageOf(error),
-        "Check that Inngest can reach this gateway (INNGEST_SERVE_ORIGIN), and that the main lane has a free slot.",
-      ),
+    (error) => fail("interruptibility", messageOf(error), fix),
   );
 }
 
 function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[] {
-  const last =
-    heartbeat.lastAt === null
-      ? "None has run yet"
-      : `The last was ${formatDuration(Date.now() - heartbeat.lastAt)} ago`;
+  const { lastAt } = heartbeat;
+  const last = lastAt === null ? "None has run yet" : `The last was ${formatDuration(Date.now() - lastAt)} ago`;
   const failing = checks.filter(({ state }) => state === "failing" || state === "flapping");
   return [
     heartbeat.stale

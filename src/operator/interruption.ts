@@ -21,12 +21,10 @@ export async function probeInterruption(needs: EraseNeeds, intake: Intake, signa
   const timeTo = async (word: string, problem: string, act: () => Promise<unknown>): Promise<number> => {
     const startedAt = performance.now();
     const heard = new Promise<number>((resolve) => {
-      stops.push(
-        needs.signals.on(
-          chatId,
-          (news) => news.type === "progress" && news.text === word && resolve(performance.now()),
-        ),
-      );
+      const stop = needs.signals.on(chatId, (news) => {
+        if (news.type === "progress" && news.text === word) resolve(performance.now());
+      });
+      stops.push(stop);
     });
     await act();
     const at = await untilAborted(heard, signal).catch(() => Promise.reject(new Error(problem)));

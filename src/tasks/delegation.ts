@@ -63,7 +63,7 @@ export class Delegation {
 
   async #open(chatId: string): Promise<Delegated[]> {
     const listed = (await this.#index.get(chatId)) ?? [];
-    const isOpen = await Promise.all(listed.map(async ({ name }) => (await this.#tasks.open(name)).length > 0));
+    const isOpen = await Promise.all(listed.map(({ name }) => this.#tasks.isOpen(name)));
     const over = listed
       .filter(({ at }, index) => !isOpen[index] && Date.now() - at > STARTING_MS)
       .map(({ name }) => name);

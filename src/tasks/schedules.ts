@@ -108,21 +108,14 @@ export class Schedules {
   }
 
   async #fire({ origin, ...schedule }: ScheduleStatus): Promise<void> {
-    const tasks = this.#tasks;
     const { id, chatId, cron, timeZone, nextAt } = schedule;
     const name = taskName(id);
     const now = Date.now();
     // While the engine is down or the last run is slow, times are skipped and do not pile up.
-    if ((await tasks.open(name)).length === 0) {
+    if (!(await this.#tasks.isOpen(name))) {
       const [title, prompt] = [preview(schedule.prompt), promptFor(schedule, now)];
-      await tasks.start({
-        name,
-        key: cron ? String(nextAt) : "once",
-        kind: "schedule",
-        title,
-        prompt,
-        reportTo: chatId,
-      });
+      const key = cron ? String(nextAt) : "once";
+      await this.#tasks.start({ name, key, kind: "schedule", title, prompt, reportTo: chatId });
     }
     // Counted from now, so that any amount of downtime costs one late run.
     const following = cron ? [{ ...schedule, nextAt: nextRun(cron, timeZone, now) }] : [];

@@ -6,7 +6,7 @@ import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
 import type { Chats } from "../gateway/chats.ts";
 import type { Signals } from "../gateway/signals.ts";
-import type { EventMessage, Task } from "../queue/records.ts";
+import type { Task } from "../queue/records.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import { openItems } from "../queue/state.ts";
 import { Collection } from "../store/collection.ts";
@@ -37,6 +37,8 @@ interface Needs {
   intake: Intake;
 }
 
+const chatOf = (name: string): string => `${TASK_CHANNEL}:${name}`;
+
 export class Tasks {
   readonly #needs: Needs;
   /** The latest result of each name whose tasks report to no chat. */
@@ -57,53 +59,39 @@ export class Tasks {
 
   /** Returns the task's id, which is a message id. */
   start({ name, key, prompt, ...task }: TaskRequest): Promise<string> {
-    const chatId = `${TASK_CHANNEL}:${name}`;
+    const chatId = chatOf(name);
     const origin = { type: `task.${task.kind}`, source: "usher", deliver: "agent" } as const;
     const id = `t_${hash(chatId, key)}`;
-    return this.#needs.intake.admit({
-      kind: "event",
-      priority: "P2",
-      id,
-      chatId,
-      text: prompt,
-      at: Date.now(),
-      task,
-      ...origin,
-    });
+    const at = Date.now();
+    return this.#needs.intake.admit({ kind: "event", priority: "P2", id, chatId, text: prompt, at, task, ...origin });
   }
 
   /** Waits for a task that has no `reportTo`. If `signal` aborts first, the task is cancelled and this rejects. */
   async result(name: string, id: string, signal: AbortSignal): Promise<TaskResult> {
     let wake = new AbortController();
-    const rouse = (): void => wake.abort();
-    const stopListening = this.#needs.signals.on(`${TASK_CHANNEL}:${name}`, rouse);
-    signal.addEventListener("abort", rouse);
+    const stopListening = this.#needs.signals.on(chatOf(name), () => wake.abort());
     try {
       while (!signal.aborted) {
         wake = new AbortController();
         const result = await this.#results.get(name);
         if (result?.id === id) return result;
-        await pause(LOOK_AGAIN_MS, wake.signal);
+        await pause(LOOK_AGAIN_MS, AbortSignal.any([wake.signal, signal]));
       }
       await this.cancel(name);
       throw signal.reason;
     } finally {
       stopListening();
-      signal.removeEventListener("abort", rouse);
     }
   }
 
-  /** Stops every open task of that name, and says whether there was one. */
-  async cancel(name: string): Promise<boolean> {
-    const { before } = await this.#needs.chats.apply(`${TASK_CHANNEL}:${name}`, { type: "cancel" });
-    return before.turn !== null || before.inbox.length > 0;
+  /** Stops every open task of that name. */
+  async cancel(name: string): Promise<void> {
+    await this.#needs.chats.apply(chatOf(name), { type: "cancel" });
   }
 
-  async open(name: string): Promise<EventMessage[]> {
-    const { store } = this.#needs;
-    const chatId = `${TASK_CHANNEL}:${name}`;
-    const ids = openItems((await store.load(chatId)).state).map(({ id }) => id);
-    return (await store.messages(chatId, ids)).filter((message) => message.kind === "event");
+  /** Whether a task of that name has yet to finish. */
+  async isOpen(name: string): Promise<boolean> {
+    return openItems((await this.#needs.store.load(chatOf(name))).state).length > 0;
   }
 
   async #report(chatId: string, text: string): Promise<void> {

@@ -41,13 +41,7 @@ export function localTime(at: number, timeZone: string): { weekday: string; date
       hourCycle: "h23",
     });
   formats.set(timeZone, format);
-  const {
-    weekday = "",
-    year,
-    month,
-    day,
-    hour,
-    minute,
-  } = Object.fromEntries(format.formatToParts(at).map(({ type, value }) => [type, value]));
+  const parts = Object.fromEntries(format.formatToParts(at).map(({ type, value }) => [type, value]));
+  const { weekday = "", year, month, day, hour, minute } = parts;
   return { weekday, date: `${year}-${month}-${day}`, time: `${hour}:${minute}` };
 }

@@ -3,6 +3,7 @@ import type { z } from "zod";
 import { InputError, messageOf } from "./errors.ts";
 
 const MAX_JSON_DEPTH = 64;
+const BYTE_ORDER_MARKS = Object.entries({ fffe: "utf-16le", feff: "utf-16be", efbbbf: "utf-8" });
 
 export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
@@ -23,13 +24,8 @@ function decoderFor(
   what: string,
   charset = "utf-8",
 ): (bytes?: Uint8Array, more?: boolean) => string {
-  const mark = Buffer.from(start.subarray(0, 3)).toString("hex");
-  const marked = mark.startsWith("fffe")
-    ? "utf-16le"
-    : mark.startsWith("feff")
-      ? "utf-16be"
-      : mark === "efbbbf" && "utf-8";
-  const encoding = marked || charset;
+  const hex = Buffer.from(start.subarray(0, 3)).toString("hex");
+  const encoding = BYTE_ORDER_MARKS.find(([mark]) => hex.startsWith(mark))?.[1] ?? charset;
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   return (bytes, more) => {
     try {

@@ -36,20 +36,11 @@ export async function askOwnAgent(
     return entry.kind === "answer" ? [{ role: "assistant", text: entry.text }] : [];
   });
   try {
-    const reply: unknown = await respond({
-      chatId,
-      kind: role === "person" || role === "events" ? role : "task",
-      messages: [...said, ...events.map(({ text, priority, type }) => ({ text, priority, type }))],
-      history,
-      signal,
-    });
-    if (typeof (reply ?? "") !== "string") throw new Error(`it returned a value of type ${typeof reply}, not a string`);
-    return await conclude(view, {
-      text: String(reply ?? "")
-        .toWellFormed()
-        .trim(),
-      calls: [],
-    });
+    const kind = role === "person" || role === "events" ? role : "task";
+    const messages = [...said, ...events.map(({ text, priority, type }) => ({ text, priority, type }))];
+    const reply: unknown = (await respond({ chatId, kind, messages, history, signal })) ?? "";
+    if (typeof reply !== "string") throw new Error(`it returned a value of type ${typeof reply}, not a string`);
+    return await conclude(view, { text: reply.toWellFormed().trim(), calls: [] });
   } catch (error) {
     signal.throwIfAborted();
     log.error({ chatId, err: error }, "agent.respond failed");

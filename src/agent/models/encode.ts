@@ -142,11 +142,8 @@ function join(spoken: Spoken[], next: Spoken): void {
     const gap = next.content.some(({ type }) => type === "text") ? "\n\n" : "";
     const before = last.content.filter((part) => part.type === "text");
     const spaced = before.map((part) => (part === before.at(-1) ? { ...part, text: part.text + gap } : part));
-    last.content = next.content.toSpliced(
-      next.content.findIndex(({ type }) => type !== "reasoning"),
-      0,
-      ...spaced,
-    );
+    const afterReasoning = next.content.findIndex(({ type }) => type !== "reasoning");
+    last.content = next.content.toSpliced(afterReasoning, 0, ...spaced);
     last.providerOptions = next.providerOptions;
   } else {
     spoken.push(next);

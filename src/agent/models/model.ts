@@ -57,3 +57,7 @@ export function remark(text: string, images?: Image[]): Message {
 export function originalFor({ name }: Model, message: Message): Original | undefined {
   return message.role === "assistant" && message.original?.model === name ? message.original : undefined;
 }
+
+export function usesOf(message: Message | undefined): ToolUse[] {
+  return (message?.role === "assistant" && message.uses) || [];
+}

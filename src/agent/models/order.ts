@@ -3,7 +3,7 @@
  * roles alternate, nothing is empty, and tool results are followed by the assistant.
  */
 import { untrusted } from "../../util/text.ts";
-import { type Message, type Model, originalFor, remark, type ToolUse } from "./model.ts";
+import { type Message, type Model, originalFor, remark, usesOf } from "./model.ts";
 
 const INTERRUPTED = "(I was interrupted here, and none of this has reached the person yet.)";
 const BEFORE_IMAGES = "(I will look at the images.)";
@@ -37,8 +37,4 @@ export function inStrictOrder(model: Model, messages: readonly Message[], { flat
   const last = ordered.at(-1);
   if (last?.role !== "user" && usesOf(last).length === 0) add(remark("Answer what is still unanswered above."));
   return ordered;
-}
-
-function usesOf(message: Message | undefined): ToolUse[] {
-  return (message?.role === "assistant" && message.uses) || [];
 }

@@ -1,7 +1,7 @@
 /** Rewrites a tool's JSON Schema in the small part of it that every provider takes. The tool still checks the whole. */
 import { isRecord } from "../../util/wire.ts";
 
-type Schema = Record<string, unknown>;
+export type Schema = Record<string, unknown>;
 
 const TYPES = ["object", "array", "string", "number", "integer", "boolean"];
 /** Some provider refuses each of these, or fails to compile some value of it, so the model is told them in words. */
@@ -25,25 +25,25 @@ export function plainSchema(root: Schema): Schema {
   return { type: "object", properties, ...(required.length > 0 && { required }) };
 }
 
-const list = (value: unknown): unknown[] => (Array.isArray(value) ? value : value === undefined ? [] : [value]);
-const record = (value: unknown): Schema => (isRecord(value) ? value : {});
+const asList = (value: unknown): unknown[] => (Array.isArray(value) ? value : value === undefined ? [] : [value]);
+export const asRecord = (value: unknown): Schema => (isRecord(value) ? value : {});
 
 /** The top level must be one object. It gets every alternative's properties, and requires those that all require. */
 function mergeAlternatives(schema: Schema): { properties: Schema; required: unknown[] } {
-  if (!schema.anyOf) return { properties: record(schema.properties), required: list(schema.required) };
-  const alternatives = list(schema.anyOf).map((each) => mergeAlternatives(record(each)));
+  if (!schema.anyOf) return { properties: asRecord(schema.properties), required: asList(schema.required) };
+  const alternatives = asList(schema.anyOf).map((each) => mergeAlternatives(asRecord(each)));
   const names = new Set(alternatives.flatMap(({ properties }) => Object.keys(properties)));
   const merged = [...names].map((name) => [
     name,
-    oneOf(alternatives.flatMap(({ properties }) => list(properties[name]))),
+    oneOf(alternatives.flatMap(({ properties }) => asList(properties[name]))),
   ]);
   const required = [...names].filter((name) => alternatives.every(({ required }) => required.includes(name)));
   return { properties: Object.fromEntries(merged), required };
 }
 
 function oneOf(schemas: unknown[]): Schema {
-  const flat = schemas.flatMap((each) => list(record(each).anyOf ?? each));
-  const distinct = [...new Map(flat.map((each) => [JSON.stringify(each), record(each)])).values()];
+  const flat = schemas.flatMap((each) => asList(asRecord(each).anyOf ?? each));
+  const distinct = [...new Map(flat.map((each) => [JSON.stringify(each), asRecord(each)])).values()];
   if (distinct.length <= 1) return distinct[0] ?? { type: "string" };
   const areWords = distinct.every((each) => each.enum && !each.description);
   return areWords ? { type: "string", enum: [...new Set(distinct.flatMap((each) => each.enum))] } : { anyOf: distinct };
@@ -53,25 +53,25 @@ function oneOf(schemas: unknown[]): Schema {
 function described(schema: Schema, description: unknown): Schema {
   if (typeof description !== "string" || !description) return schema;
   if (!schema.anyOf) return { ...schema, description: [description, schema.description].filter(Boolean).join(" ") };
-  const [first, ...rest] = list(schema.anyOf);
-  return { anyOf: [described(record(first), description), ...rest] };
+  const [first, ...rest] = asList(schema.anyOf);
+  return { anyOf: [described(asRecord(first), description), ...rest] };
 }
 
 function combine(a: Schema, b: Schema): Schema {
-  const own = record(b.properties);
-  const shared = Object.entries(record(a.properties)).map(([name, each]) => [
+  const own = asRecord(b.properties);
+  const shared = Object.entries(asRecord(a.properties)).map(([name, each]) => [
     name,
-    { ...record(each), ...record(own[name]) },
+    { ...asRecord(each), ...asRecord(own[name]) },
   ]);
   const properties = (a.properties || b.properties) && { properties: { ...own, ...Object.fromEntries(shared) } };
-  return { ...a, ...b, ...record(properties), required: [...list(a.required), ...list(b.required)] };
+  return { ...a, ...b, ...asRecord(properties), required: [...asList(a.required), ...asList(b.required)] };
 }
 
 /** Follows `$ref` and folds in `allOf`. Where a schema refers to itself, the inner one becomes a plain object. */
 function resolve(value: unknown, walk: Walk): Schema {
   if (walk.budget.nodes-- <= 0) throw new Error("its schema is too large");
-  const { $ref, allOf, ...own } = record(value);
-  const parts = list(allOf);
+  const { $ref, allOf, ...own } = asRecord(value);
+  const parts = asList(allOf);
   if (typeof $ref === "string") {
     const path = $ref
       .split("/")
@@ -87,14 +87,14 @@ function resolve(value: unknown, walk: Walk): Schema {
 function simplify(value: unknown, outer: Walk): Schema {
   const walk = { ...outer, depth: outer.depth + 1 };
   const { anyOf, oneOf: exclusive, ...schema } = resolve(value, walk);
-  const alternatives = list(anyOf ?? exclusive).filter((each) => record(each).type !== "null");
+  const alternatives = asList(anyOf ?? exclusive).filter((each) => asRecord(each).type !== "null");
   if (alternatives.length > 0) {
     const { description, ...shared } = schema;
-    const either = oneOf(alternatives.map((each) => simplify(combine(shared, record(each)), walk)));
+    const either = oneOf(alternatives.map((each) => simplify(combine(shared, asRecord(each)), walk)));
     return described(either, description);
   }
 
-  const values = list(schema.enum ?? schema.const).filter((each) => each !== null);
+  const values = asList(schema.enum ?? schema.const).filter((each) => each !== null);
   // Gemini takes only words in an enum, and no empty one.
   const areWords = values.length > 0 && values.every((each) => typeof each === "string" && each);
   const hints = HINTS.filter((key) => schema[key] !== undefined && !(key === "pattern" && schema.format))
@@ -114,7 +114,7 @@ function simplify(value: unknown, outer: Walk): Schema {
 
 /** Some providers want a type everywhere, so "anything" is spelt out. */
 function typesOf(schema: Schema, values: unknown[]): string[] {
-  const given = [...list(schema.type), ...(schema.type ? [] : values.map((each) => typeof each))];
+  const given = [...asList(schema.type), ...(schema.type ? [] : values.map((each) => typeof each))];
   const known = TYPES.filter((type) => given.includes(type));
   if (known.length > 0) return known;
   if (schema.properties) return ["object"];
@@ -125,13 +125,13 @@ function ofType(type: string, schema: Schema, walk: Walk): Schema {
   const inner = (value: unknown): Schema => simplify(walk.depth < MAX_DEPTH ? value : {}, walk);
   if (type === "array") {
     // A tuple becomes a list of any of its members' types.
-    const members = [...list(schema.prefixItems), ...list(schema.items)].filter(isRecord);
+    const members = [...asList(schema.prefixItems), ...asList(schema.items)].filter(isRecord);
     return { type, items: members.length > 0 ? oneOf(members.map(inner)) : {} };
   }
   if (type !== "object") return { type };
-  const entries = Object.entries(record(schema.properties));
+  const entries = Object.entries(asRecord(schema.properties));
   if (entries.length === 0) return { type };
-  const required = entries.map(([name]) => name).filter((name) => list(schema.required).includes(name));
+  const required = entries.map(([name]) => name).filter((name) => asList(schema.required).includes(name));
   const properties = Object.fromEntries(entries.map(([name, each]) => [name, inner(each)]));
   return { type, properties, ...(required.length > 0 && { required }) };
 }

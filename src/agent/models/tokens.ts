@@ -1,5 +1,5 @@
 /** Token counts without a tokenizer: every model has its own, and its errors and usage correct a wrong guess. */
-import type { Message, Request } from "./model.ts";
+import { type Message, type Request, usesOf } from "./model.ts";
 
 /** For ordinary prose. */
 export const CHARS_PER_TOKEN = 3.5;
@@ -23,12 +23,14 @@ export function estimateText(text: string): number {
 }
 
 export function textsOf(message: Message): string[] {
-  const uses = (message.role === "assistant" && message.uses) || [];
-  return [message.text, ...uses.flatMap(({ name, input, output }) => [name + JSON.stringify(input), output])];
+  return [
+    message.text,
+    ...usesOf(message).flatMap(({ name, input, output }) => [name + JSON.stringify(input), output]),
+  ];
 }
 
 export function countImages(message: Message): number {
-  const holders = message.role === "user" ? [message] : (message.uses ?? []);
+  const holders = message.role === "user" ? [message] : usesOf(message);
   return holders.reduce((sum, { images }) => sum + (images?.length ?? 0), 0);
 }
 

@@ -27,13 +27,9 @@ export function sizesFor(tokens: number): Sizes {
 
 function lineOf(entry: TranscriptEntry): string {
   if (entry.kind === "retraction") return "";
-  const text =
-    entry.kind === "result"
-      ? entry.output
-      : entry.kind === "calls"
-        ? entry.text + JSON.stringify(entry.calls)
-        : entry.text;
-  return `${(entry.kind === "user" && entry.speaker) || entry.kind}: ${text}`;
+  if (entry.kind === "result") return `result: ${entry.output}`;
+  if (entry.kind === "calls") return `calls: ${entry.text}${JSON.stringify(entry.calls)}`;
+  return `${(entry.kind === "user" && entry.speaker) || entry.kind}: ${entry.text}`;
 }
 
 function exceeds(entries: Entries, limit: typeof LONG): boolean {

@@ -82,13 +82,11 @@ export function writeConversation(view: TurnView, style: Style, tokens: number):
   }
 
   const { summary } = view;
-  const recap = room.place(
-    (max) =>
-      summary
-        ? remark(`A summary of the conversation before this point: ${untrusted(shorten(summary, max))}`)
-        : undefined,
-    { share: 0.5 },
-  ).message;
+  const writeSummary: Writer = (max) =>
+    summary
+      ? remark(`A summary of the conversation before this point: ${untrusted(shorten(summary, max))}`)
+      : undefined;
+  const recap = room.place(writeSummary, { share: 0.5 }).message;
   const spare = room.tokens;
   room.chars = MAX_CHARS.earlier;
   const earlier: (Message | undefined)[] = [];

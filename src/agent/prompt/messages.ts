@@ -46,12 +46,8 @@ export function render({ seq, entry }: Numbered<TranscriptEntry>, rendering: Ren
         : { role: "assistant", text };
     default: {
       const uses = entry.kind === "calls" ? renderUses(seq, entry, rendering) : undefined;
-      return {
-        role: "assistant",
-        text,
-        uses,
-        original: withReasoning && text === entry.text ? entry.original : undefined,
-      };
+      const original = withReasoning && text === entry.text ? entry.original : undefined;
+      return { role: "assistant", text, uses, original };
     }
   }
 }

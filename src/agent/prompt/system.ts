@@ -26,25 +26,17 @@ export interface PromptSources {
   timeZone: string;
 }
 
-export async function systemPrompt({
-  workspace,
-  instructions,
-  notes,
-  timeZone,
-}: PromptSources): Promise<Preamble["system"]> {
+export async function systemPrompt(sources: PromptSources): Promise<Preamble["system"]> {
+  const { workspace, instructions, notes, timeZone } = sources;
   const present = await readdir(workspace).catch((): string[] => []);
   const files = PROMPT_FILES.filter((name) => present.includes(name)).map(async (name) => {
     const text = (await readText(workspace, name)).trim();
     return text && `# ${name}\n${shorten(text, MAX_FILE_CHARS)}`;
   });
   const skills = present.includes("skills") && (await listSkills(workspace));
+  const rules = `${GROUND_RULES} Times are in ${timeZone}.`;
   return {
-    stable: paragraphs(
-      `${GROUND_RULES} Times are in ${timeZone}.`,
-      instructions,
-      skills,
-      ...(await Promise.all(files)),
-    ),
+    stable: paragraphs(rules, instructions, skills, ...(await Promise.all(files))),
     notes: notes.length > 0 ? `# Your notes\n${notes.map((note) => `- ${note}`).join("\n")}` : "",
   };
 }

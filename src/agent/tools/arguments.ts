@@ -1,10 +1,9 @@
 /** Reads a call's arguments. Small models fill them loosely, so whatever can mean only one thing is accepted. */
 import { InputError, messageOf } from "../../util/errors.ts";
 import { isRecord, parseInput } from "../../util/wire.ts";
-import { plainSchema } from "../models/schemas.ts";
+import { asRecord, plainSchema, type Schema } from "../models/schemas.ts";
 import type { OfferedTool } from "./tool.ts";
 
-type Schema = Record<string, unknown>;
 type ParseJson = (text: string) => unknown;
 
 /** Some models put the arguments inside one of these. */
@@ -37,12 +36,11 @@ export async function readArguments(tool: Pick<OfferedTool, "schema" | "input">,
   }
 }
 
-const record = (value: unknown): Schema => (isRecord(value) ? value : {});
-const propertiesOf = (schema: Schema): Schema => record(schema.properties);
+const propertiesOf = (schema: Schema): Schema => asRecord(schema.properties);
 const spelling = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, "");
 
 function unwrap(input: unknown, names: string[]): unknown {
-  const [[key = "", inner] = [], ...others] = Object.entries(record(input));
+  const [[key = "", inner] = [], ...others] = Object.entries(asRecord(input));
   return others.length === 0 && WRAPPERS.includes(key) && !names.includes(key) && isRecord(inner) ? inner : input;
 }
 
@@ -64,11 +62,11 @@ function loosen(value: unknown, schema: Schema, parseJson: ParseJson, original: 
     const inner = jsonIn(value, parseJson);
     if (type === "object" ? isRecord(inner) : Array.isArray(inner)) return loosen(inner, schema, parseJson, original);
     // "a, b" could be one item or two.
-    return type === "array" && !/[,[]/.test(value) ? [loosen(value, record(schema.items), parseJson)] : value;
+    return type === "array" && !/[,[]/.test(value) ? [loosen(value, asRecord(schema.items), parseJson)] : value;
   }
   if (type === "array" && value !== null) {
     const items = Array.isArray(value) ? value : [value];
-    return items.map((item) => loosen(item, record(schema.items), parseJson, record(original.items)));
+    return items.map((item) => loosen(item, asRecord(schema.items), parseJson, asRecord(original.items)));
   }
   if (type !== "object" || !isRecord(value)) return value;
 
@@ -76,7 +74,7 @@ function loosen(value: unknown, schema: Schema, parseJson: ParseJson, original: 
   const entries = Object.entries(value).flatMap(([key, each]) => {
     const name = meant(key, Object.keys(properties));
     if (!Object.hasOwn(properties, name) || (name !== key && name in value)) return [[key, each]];
-    const [plain, whole] = [record(properties[name]), record(propertiesOf(original)[name])];
+    const [plain, whole] = [asRecord(properties[name]), asRecord(propertiesOf(original)[name])];
     const isOptional = !(Array.isArray(schema.required) && schema.required.includes(name));
     const isBlank = each === null ? refusesNull(whole) : each === "" && !isFreeText(plain, whole);
     return isOptional && isBlank ? [] : [[name, loosen(each, plain, parseJson, whole)]];

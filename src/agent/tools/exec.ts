@@ -22,12 +22,8 @@ export function execTool(
         env,
         signal: AbortSignal.any([signal, timeout]),
       });
-      const ending = timeout.aborted
-        ? `Killed after ${formatDuration(timeoutMs)}.`
-        : code === null
-          ? "Killed by a signal."
-          : `Exit code ${code}.`;
-      return `${ending}\n${output}`;
+      if (timeout.aborted) return `Killed after ${formatDuration(timeoutMs)}.\n${output}`;
+      return code === null ? `Killed by a signal.\n${output}` : `Exit code ${code}.\n${output}`;
     },
   });
 }

@@ -67,12 +67,8 @@ export function fileTools(workspace: string): Record<string, Tool> {
           if (error instanceof InputError || path !== ".") throw error;
           return [];
         });
-        return (
-          entries
-            .map((entry) => entry.name + (entry.isDirectory() ? "/" : ""))
-            .sort()
-            .join("\n") || "[Empty]"
-        );
+        const names = entries.map((entry) => entry.name + (entry.isDirectory() ? "/" : ""));
+        return names.sort().join("\n") || "[Empty]";
       },
     }),
     write_file: defineTool({

@@ -92,10 +92,8 @@ export class Toolbox {
           const result = this.#result(text, false);
           return { ...result, output: paragraphs(result.output, note), images };
         } catch (error) {
-          return this.#result(
-            error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`,
-            true,
-          );
+          const why = error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`;
+          return this.#result(why, true);
         }
       },
     };

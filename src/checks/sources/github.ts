@@ -40,10 +40,8 @@ export function githubWebhook(intake: Intake, secret: string | undefined): Webho
     if (!sameSecret(request.headers.get("x-hub-signature-256"), signature)) {
       return errorResponse(401, "unauthorized", "X-Hub-Signature-256 does not match the body.");
     }
-    const { "x-github-event": name, "x-github-delivery": id } = parseInput(
-      headers,
-      Object.fromEntries(request.headers),
-    );
+    const given = Object.fromEntries(request.headers);
+    const { "x-github-event": name, "x-github-delivery": id } = parseInput(headers, given);
     const body = raw.text();
     // A form is what GitHub sends unless the hook is set to JSON.
     const json = body.startsWith("payload=") ? (new URLSearchParams(body).get("payload") ?? "") : body;

@@ -35,8 +35,7 @@ export class Commands {
     const [, name = "", rest = ""] = /^\s*\/(\w+)(?:\s+(.*))?$/s.exec(message.text) ?? [];
     // Telegram sends /start when someone opens the chat.
     const command = this.#added.get(name.toLowerCase() === "start" ? "help" : name.toLowerCase());
-    return command && message.via !== "replay"
-      ? () => command.run(rest.split(/\s+/).filter(Boolean), message)
-      : undefined;
+    if (!command || message.via === "replay") return undefined;
+    return () => command.run(rest.split(/\s+/).filter(Boolean), message);
   }
 }

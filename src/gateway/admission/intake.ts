@@ -4,7 +4,7 @@ import type { Channel, Inbound } from "../../channels/channel.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
 import { classify, type PriorityRule } from "../../queue/priority.ts";
 import type { Input } from "../../queue/protocol.ts";
-import type { EventMessage, Message, PersonMessage } from "../../queue/records.ts";
+import type { EventMessage, JournalEntry, Message, PersonMessage } from "../../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
 import { someoneWaits } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
@@ -22,6 +22,13 @@ import { isQuiet, type LocalHours } from "./quiet-hours.ts";
 export function messageId(chatId: string, key: string): string {
   return `m_${hash(chatId, key)}`;
 }
+
+export interface StoredMessage {
+  message: Message;
+  timeline: JournalEntry[];
+}
+
+type PersonInput = Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId">;
 
 interface Needs {
   store: Store;
@@ -44,25 +51,16 @@ export class Intake {
     });
   }
 
-  async message({
-    key,
-    refusal,
-    ...inbound
-  }: Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId">): Promise<string> {
+  async message({ key, refusal, ...inbound }: PersonInput): Promise<string> {
     const { store, commands } = this.#needs;
     const { chatId } = inbound;
     this.#checkChannel(chatId);
     this.#rates.take(chatId, Date.now());
     this.#throttle.giveWay();
-    const message: PersonMessage = {
-      ...inbound,
-      kind: "person",
-      priority: "P0",
-      id: messageId(chatId, key),
-      at: Date.now(),
-    };
+    const id = messageId(chatId, key);
+    const message: PersonMessage = { ...inbound, kind: "person", priority: "P0", id, at: Date.now() };
     const command = commands.find(message);
-    const isNew = command && (await store.messages(chatId, [message.id])).length === 0;
+    const isNew = command && (await store.messages(chatId, [id])).length === 0;
     return this.admit(message, isNew ? await command() : refusal);
   }
 
@@ -77,8 +75,9 @@ export class Intake {
     );
   }
 
-  /** Admits a copy of a stored message, once per `key`. The copy waits its turn and cancels nothing. */
-  replay(original: Message, key: string): Promise<string> {
+  /** Admits a copy of a message, once per `key`. The copy interrupts nothing. Returns undefined for a command. */
+  async replay({ message: original, timeline }: StoredMessage, key: string): Promise<string | undefined> {
+    if (timeline.some(({ fate }) => fate === "handled")) return undefined;
     const copy = { id: `${original.id.slice(0, 2)}${hash(original.id, key)}`, at: Date.now(), replayOf: original.id };
     return this.admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
   }
@@ -97,12 +96,8 @@ export class Intake {
   /** `reply` settles a person's message at once, with no turn. */
   admit(message: Message, reply?: string): Promise<string> {
     const attributes = { "chat.id": message.chatId, "message.id": message.id, priority: message.priority };
-    const span = startSpan(
-      `receive ${message.kind === "person" ? channelOf(message.chatId) : "event"}`,
-      [],
-      attributes,
-      message.at,
-    );
+    const origin = message.kind === "person" ? channelOf(message.chatId) : "event";
+    const span = startSpan(`receive ${origin}`, [], attributes, message.at);
     // Before anything cuts the text, since part of a secret can no longer be recognized.
     const { redact } = this.#needs;
     const quote = message.kind === "person" && message.quote && { quote: redact(message.quote) };

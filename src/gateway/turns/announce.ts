@@ -18,13 +18,11 @@ export function eventText(text: string, redact: Redact): string {
 
 export function announceDecisions(chats: Chats, send: Send, redact: Redact, log: Logger): void {
   chats.onDecided((outcome) => {
-    // After the event loop's next round, so that a webhook is acknowledged first.
-    for (const event of eventsFor(outcome, redact))
-      detach(
-        log,
-        `send ${event.name} to Inngest`,
-        setImmediate().then(() => send([event])),
-      );
+    for (const event of eventsFor(outcome, redact)) {
+      // Sent on the event loop's next round, so that the webhook is acknowledged first.
+      const sent = setImmediate().then(() => send([event]));
+      detach(log, `send ${event.name} to Inngest`, sent);
+    }
   });
 }
 

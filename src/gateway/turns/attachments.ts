@@ -45,12 +45,8 @@ export class Attachments {
   /** Holds a tool's images for the prompts that follow. They cannot be had again once they have left the memory. */
   keep(chatId: string, callId: string, images: readonly Image[]): Attachment[] {
     return images.slice(0, MAX_FILES).map(({ bytes }, index) => {
-      const attachment = {
-        kind: "image",
-        name: `image ${index + 1}`,
-        ref: `${FROM_TOOL}${callId}.${index}`,
-        size: bytes.length,
-      } as const;
+      const ref = `${FROM_TOOL}${callId}.${index}`;
+      const attachment: Attachment = { kind: "image", name: `image ${index + 1}`, ref, size: bytes.length };
       void this.#get(chatId, attachment, bytes);
       return attachment;
     });

@@ -2,12 +2,11 @@
 import { type RunData, runData, TYPED_SENDER } from "../../engine/events.ts";
 import { type Instruction, instructionFor } from "../../queue/leases.ts";
 import type { Ticket } from "../../queue/protocol.ts";
-import type { JournalEntry, Message } from "../../queue/records.ts";
 import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { parseInput } from "../../util/wire.ts";
-import { type Intake, messageId } from "../admission/intake.ts";
+import { type Intake, messageId, type StoredMessage } from "../admission/intake.ts";
 import type { Chats } from "../chats.ts";
 import { eventText } from "./announce.ts";
 
@@ -64,20 +63,12 @@ async function admitTyped({ store, intake }: Needs, data: RunData, { runId, even
   const key = `inngest:${eventId}`;
   const earlier = await store.lookup(messageId(chatId, key));
   if (earlier?.message.kind === "person" && earlier.message.runId !== runId) return replay(intake, earlier, runId);
-  return {
-    do: "leave",
-    because: "admitted",
-    messageId: await intake.message({ chatId, key, sender, text, via: "inngest", runId }),
-  };
+  const id = await intake.message({ chatId, key, sender, text, via: "inngest", runId });
+  return { do: "leave", because: "admitted", messageId: id };
 }
 
-async function replay(
-  intake: Intake,
-  { message, timeline }: { message: Message; timeline: JournalEntry[] },
-  runId: string,
-): Promise<Claim> {
-  if (timeline.some(({ fate }) => fate === "handled")) {
-    return { do: "leave", because: "commands-are-not-replayed", messageId: message.id };
-  }
-  return { do: "leave", because: "replayed", messageId: await intake.replay(message, runId) };
+async function replay(intake: Intake, stored: StoredMessage, runId: string): Promise<Claim> {
+  const copyId = await intake.replay(stored, runId);
+  if (copyId) return { do: "leave", because: "replayed", messageId: copyId };
+  return { do: "leave", because: "commands-are-not-replayed", messageId: stored.message.id };
 }

@@ -1,9 +1,9 @@
 /** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
 import type { Agent } from "../../agent/agent.ts";
+import type { Attempt } from "../../agent/models/completion.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";
 import { withoutRetracted } from "../../agent/view.ts";
-import type { Spent } from "../../queue/protocol.ts";
 import { openItems } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import type { Chats } from "../chats.ts";
@@ -36,13 +36,10 @@ export async function compact(
   const through = old.at(-1)?.seq;
   if (through === undefined) return { summarized: 0 };
 
-  const spent: Spent[] = [];
+  const attempt: Attempt = { signal: closing, spent: [] };
   try {
-    const text = await agent.summarize(summary, withoutRetracted(old, entries), state.model, {
-      signal: closing,
-      spent,
-    });
-    await chats.apply(chatId, { type: "summary", text, through, spent });
+    const text = await agent.summarize(summary, withoutRetracted(old, entries), state.model, attempt);
+    await chats.apply(chatId, { type: "summary", text, through, spent: attempt.spent });
     return { summarized: old.length };
   } catch (error) {
     if (!(error instanceof ModelFailure)) throw error;

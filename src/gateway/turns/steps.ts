@@ -142,10 +142,8 @@ export class Steps {
       if (images?.length) result.attachments = this.#needs.attachments.keep(chatId, callId, images);
       const input = { type: "tool-result", ticket, step, result, change: result.isError ? undefined : change } as const;
       const outcome = await chats.record(chatId, input, signal);
-      return {
-        state: outcome.state,
-        did: result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`,
-      };
+      const did = result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`;
+      return { state: outcome.state, did };
     });
   }
 

@@ -94,11 +94,8 @@ export async function loadCalls(
   { of, index }: PendingCall,
 ): Promise<{ call: ToolCall; made: MadeCall[] }> {
   const after = turn.kind === "person" ? turn.id : 0;
-  const entries = await store.read(chatId, logOf(turn), {
-    after,
-    limit: EARLIER_ENTRIES + turn.steps * 2,
-    newest: true,
-  });
+  const limit = EARLIER_ENTRIES + turn.steps * 2;
+  const entries = await store.read(chatId, logOf(turn), { after, limit, newest: true });
   const [found] = await store.read(chatId, logOf(turn), { after: of - 1, limit: 1 });
   const call = found?.entry.kind === "calls" ? found.entry.calls[index] : undefined;
   if (!call) throw new Error(`The tool call ${of}.${index} of ${chatId} is not in the store.`);

@@ -17,33 +17,21 @@ const chatPath = z.object({ chatId: chatIdSchema });
 const chatOf = (c: Context): string => parseInput(chatPath, c.req.param()).chatId;
 
 export function chatRoutes(needs: StreamNeeds, forget: (chatId: string) => Promise<boolean>): Route[] {
+  const read = { summary: "A chat's history, oldest first", query: page, answer: history };
+  const follow = { summary: "A chat as it happens", query: start, answer: "text/event-stream" };
+  const erase = { summary: "Erase a chat", answer: z.object({ forgotten: z.string() }) };
   return [
-    route(
-      "GET /v1/chats/:chatId/messages",
-      { summary: "A chat's history, oldest first", query: page, answer: history },
-      async ({ c, query: { after, limit } }) => {
-        const rows = await needs.store.read(chatOf(c), "history", { after, limit: limit + 1 });
-        const shown = rows.slice(0, limit);
-        return { messages: shown.map(({ entry }) => entry), next: rows.length > limit ? shown.at(-1)?.seq : null };
-      },
-    ),
-    route(
-      "GET /v1/chats/:chatId/stream",
-      { summary: "A chat as it happens", query: start, answer: "text/event-stream" },
-      ({ c, query }) =>
-        streamChat(
-          c,
-          needs,
-          chatOf(c),
-          parseInput(start, { ...query, after: c.req.header("last-event-id") ?? query.after }),
-        ),
-    ),
-    route(
-      "DELETE /v1/chats/:chatId",
-      { summary: "Erase a chat", answer: z.object({ forgotten: z.string() }) },
-      async ({ c }) => {
-        return (await forget(chatOf(c))) ? { forgotten: chatOf(c) } : notFound("There is no chat with that id.");
-      },
+    route("GET /v1/chats/:chatId/messages", read, async ({ c, query: { after, limit } }) => {
+      const rows = await needs.store.read(chatOf(c), "history", { after, limit: limit + 1 });
+      const shown = rows.slice(0, limit);
+      return { messages: shown.map(({ entry }) => entry), next: rows.length > limit ? shown.at(-1)?.seq : null };
+    }),
+    route("GET /v1/chats/:chatId/stream", follow, ({ c, query }) => {
+      const after = c.req.header("last-event-id") ?? query.after;
+      return streamChat(c, needs, chatOf(c), parseInput(start, { ...query, after }));
+    }),
+    route("DELETE /v1/chats/:chatId", erase, async ({ c }) =>
+      (await forget(chatOf(c))) ? { forgotten: chatOf(c) } : notFound("There is no chat with that id."),
     ),
   ];
 }

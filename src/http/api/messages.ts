@@ -40,14 +40,12 @@ const found = z.object({ entries: z.array(entry.extend({ chatId: text, messageId
 const NO_MESSAGE = "There is no message with that id; it may be past retention.";
 
 export function messageRoutes(store: Store, intake: Intake): Route[] {
+  const send = { summary: "Send a person's message in a web chat", body: messageBody, ...accepted };
+  const search = { summary: "Search the journal", query: journalQuery, answer: found };
   return [
-    route(
-      "POST /v1/messages",
-      { summary: "Send a person's message in a web chat", body: messageBody, ...accepted },
-      async ({ body: { chatId, text, id = randomUUID(), sender } }) => ({
-        id: await intake.message({ chatId, text, key: id, sender: sender ?? "api", speaker: sender }),
-      }),
-    ),
+    route("POST /v1/messages", send, async ({ body: { chatId, text, id = randomUUID(), sender } }) => ({
+      id: await intake.message({ chatId, text, key: id, sender: sender ?? "api", speaker: sender }),
+    })),
     route("POST /v1/events", { summary: "Send an event", body: eventSchema, ...accepted }, async ({ body }) => ({
       id: await intake.event(body),
     })),
@@ -57,14 +55,10 @@ export function messageRoutes(store: Store, intake: Intake): Route[] {
     route("POST /v1/messages/:id/replay", { summary: "Answer a message again", ...accepted }, async ({ c }) => {
       const stored = await store.lookup(c.req.param("id") ?? "");
       if (!stored) return notFound(NO_MESSAGE);
-      if (stored.timeline.some(({ fate }) => fate === "handled"))
-        throw new InputError("That message was a command, and those are not replayed.");
-      return { id: await intake.replay(stored.message, randomUUID()) };
+      const id = await intake.replay(stored, randomUUID());
+      if (!id) throw new InputError("That message was a command, and those are not replayed.");
+      return { id };
     }),
-    route(
-      "GET /v1/journal",
-      { summary: "Search the journal", query: journalQuery, answer: found },
-      async ({ query }) => ({ entries: await searchJournal(store, query) }),
-    ),
+    route("GET /v1/journal", search, async ({ query }) => ({ entries: await searchJournal(store, query) })),
   ];
 }

@@ -16,19 +16,16 @@ const body = z.strictObject({ code: z.string().min(1) });
 
 export function pairingRoutes(pairings: Pairings): Route[] {
   const answer = approvedPairingSchema;
+  const list = { summary: "Codes that wait, and approved senders", answer: pairingListSchema };
+  const approve = { summary: "Let in the sender who was given a code", body, answer };
   return [
-    route(
-      "GET /v1/pairings",
-      { summary: "Codes that wait, and approved senders", answer: pairingListSchema },
-      async () => ({ pending: await pairings.pending(), approved: await pairings.approved() }),
-    ),
-    route(
-      "POST /v1/pairings",
-      { summary: "Let in the sender who was given a code", body, answer },
-      async ({ body }) => {
-        return (await pairings.approve(body.code)) ?? notFound("That code is unknown, or has expired.");
-      },
-    ),
+    route("GET /v1/pairings", list, async () => {
+      const [pending, approved] = await Promise.all([pairings.pending(), pairings.approved()]);
+      return { pending, approved };
+    }),
+    route("POST /v1/pairings", approve, async ({ body }) => {
+      return (await pairings.approve(body.code)) ?? notFound("That code is unknown, or has expired.");
+    }),
     route("DELETE /v1/pairings/:channel/:sender", { summary: "Shut an approved sender out", answer }, async ({ c }) => {
       const { channel = "", sender = "" } = c.req.param();
       return (await pairings.revoke(channel, sender)) ?? notFound("That sender is not paired.");

@@ -4,7 +4,7 @@ import { guarded } from "../src/engine/guarded.ts";
 import { compact } from "../src/gateway/turns/compaction.ts";
 import { parseInput } from "../src/util/wire.ts";
 
-/** Summarizes the old part of a long conversation, beside its turns. One chat at a time, to spare the model. */
+/** Summarizes the old part of a long conversation while its turns go on. One chat at a time, to limit model load. */
 export function compactChat(inngest: Inngest, needs: Parameters<typeof compact>[0]): InngestFunction.Like {
   return inngest.createFunction(
     {

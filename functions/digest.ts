@@ -6,7 +6,7 @@ import { DIGEST_REQUESTED } from "../src/engine/watch-events.ts";
 import type { Intake } from "../src/gateway/admission/intake.ts";
 import { cronTrigger } from "../src/util/cron.ts";
 
-/** Gives each chat what quiet hours held, as one event. A chat for which nothing was held hears nothing. */
+/** Sends each chat one event that lists what was held during quiet hours, if anything was. */
 export function digest(
   inngest: Inngest,
   config: WatchSettings,

@@ -17,7 +17,7 @@ export function handleMessage(inngest: Inngest, turns: Turns): InngestFunction.L
             "async.data.chatId == event.data.chatId",
             // Strictly newer: otherwise a repeated or late event would cancel the only run that can answer.
             "async.data.generation > event.data.generation",
-            // Only runs that the gateway asked for. A typed or replayed event has yet to be stored.
+            // Only cancel runs that the gateway asked for. A run for a typed or replayed event must first store it.
             "event.data.eventId == event.id",
           ].join(" && "),
         },

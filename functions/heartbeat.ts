@@ -7,7 +7,7 @@ import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/
 import { cronTrigger } from "../src/util/cron.ts";
 import { parseInput } from "../src/util/wire.ts";
 
-/** Only fans out. By its cron it leaves out the checks that have their own; on request it runs those too. */
+/** Asks for a run of each check. The cron trigger skips checks that have their own cron; a request includes them. */
 export function heartbeat(
   inngest: Inngest,
   config: WatchSettings,
@@ -22,13 +22,13 @@ export function heartbeat(
       retries: 2,
     },
     async ({ event, step }) => {
-      const beat = async (): Promise<string[]> => {
+      const begin = async (): Promise<string[]> => {
         const named = parseInput(heartbeatData, event.data ?? {}).checks?.map((id) => checks.named(id));
         await lastRuns.record("heartbeat", event.ts);
         const due = named ?? checks.all.filter(({ cron }) => !cron || event.name === HEARTBEAT_REQUESTED);
         return due.map(({ id }) => id);
       };
-      const due = await step.run("note the beat", guarded(beat));
+      const due = await step.run("note the beat", guarded(begin));
       const requests = due.map((id) => checkRequest(id, event.ts));
       if (requests.length > 0) await step.sendEvent("request the checks", requests);
       return { checks: due };

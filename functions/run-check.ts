@@ -4,7 +4,7 @@ import { guarded } from "../src/engine/guarded.ts";
 import { CHECK_REQUESTED, checkData } from "../src/engine/watch-events.ts";
 import { parseInput } from "../src/util/wire.ts";
 
-/** One run for each check, so one that hangs delays no other. A failing check is a result, and is not retried. */
+/** Each check gets its own run, so one that hangs delays no other. A check that fails is not retried. */
 export function runCheck(inngest: Inngest, checks: Checks): InngestFunction.Like {
   return inngest.createFunction(
     {

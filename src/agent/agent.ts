@@ -15,7 +15,7 @@ import type { Model } from "./models/model.ts";
 import { ENDINGS } from "./prompt/briefing.ts";
 import { type Sizes, sizesFor, summaryPrompt } from "./prompt/compaction.ts";
 import { writeConversation } from "./prompt/conversation.ts";
-import { type Retreat, retreats } from "./prompt/retreat.ts";
+import { type Reduction, reductions } from "./prompt/reductions.ts";
 import { sampleTurn } from "./prompt/sample.ts";
 import { systemPrompt } from "./prompt/system.ts";
 import type { AgentSettings } from "./settings.ts";
@@ -23,7 +23,7 @@ import type { Memory } from "./tools/memory.ts";
 import type { Toolbox } from "./tools/toolbox.ts";
 import type { Entries, TurnView } from "./view.ts";
 
-const CUT_NOTE = "(That was too long for me to read whole, so this rests on its beginning.)";
+const CUT_FOOTNOTE = "(That was too long for me to read whole, so this rests on its beginning.)";
 
 export interface AgentParts {
   chain: ModelChain;
@@ -80,7 +80,7 @@ export class Agent {
       return { thought: await askOwnAgent(settings.respond, view, attempt.signal, log) };
 
     const system = view.system ?? (await this.#system(view.chatId));
-    const tries: Retreat[] = [{ view }];
+    const tries: Reduction[] = [{ view }];
     let refusal: ModelFailure | undefined;
     for (const each of tries) {
       try {
@@ -90,7 +90,7 @@ export class Agent {
       } catch (error) {
         if (!(error instanceof ModelFailure)) throw error;
         if (error.kind === "broken") return { thought: failure(view, error.message) };
-        if (!refusal) tries.push(...retreats(view, error.kind));
+        if (!refusal) tries.push(...reductions(view, error.kind));
         refusal ??= error;
       }
     }
@@ -128,14 +128,19 @@ export class Agent {
     return { stable: redact(stable), notes: redact(notes) };
   }
 
-  async #prompt({ view, plain }: Retreat, system: Preamble["system"]): Promise<Prompt> {
+  async #prompt({ view, plain }: Reduction, system: Preamble["system"]): Promise<Prompt> {
     const { timeZone, redact } = this.#parts;
     const style = { timeZone, redact, noImages: plain ? "the model refused the request that held it" : undefined };
     const tools = [...(await this.toolbox.offers(view.role)), ...ENDINGS[view.role]];
     return { system, tools, plain, conversation: (tokens) => writeConversation(view, style, tokens) };
   }
 
-  async #conclude(view: TurnView, answer: Answer, { note }: Retreat, system: Preamble["system"]): Promise<Thought> {
+  async #conclude(
+    view: TurnView,
+    answer: Answer,
+    { footnote }: Reduction,
+    system: Preamble["system"],
+  ): Promise<Thought> {
     const thought = await conclude(view, answer);
     if (thought.type === "calls" && !view.system)
       return { ...thought, preamble: { system, summary: view.summary, after: view.after } };
@@ -143,7 +148,8 @@ export class Agent {
 
     const untold = answer.model.limits.problems().filter(({ problem }) => !this.#told.has(problem));
     for (const { problem } of untold) this.#told.add(problem);
-    const notes = paragraphs(answer.cut && CUT_NOTE, note, ...untold.map(({ problem, fix }) => `(${problem} ${fix})`));
-    return notes ? { ...thought, footnote: notes } : thought;
+    const warnings = untold.map(({ problem, fix }) => `(${problem} ${fix})`);
+    const footnotes = paragraphs(answer.cut && CUT_FOOTNOTE, footnote, ...warnings);
+    return footnotes ? { ...thought, footnote: footnotes } : thought;
   }
 }

@@ -22,7 +22,7 @@ export async function conclude(
     const read = await readArguments({ ...ending, input: verdict }, calls[0]?.input ?? text).catch(() => undefined);
     return read ? { type: "answer", text: JSON.stringify(read.parsed) } : failure(view, "the model gave no verdict");
   }
-  // A model that has no tools can only write the name.
+  // A model that has no tools cannot call `stay_silent`, so writing its name counts too.
   if (calls.length > 0 || (ending && text.replace(/\W/g, "") === ending.name)) return { type: "silence" };
   const earlier = earlierWords(view, text);
   if (text || earlier) return { type: "answer", text, ...(earlier && { earlier }), ...(original && { original }) };

@@ -15,14 +15,14 @@ export type LoadedFile =
 /** By `Attachment.ref`. */
 export type Files = ReadonlyMap<string, LoadedFile>;
 
-/** `system` is there once the turn has fixed its preamble. */
+/** `system` is set once the turn's first step has stored its preamble. */
 export interface TurnView extends Omit<Preamble, "system">, Partial<Pick<Preamble, "system">> {
   role: Role;
   /** The chat that the work is for. */
   chatId: string;
   /** The chat's choice, from `/model`. */
   model: string | null;
-  /** The turn's id. A person's entries from before it are those of the turns that it superseded. */
+  /** The turn's id. Entries in `current` with a lower number come from the turns that this one superseded. */
   turn: number;
   startedAt: number;
   earlier: Entries;

@@ -1,15 +1,15 @@
-/** When a check's result is worth a message. Pure: no I/O and no clock. */
+/** Decides whether a check's result should alert the chat. Pure: no I/O and no clock. */
 import { formatDuration } from "../util/text.ts";
 import { DAY, HOUR } from "../util/units.ts";
 
-/** Each counts from the message before it. After these, reminders are daily. */
+/** The wait before each reminder, counted from the previous alert. After these, reminders are daily. */
 const FIRST_REMINDERS_MS = [HOUR, 4 * HOUR];
 /** A result that comes a moment short of the hour must not put the reminder off by a whole heartbeat. */
 const REMINDER_SLACK_MS = 30_000;
-/** A check is flapping from its third incident without a steady spell in between. */
+/** A check is flapping once it has had this many incidents without `STEADY_PASSES` passes in a row. */
 const FLAPPING_INCIDENTS = 3;
 const STEADY_PASSES = 8;
-/** Bounds the messages of a check whose cause is new every time. */
+/** Limits the alerts from a check that fails with a new cause every time. */
 const CAUSES_PER_INCIDENT = 5;
 
 export type Severity = "critical" | "warning";
@@ -25,13 +25,13 @@ export interface Verdict {
 }
 
 export interface Result extends Required<Verdict> {
-  /** It answers every request for the check that was made up to this time. */
+  /** Requests for the check that were made up to this time need no further run. */
   asOf: number;
   at: number;
 }
 
-/** An event that has been decided on. */
-export interface Notice {
+/** An event that is stored, and has yet to be admitted to the queue. */
+export interface PendingEvent {
   /** Unique among those of its check. */
   id: string;
   type: string;
@@ -43,7 +43,7 @@ export interface Notice {
 interface Incident {
   since: number;
   causes: string[];
-  /** The worst that was told. */
+  /** The highest severity that the chat has been told of. */
   severity: Severity;
   toldAt: number;
   reminders: number;
@@ -51,14 +51,14 @@ interface Incident {
 
 export interface AlertState {
   last: Result | null;
-  /** The run of results that agree with the last. */
+  /** How many results in a row have passed, or failed, like the last one, and since when. */
   streak: { count: number; since: number };
   incident: Incident | null;
-  /** Since the check was last steady. */
+  /** Incidents since the check last passed `STEADY_PASSES` times in a row. */
   incidents: number;
   mutedUntil: number;
   /** Written with the change that caused them, and removed once the queue has them. */
-  pending: Notice[];
+  pending: PendingEvent[];
 }
 
 export const UNCHECKED: AlertState = {
@@ -96,7 +96,7 @@ function passed(before: AlertState, result: Result, { id }: Policy): AlertState 
   const closed = { ...state, incident: null };
   if (mutedUntil > result.at) return closed;
   const lasted = formatDuration(streak.since - incident.since);
-  return tell(closed, result, "recovered", `Check ${id} has recovered after ${lasted}: ${result.summary}`);
+  return addEvent(closed, result, "recovered", `Check ${id} has recovered after ${lasted}: ${result.summary}`);
 }
 
 function failed(state: AlertState, result: Result, { id, alertAfter }: Policy): AlertState {
@@ -111,26 +111,26 @@ function failed(state: AlertState, result: Result, { id, alertAfter }: Policy): 
       incident: { since: streak.since, causes: [cause], severity, toldAt: at, reminders: 0 },
       incidents: state.incidents + 1,
     };
-    const damped = isFlapping(opened)
+    const flapping = isFlapping(opened)
       ? `\nIt is flapping, so it counts as failing until it passes ${STEADY_PASSES} times in a row.`
       : "";
-    return tell(opened, result, "failed", `Check ${id} is failing (${severity}): ${summary}${damped}`);
+    return addEvent(opened, result, "failed", `Check ${id} is failing (${severity}): ${summary}${flapping}`);
   }
 
   const worse = severity === "critical" && incident.severity === "warning";
   if (worse || (!incident.causes.includes(cause) && incident.causes.length < CAUSES_PER_INCIDENT)) {
     const changed = { ...incident, causes: [...incident.causes, cause], toldAt: at, ...(worse && { severity }) };
     const text = `Check ${id} is failing in a new way (${severity}): ${summary}`;
-    return tell({ ...state, incident: changed }, result, "changed", text);
+    return addEvent({ ...state, incident: changed }, result, "changed", text);
   }
 
   if (at < incident.toldAt + (FIRST_REMINDERS_MS[incident.reminders] ?? DAY) - REMINDER_SLACK_MS) return state;
   const reminded = { ...incident, toldAt: at, reminders: incident.reminders + 1 };
   const text = `Check ${id} is still failing after ${formatDuration(at - incident.since)} (${severity}): ${summary}`;
-  return tell({ ...state, incident: reminded }, result, "reminder", text);
+  return addEvent({ ...state, incident: reminded }, result, "reminder", text);
 }
 
-function tell(state: AlertState, { ok, severity, asOf }: Result, what: string, text: string): AlertState {
+function addEvent(state: AlertState, { ok, severity, asOf }: Result, what: string, text: string): AlertState {
   const priority = !ok && severity === "critical" ? "P1" : "P2";
   return { ...state, pending: [...state.pending, { id: String(asOf), type: `check.${what}`, priority, text }] };
 }

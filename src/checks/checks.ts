@@ -1,4 +1,4 @@
-/** Applies the alert rules to the store. */
+/** Runs checks, and keeps the alert state of each in the store. */
 import type { Intake } from "../gateway/admission/intake.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
@@ -13,7 +13,7 @@ import {
   type Severity,
   UNCHECKED,
 } from "./alerts.ts";
-import { admitPending } from "./notices.ts";
+import { admitPending } from "./pending.ts";
 import { type ProbeNeeds, probe } from "./probe.ts";
 import type { Check } from "./settings.ts";
 
@@ -27,9 +27,9 @@ export interface CheckStatus {
   state: "unknown" | "ok" | "failing" | "flapping";
   summary: string | null;
   checkedAt: number | null;
-  /** In a row. */
+  /** How many runs in a row have failed. */
   failures: number;
-  /** When the failure began that the chat has been told of, and not yet of its end. */
+  /** When the open incident began. Null if the chat has not been told of a failure, or has been told that it ended. */
   alertingSince: number | null;
   mutedUntil: number | null;
   /** For a deadman check. It is a credential. */
@@ -39,7 +39,7 @@ export interface CheckStatus {
 interface Needs extends ProbeNeeds {
   store: Store;
   intake: Intake;
-  /** For the checks that have none of their own. */
+  /** The cron of checks that have none of their own. */
   cron: string;
 }
 
@@ -72,7 +72,7 @@ export class Checks {
     return { ok, summary: tidy(summary?.trim() || fallback), cause: tidy(cause), severity, asOf, at: Date.now() };
   }
 
-  /** Counts a result, once however often it is called, and says whether there is something to announce. */
+  /** Stores a result; a repeated call changes nothing. Returns whether there are events to announce. */
   async record(id: string, requestedAt: number, result: Result): Promise<boolean> {
     const check = this.named(id);
     const { pending } = await this.#states.update(id, (state = UNCHECKED) =>

@@ -1,4 +1,4 @@
-/** What the engine owes, and how long to wait for it. Pure: no I/O and no clock. */
+/** Works out which background work is overdue. Pure: no I/O and no clock. */
 import { checkRequest, DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../engine/watch-events.ts";
 import { isQuiet } from "../gateway/admission/quiet-hours.ts";
 import { nextRun } from "../util/cron.ts";
@@ -6,47 +6,47 @@ import type { AlertState } from "./alerts.ts";
 import { digestCron, type LastRuns } from "./last-runs.ts";
 import type { Check, WatchSettings } from "./settings.ts";
 
-export interface Expectation {
+export interface DueWork {
   name: string;
   dueAt: number;
-  /** It is asked for again each time this long goes by. When it has gone by twice, the work has stalled. */
-  patienceMs: number;
+  /** The watchdog sends `request` each time this long has passed. After twice this long, the work has stalled. */
+  retryMs: number;
   request: WatchEvent;
 }
 
 export interface Observed {
   lastRuns: Awaited<ReturnType<LastRuns["read"]>>;
   states: { check: Check; state: AlertState }[];
-  /** What has never run is owed from its first time after this. */
+  /** When the process started. Work that has never run is due at its first cron time after this. */
   startedAt: number;
   now: number;
 }
 
-export function overdue(config: WatchSettings, { lastRuns, states, startedAt, now }: Observed): Expectation[] {
+export function overdue(config: WatchSettings, { lastRuns, states, startedAt, now }: Observed): DueWork[] {
   const { heartbeat, timeZone } = config;
   const after = (last: number | undefined, cron: string): number => nextRun(cron, timeZone, last ?? startedAt);
-  const patienceMs = heartbeat.graceMs / 2;
+  const retryMs = heartbeat.graceMs / 2;
   const { "heartbeat-requested": requestedAt = 0 } = lastRuns;
   const unanswered = requestedAt > (lastRuns.heartbeat ?? 0);
 
-  const beat: Expectation = {
+  const nextHeartbeat: DueWork = {
     name: "heartbeat",
     dueAt: unanswered ? requestedAt : after(lastRuns.heartbeat, heartbeat.cron),
-    patienceMs,
-    // Checks that missed their time are asked for one by one, below.
+    retryMs,
+    // After a missed cron time, ask for no checks here: each overdue check has its own request, below.
     request: { name: HEARTBEAT_REQUESTED, data: unanswered ? {} : { checks: [] } },
   };
-  const digest: Expectation = {
+  const digest: DueWork = {
     name: "digest",
     dueAt: after(lastRuns.digest, digestCron(config)),
-    patienceMs,
+    retryMs,
     request: { name: DIGEST_REQUESTED, data: {} },
   };
-  const results: Expectation[] = states.map(({ check, state }) => ({
+  const results: DueWork[] = states.map(({ check, state }) => ({
     name: `check ${check.id}`,
     dueAt: after(state.last?.asOf, check.cron ?? heartbeat.cron),
-    patienceMs: patienceMs + check.timeoutMs,
+    retryMs: retryMs + check.timeoutMs,
     request: checkRequest(check.id),
   }));
-  return [beat, ...results, ...(isQuiet(config, now) ? [] : [digest])].filter(({ dueAt }) => dueAt <= now);
+  return [nextHeartbeat, ...results, ...(isQuiet(config, now) ? [] : [digest])].filter(({ dueAt }) => dueAt <= now);
 }

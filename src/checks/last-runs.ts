@@ -2,7 +2,7 @@ import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import type { WatchSettings } from "./settings.ts";
 
-type Beat = "heartbeat" | "heartbeat-requested" | "digest";
+type RunKind = "heartbeat" | "heartbeat-requested" | "digest";
 
 /** When the cron functions last ran. It is how the watchdog, in any process, can tell that the engine works. */
 export class LastRuns {
@@ -12,12 +12,12 @@ export class LastRuns {
     this.#times = new Collection(store, "pulse");
   }
 
-  /** `dueAt` is by the engine's clock. If that is ahead of ours, the beat must still not look as if it were owed. */
-  async record(beat: Beat, dueAt = 0): Promise<void> {
-    await this.#times.set(beat, Math.max(Date.now(), dueAt));
+  /** Stores the later of now and `dueAt`, so that a run does not look overdue if the engine's clock is ahead. */
+  async record(kind: RunKind, dueAt = 0): Promise<void> {
+    await this.#times.set(kind, Math.max(Date.now(), dueAt));
   }
 
-  async read(): Promise<Partial<Record<Beat, number>>> {
+  async read(): Promise<Partial<Record<RunKind, number>>> {
     return Object.fromEntries(await this.#times.entries());
   }
 }

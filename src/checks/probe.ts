@@ -1,4 +1,4 @@
-/** Runs one check of any kind, within its time. */
+/** Runs one check of any kind, with its timeout. */
 import { z } from "zod";
 import type { Env } from "../util/env.ts";
 import { messageOf } from "../util/errors.ts";
@@ -33,7 +33,7 @@ const NO_VERDICT = {
   summary: "its function must return true, false or { ok, summary }",
 };
 
-/** A check that throws or runs out of time has failed. This rejects only on shutdown, which says nothing of the check. */
+/** A check that throws or times out has failed. This rejects only at shutdown, so that no failure is recorded then. */
 export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds): Promise<Verdict> {
   const { closing } = needs;
   closing.throwIfAborted();
@@ -50,7 +50,7 @@ export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds
   } finally {
     clearTimeout(timer);
     closing.removeEventListener("abort", end);
-    // Whatever the check still holds, such as a connection or an unread body, is let go.
+    // Abort in every case, to free anything that the check still holds, such as a connection or an unread body.
     end();
   }
 }

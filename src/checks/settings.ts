@@ -11,7 +11,7 @@ export interface CheckContext {
   signal: AbortSignal;
 }
 
-/** To throw is to fail, with the error's message as the summary. */
+/** If it throws, the check fails, with the error's message as the summary. */
 export type CheckFunction = (context: CheckContext) => boolean | Verdict | Promise<boolean | Verdict>;
 
 const severity = z.enum(["critical", "warning"]);
@@ -29,7 +29,7 @@ const common = z.strictObject({
   deliver: z.enum(["agent", "direct"]).default("agent"),
 });
 
-// What `fetch` refuses it quotes in its error, which would put a credential into an alert.
+// `fetch` repeats a bad URL or header in its error, which could put a credential in an alert. So check them here.
 const webUrl = z
   .url({ protocol: /^https?$/, error: "expected a URL that starts with http:// or https://" })
   .refine((url) => !/^[^/]*\/\/[^/?#]*@/.test(url), "put the user and password in an authorization header");

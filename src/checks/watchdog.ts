@@ -1,4 +1,4 @@
-/** Watches the watcher, on a timer of its own: it needs neither the engine nor the model, and can do without the store. */
+/** Alerts when background work stops or the store is down. It has its own timer, and needs no engine or model. */
 import { rename, writeFile } from "node:fs/promises";
 import type { Channel } from "../channels/channel.ts";
 import type { Send } from "../engine/engine.ts";
@@ -11,27 +11,27 @@ import { messageOf, StoreError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";
 import { clip, formatDuration } from "../util/text.ts";
 import { pause } from "../util/time.ts";
-import type { Notice } from "./alerts.ts";
+import type { PendingEvent } from "./alerts.ts";
 import type { CheckStatus, Checks } from "./checks.ts";
-import { type Expectation, overdue } from "./expectations.ts";
+import { type DueWork, overdue } from "./expectations.ts";
 import type { LastRuns } from "./last-runs.ts";
-import { admitPending } from "./notices.ts";
+import { admitPending } from "./pending.ts";
 import type { WatchSettings } from "./settings.ts";
 
-const LOOKS_PER_GRACE = 10;
-const LONGEST_BETWEEN_LOOKS_MS = 30_000;
+const POLLS_PER_GRACE = 10;
+const MAX_POLL_MS = 30_000;
 const SEND_TIMEOUT_MS = 10_000;
 const NAMES_CHARS = 200;
 const KEY = "usher.watchdog";
 
-/** This process's view, as of its last look. It is also what the tripwire file holds. */
+/** This process's health at its last poll. The tripwire file holds the same. */
 export interface Health {
   at: number;
   pid: number;
   startedAt: number;
   memoryBytes: number;
   storeUp: boolean;
-  /** The background work that is past its grace: "heartbeat", "digest" or "check <id>". */
+  /** The background work that has stalled: "heartbeat", "digest" or "check <id>". */
   stalled: string[];
 }
 
@@ -53,7 +53,7 @@ export interface WatchStatus {
 
 interface Stall {
   since: number | null;
-  pending: Notice[];
+  pending: PendingEvent[];
 }
 
 interface Needs {
@@ -71,10 +71,10 @@ interface Needs {
 export class Watchdog {
   readonly #needs: Needs;
   readonly #stalls: Collection<Stall>;
-  readonly #lookMs: number;
-  /** Waiting is counted in looks and not by the clock, so time spent stopped or asleep raises no alarm. */
-  #looks = new Map<string, number>();
-  #storeOutage: { looks: number; told: boolean } | undefined;
+  readonly #pollMs: number;
+  /** How many polls each item has been overdue for. Counting polls means that time spent suspended raises no alarm. */
+  #polls = new Map<string, number>();
+  #storeOutage: { polls: number; told: boolean } | undefined;
   #health: Health;
 
   constructor(needs: Needs) {
@@ -82,7 +82,7 @@ export class Watchdog {
     const at = Date.now();
     this.#needs = needs;
     this.#stalls = new Collection(store, "watchdog");
-    this.#lookMs = Math.min(config.heartbeat.graceMs / LOOKS_PER_GRACE, LONGEST_BETWEEN_LOOKS_MS);
+    this.#pollMs = Math.min(config.heartbeat.graceMs / POLLS_PER_GRACE, MAX_POLL_MS);
     this.#health = { at, pid: process.pid, startedAt: at, memoryBytes: 0, storeUp: true, stalled: [] };
   }
 
@@ -110,9 +110,9 @@ export class Watchdog {
     const attempt = (what: string, work: Promise<void>): Promise<void> =>
       work.catch((error) => log.warn(`The watchdog could not ${what}: ${messageOf(error)}`));
     while (!signal.aborted) {
-      await attempt("finish its look", this.#look());
+      await attempt("finish its look", this.#poll());
       await attempt("write the tripwire file", this.refreshTripwire());
-      await pause(this.#lookMs, signal);
+      await pause(this.#pollMs, signal);
     }
   }
 
@@ -124,19 +124,19 @@ export class Watchdog {
     await rename(draft, tripwire);
   }
 
-  async #look(): Promise<void> {
+  async #poll(): Promise<void> {
     try {
-      await this.#lookAtWork();
+      await this.#checkWork();
     } catch (error) {
       if (!(error instanceof StoreError)) throw error;
       return this.#storeIsDown();
     }
     this.#health.storeUp = true;
-    if (this.#storeOutage?.told) await this.#sendPastTheQueue("Usher can reach its store again.");
+    if (this.#storeOutage?.told) await this.#sendDirectly("Usher can reach its store again.");
     this.#storeOutage = undefined;
   }
 
-  async #lookAtWork(): Promise<void> {
+  async #checkWork(): Promise<void> {
     const { config, checks, lastRuns, send, log } = this.#needs;
     const states = await checks.states();
     // A run that crashed between deciding on an alert and announcing it may never be retried.
@@ -144,28 +144,28 @@ export class Watchdog {
 
     const { startedAt } = this.#health;
     const late = overdue(config, { lastRuns: await lastRuns.read(), states, startedAt, now: Date.now() });
-    const key = ({ name, dueAt }: Expectation): string => `${name} ${dueAt}`;
-    const looks = (item: Expectation): number => this.#looks.get(key(item)) ?? 0;
-    const patience = ({ patienceMs }: Expectation): number => Math.ceil(patienceMs / this.#lookMs);
-    this.#looks = new Map(late.map((item) => [key(item), looks(item) + 1]));
+    const key = ({ name, dueAt }: DueWork): string => `${name} ${dueAt}`;
+    const polls = (item: DueWork): number => this.#polls.get(key(item)) ?? 0;
+    const pollsPerRetry = ({ retryMs }: DueWork): number => Math.ceil(retryMs / this.#pollMs);
+    this.#polls = new Map(late.map((item) => [key(item), polls(item) + 1]));
 
     // Neither engine makes up for a cron time that it was down for.
-    const requests = late.filter((item) => looks(item) % patience(item) === 0).map(({ request }) => request);
+    const requests = late.filter((item) => polls(item) % pollsPerRetry(item) === 0).map(({ request }) => request);
     if (requests.length > 0) detach(log, "ask for overdue background work", send(requests));
-    this.#health.stalled = late.filter((item) => looks(item) > 2 * patience(item)).map(({ name }) => name);
+    this.#health.stalled = late.filter((item) => polls(item) > 2 * pollsPerRetry(item)).map(({ name }) => name);
     await this.#report(late);
   }
 
   /** One notice as work stalls and one as it resumes, however many processes see it. */
-  async #report(late: Expectation[]): Promise<void> {
+  async #report(late: DueWork[]): Promise<void> {
     const { stalled } = this.#health;
     const now = Date.now();
     const stall = await this.#stalls.update(KEY, (current) => {
       const { since = null, pending = [] } = current ?? {};
       if (since === null && stalled.length > 0)
-        return { since: now, pending: [...pending, stalledNotice(stalled, now)] };
-      // Not merely when nothing is stalled: a process that has just started has yet to count that far.
-      if (since !== null && late.length === 0) return { since: null, pending: [...pending, resumedNotice(since, now)] };
+        return { since: now, pending: [...pending, stalledEvent(stalled, now)] };
+      // Resume only when nothing is even late: a process that has just started has not yet counted anything as stalled.
+      if (since !== null && late.length === 0) return { since: null, pending: [...pending, resumedEvent(since, now)] };
       return current;
     });
     if (stall?.pending.length) await admitPending(this.#needs.intake, this.#stalls, KEY, { deliver: "direct" });
@@ -174,18 +174,16 @@ export class Watchdog {
   async #storeIsDown(): Promise<void> {
     const { config, store } = this.#needs;
     this.#health.storeUp = false;
-    this.#storeOutage ??= { looks: 0, told: false };
+    this.#storeOutage ??= { polls: 0, told: false };
     const outage = this.#storeOutage;
-    outage.looks += 1;
-    if (outage.told || outage.looks * this.#lookMs <= config.heartbeat.graceMs) return;
-    await this.#sendPastTheQueue(
-      `Usher cannot reach its store (${store.kind}). No message is taken and no check runs.`,
-    );
+    outage.polls += 1;
+    if (outage.told || outage.polls * this.#pollMs <= config.heartbeat.graceMs) return;
+    await this.#sendDirectly(`Usher cannot reach its store (${store.kind}). No message is taken and no check runs.`);
     outage.told = true;
   }
 
-  /** The queue lives in the store. With nothing to agree through, each process sends this for itself. */
-  async #sendPastTheQueue(text: string): Promise<void> {
+  /** Bypasses the queue, which needs the store. Processes cannot coordinate without it, so each sends its own. */
+  async #sendDirectly(text: string): Promise<void> {
     const { config, channels } = this.#needs;
     const channel = channels.get(channelOf(config.notify));
     for (const chunk of channel?.split(text, "plain") ?? []) {
@@ -195,13 +193,13 @@ export class Watchdog {
   }
 }
 
-function stalledNotice(names: string[], now: number): Notice {
+function stalledEvent(names: string[], now: number): PendingEvent {
   const missing = clip(names.join(", "), NAMES_CHARS);
   const text = `Usher's background work has stopped, so failures may go unnoticed. Is Inngest running? Overdue: ${missing}.`;
   return { id: `stalled-${now}`, type: "watchdog.stalled", priority: "P1", text };
 }
 
-function resumedNotice(since: number, now: number): Notice {
+function resumedEvent(since: number, now: number): PendingEvent {
   const text = `Usher's background work has resumed, ${formatDuration(now - since)} after the notice that it stopped.`;
   return { id: `resumed-${since}`, type: "watchdog.resumed", priority: "P2", text };
 }

@@ -4,7 +4,7 @@ import type { MessageReport } from "../operator/journal.ts";
 import { messageOf } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
 import { Client, type StreamEvent } from "./client.ts";
-import { harmless, paint } from "./output.ts";
+import { paint, printable } from "./output.ts";
 
 const RECONNECT_MS = 1000;
 const POLL_MS = 100;
@@ -56,7 +56,7 @@ async function untilShown(client: Client, id: string, screen: Screen): Promise<v
   }
 }
 
-/** What is final scrolls up; below it stand the preview, which is redrawn, and the prompt. */
+/** Finished messages scroll up. Below them are the preview, which is redrawn, and the prompt. */
 class Screen {
   readonly shown = new Set<string>();
   readonly #lines: Interface;
@@ -79,7 +79,7 @@ class Screen {
     }
     const { id, role, text } = update.data;
     this.shown.add(id);
-    this.say(`${role === "notice" ? paint("yellow", harmless(text)) : harmless(text)}\n`);
+    this.say(`${role === "notice" ? paint("yellow", printable(text)) : printable(text)}\n`);
   }
 
   say(text: string): void {
@@ -91,7 +91,7 @@ class Screen {
   entered(text: string): void {
     if (!this.#live) return;
     this.#rows += Math.floor((text.length + 2) / process.stdout.columns) + 1;
-    this.#redraw(`${paint("cyan", "> ")}${harmless(text)}`);
+    this.#redraw(`${paint("cyan", "> ")}${printable(text)}`);
   }
 
   close(): void {
@@ -108,7 +108,7 @@ class Screen {
     clearScreenDown(stdout);
     if (final !== undefined) stdout.write(`${final}\n`);
 
-    const text = harmless(this.#preview || (this.#typing ? "…" : ""));
+    const text = printable(this.#preview || (this.#typing ? "…" : ""));
     const upToWidth = `.{1,${Math.max(1, stdout.columns - 1)}}`;
     const rows = (text.match(new RegExp(`${upToWidth}(?:\\s|$)|${upToWidth}`, "gu")) ?? []).slice(-PREVIEW_ROWS);
     const dimmed = rows.map((row) => `${paint("dim", row.trimEnd())}\n`).join("");

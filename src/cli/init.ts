@@ -6,7 +6,7 @@ const AGENTS = `You are the assistant of the person who runs this gateway. You a
 When something needs their attention, say what happened and what you would do about it, in that order.
 `;
 
-/** The package ships the very files that a clone runs with. */
+/** Reads a template from the package. A clone of the repository runs with these same files. */
 function shipped(name: string): string {
   return readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
 }

@@ -9,7 +9,7 @@ import { Client } from "./client.ts";
 import { clock, oneLine, paint, print, table } from "./output.ts";
 
 const FOLLOW_EVERY_MS = 1000;
-/** An entry is stamped a moment before it is committed, by a clock that may not be ours. */
+/** Each poll looks back this far, since an entry's time is set before its commit, maybe by another machine. */
 const OVERLAP_MS = 5000;
 
 function details(detail: JournalDetail): string {
@@ -19,7 +19,7 @@ function details(detail: JournalDetail): string {
   return [reason, by && `by ${by}`, turn && `turn ${turn}`, tokens, runId && `run ${runId}`].filter(Boolean).join(", ");
 }
 
-const step = (type: string): string => type.slice("message.".length);
+const shortType = (type: string): string => type.slice("message.".length);
 
 export async function why(messageId: string, json: boolean): Promise<void> {
   const report = await new Client().call<MessageReport>("GET", `/v1/messages/${encodeURIComponent(messageId)}`);
@@ -29,7 +29,7 @@ export async function why(messageId: string, json: boolean): Promise<void> {
       paint("dim", clip(oneLine(text), 300)),
       "",
       table(
-        timeline.map((entry) => [`+${formatDuration(entry.waitMs)}`, step(entry.type), details(entry)]),
+        timeline.map((entry) => [`+${formatDuration(entry.waitMs)}`, shortType(entry.type), details(entry)]),
         "  ",
       ),
       "",
@@ -74,9 +74,9 @@ export async function log(
 
 function describe(entry: JournalLine): string {
   const { at, chatId, messageId, priority, type, text, fate, reason } = entry;
-  const what = step(type).padEnd(14);
-  const note = reason ? paint("dim", ` (${oneLine(reason)})`) : "";
-  return `${paint("dim", clock(at))}  ${chatId}  ${messageId}  ${priority}  ${fate ? paint("bold", what) : what}  ${clip(oneLine(text), 60)}${note}`;
+  const what = shortType(type).padEnd(14);
+  const because = reason ? paint("dim", ` (${oneLine(reason)})`) : "";
+  return `${paint("dim", clock(at))}  ${chatId}  ${messageId}  ${priority}  ${fate ? paint("bold", what) : what}  ${clip(oneLine(text), 60)}${because}`;
 }
 
 export function link(json: boolean): void {

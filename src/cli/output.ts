@@ -7,12 +7,12 @@ export function paint(style: Style, text: string): string {
 }
 
 /** People's text must not be able to move the cursor, recolour the screen or pass for another line. */
-export function harmless(text: string): string {
+export function printable(text: string): string {
   return text.replaceAll("\r\n", "\n").replace(/[^\P{Cc}\n\t]/gu, "\ufffd");
 }
 
 export function oneLine(text: string): string {
-  return harmless(text).replace(/\s+/g, " ");
+  return printable(text).replace(/\s+/g, " ");
 }
 
 export function clock(at: number): string {

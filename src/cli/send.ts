@@ -5,7 +5,7 @@ import { pause } from "../util/time.ts";
 import { decodeText } from "../util/wire.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
-import { harmless, print } from "./output.ts";
+import { print, printable } from "./output.ts";
 
 const POLL_MS = 100;
 
@@ -37,13 +37,15 @@ export async function send(
     const reply = replyId && (await findReply(client, options.chat, replyId));
     if (fate && (reply || !replyId)) {
       if (fate !== "answered" && fate !== "handled") process.exitCode = EXIT.failed;
-      return print(json, { id, fate, reply: reply ?? null }, () => harmless(reply ?? `The message's fate is ${fate}.`));
+      return print(json, { id, fate, reply: reply ?? null }, () =>
+        printable(reply ?? `The message's fate is ${fate}.`),
+      );
     }
     await pause(POLL_MS);
   }
 }
 
-/** A reply enters the history after the point at which it was written, under an id made from that point. */
+/** A reply's id is `r_<seq>`, and its history entry comes after that `seq`, so the search can start there. */
 async function findReply(client: Client, chatId: string, replyId: string): Promise<string | undefined> {
   const path = `/v1/chats/${encodeURIComponent(chatId)}/messages?after=${replyId.slice("r_".length)}`;
   const { messages } = await client.call<{ messages: { id: string; text: string }[] }>("GET", path);

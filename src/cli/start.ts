@@ -8,7 +8,7 @@ import { startTracing } from "../telemetry/tracing.ts";
 import { type Env, parseEnv } from "../util/env.ts";
 import { tokenPath } from "../util/secrets.ts";
 
-/** npm passes Ctrl-C on to its child, which then gets it twice at once. */
+/** npm passes Ctrl-C on to its child, which so gets it twice. A second signal within this time is ignored. */
 const ECHO_MS = 500;
 
 export async function start(): Promise<void> {

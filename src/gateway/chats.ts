@@ -21,8 +21,8 @@ export interface Outcome extends Decision {
 }
 
 /**
- * An input that depends on a further look at the store. It is prepared after the chat is loaded,
- * so the chat's version guards what it saw.
+ * Builds an input that needs another read of the store. It is called after the chat is loaded, so if the chat changes
+ * meanwhile, the commit fails and it is called again.
  */
 export type Deferred = () => Promise<{ input: Input; mark?: Commit["mark"] }>;
 
@@ -31,7 +31,7 @@ export class Chats {
   readonly #store: Store;
   readonly #signals: Signals;
   readonly #listeners: ((outcome: Outcome) => void)[] = [];
-  /** Taking a chat's inputs one at a time only saves conflicts; the version check is what keeps them apart. */
+  /** Takes a chat's inputs one at a time, to avoid retries. Correctness rests on the commit's version check. */
   readonly #queue = new KeyedQueue();
 
   constructor(store: Store, signals: Signals, rules: Rules) {
@@ -40,7 +40,7 @@ export class Chats {
     this.rules = rules;
   }
 
-  /** Each part listens for the decisions that give it work. It hears those of this process, once they are durable. */
+  /** Calls `listener` after each decision that this process makes, once it is durable. */
   onDecided(listener: (outcome: Outcome) => void): void {
     this.#listeners.push(listener);
   }
@@ -50,7 +50,7 @@ export class Chats {
     return this.#queue.run(chatId, async () => {
       const outcome = await this.#decide(chatId, typeof input === "function" ? input : async () => ({ input }));
       const { state } = outcome;
-      // First, since this is what closes a stale model connection.
+      // Signal before calling the listeners, since the signal is what aborts a superseded model call.
       const turn = state.turn?.kind === "person" ? state.turn.id : null;
       this.#signals.emit(chatId, { type: "changed", generation: state.generation, turn, typing: someoneWaits(state) });
       for (const listener of this.#listeners) listener(outcome);
@@ -58,7 +58,7 @@ export class Chats {
     });
   }
 
-  /** For something that has already happened: it is tried again through a store's outage, until `signal` aborts. */
+  /** Like `apply`, for a result that must not be lost: it retries while the store is down, until `signal` aborts. */
   async record(chatId: string, input: Input, signal: AbortSignal): Promise<Outcome> {
     for (;;) {
       try {
@@ -75,7 +75,7 @@ export class Chats {
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const before = await this.#store.load(chatId);
       const { input, mark } = await prepare();
-      // Only a message opens a chat. A straggler's report must not bring back one that was erased.
+      // Only a message creates a chat. A late input from an old run must not bring back one that was erased.
       if (before.version === 0 && input.type !== "message" && input.type !== "event") {
         return { chatId, input, before: before.state, state: before.state, effects: [] };
       }

@@ -9,7 +9,7 @@ export type Signal =
 
 type Listener = (signal: Signal) => void;
 
-/** News about a chat, for this process at once and for the others through the store. It can be lost. */
+/** Tells listeners about a chat: directly in this process, and through the store in others, where it can be lost. */
 export class Signals {
   readonly #store: Store;
   readonly #origin = randomUUID();
@@ -17,8 +17,8 @@ export class Signals {
 
   constructor(store: Store) {
     this.#store = store;
-    store.onBroadcast((note) => {
-      const { origin, chatId, signal } = JSON.parse(note) as { origin: string; chatId: string; signal: Signal };
+    store.onBroadcast((json) => {
+      const { origin, chatId, signal } = JSON.parse(json) as { origin: string; chatId: string; signal: Signal };
       if (origin !== this.#origin) this.#notify(chatId, signal);
     });
   }

@@ -1,4 +1,4 @@
-/** Turns the policy's effects into a commit's rows, filling in the whole texts that the policy never holds. */
+/** Turns a decision's effects into rows to commit. The policy has only previews, so whole texts are read here. */
 import type { Effect } from "../queue/protocol.ts";
 import type { Message, PersonMessage, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";

@@ -7,9 +7,9 @@ export interface Operation<Body extends z.ZodType = z.ZodType, Query extends z.Z
   summary: string;
   body?: Body;
   query?: Query;
-  /** JSON, or the media type of anything else. A test holds each route's answer to it. */
+  /** The JSON answer's schema, or the media type of any other answer. A test checks real answers against it. */
   answer: z.ZodType | string;
-  /** It answers 202. */
+  /** The route answers 202 instead of 200. */
   queued?: boolean;
 }
 

@@ -1,4 +1,4 @@
-/** Looks at each layer in turn, and says what to do about whatever is wrong. */
+/** Tests each layer, and says what to do about whatever is wrong. */
 import type { Agent } from "../agent/agent.ts";
 import { ModelFailure } from "../agent/models/errors.ts";
 import type { Model } from "../agent/models/model.ts";
@@ -62,7 +62,7 @@ export async function diagnose(needs: Needs): Promise<Finding[]> {
   return findings.flat(2).map((finding) => ({ ...finding, message: redact(finding.message) }));
 }
 
-/** A real call, of a real turn's shape: nothing else shows that the model takes what Usher sends. */
+/** Makes a real call with a sample turn, since only that shows whether the model accepts what Usher sends. */
 async function diagnoseModel(agent: Agent, model: Model): Promise<Finding[]> {
   if (model.name === "demo")
     return [warn("model", "Only the demo model is set up.", "Set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL.")];

@@ -1,4 +1,4 @@
-/** The two ways in which stored data goes: by age, and on request. */
+/** Deletes stored data: old messages by age, and whole chats on request. */
 import type { Chats } from "../gateway/chats.ts";
 import type { FailedDeliveries } from "../gateway/delivery/failed-deliveries.ts";
 import type { Signals } from "../gateway/signals.ts";
@@ -12,7 +12,7 @@ import { DAY, HOUR } from "../util/units.ts";
 
 const PRUNE_EVERY_MS = HOUR;
 const FIRST_PRUNE_AFTER_MS = 60_000;
-/** Small enough that nobody waits behind it. */
+/** Messages deleted in one write. It is small, so that other writes are not held up. */
 const PRUNE_BATCH = 100;
 
 export interface EraseNeeds {
@@ -44,9 +44,9 @@ async function prune({ archive }: Store, before: number, signal: AbortSignal): P
     do await new Promise(setImmediate);
     while (!signal.aborted && (await archive.prune(chatId, before, PRUNE_BATCH)) === PRUNE_BATCH);
     if (signal.aborted) return;
-    const spent =
+    const isFinishedTask =
       channelOf(chatId) === TASK_CHANNEL && !recent.has(chatId) && (await archive.messageIds(chatId)).length === 0;
-    if (spent) await archive.forget(chatId);
+    if (isFinishedTask) await archive.forget(chatId);
   }
 }
 
@@ -63,9 +63,9 @@ export async function forgetChat(
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(needs, other);
   }
-  // The turn goes first and failed deliveries last, so that neither writes about the chat behind the erasure's back.
+  // Cancel the turn first and clear failed deliveries last, so that nothing writes about the chat afterwards.
   await chats.apply(chatId, { type: "cancel" });
-  // Whatever else a collection holds about a chat, it holds under that chat's id.
+  // Every other collection keeps what it has about a chat under the chat's id.
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   await erase(needs, chatId);
   await failedDeliveries.forget(chatId);

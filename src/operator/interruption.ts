@@ -13,7 +13,7 @@ export interface ProbeResult {
   abortMs: number;
 }
 
-/** Rejects with what did not happen before `signal` aborted. */
+/** If `signal` aborts first, it rejects with an error that says which stage did not happen. */
 export async function probeInterruption(needs: EraseNeeds, intake: Intake, signal: AbortSignal): Promise<ProbeResult> {
   const chatId = `${PROBE_CHANNEL}:${randomUUID()}`;
   const base = { kind: "person", priority: "P0", chatId, sender: "probe" } as const;

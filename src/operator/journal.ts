@@ -1,4 +1,4 @@
-/** Looking things up after the fact. */
+/** Reads one message's timeline, and searches the journal. */
 import { z } from "zod";
 import type { Fate, JournalEntry, Message } from "../queue/records.ts";
 import type { Store } from "../store/store.ts";

@@ -16,7 +16,7 @@ export interface ChatStatus {
   /** Set while a batching window is open. */
   batching: { messages: number; until: number } | null;
   generation: number;
-  /** In a row, since the last answer. */
+  /** How many times in a row the turn has been superseded. */
   supersessions: number;
   lane: Pick<LanePlace, "name" | "status"> | null;
   turn: (Pick<Turn, "id" | "kind" | "startedAt" | "steps"> & { messages: number; tool: string | null }) | null;

@@ -10,7 +10,7 @@ import type { Tasks } from "./tasks.ts";
 
 const MAX_OPEN = 20;
 const SHORT_ID_CHARS = 6;
-/** A task is listed before it is started, so an entry this young is kept even though its task is not open. */
+/** A task is listed just before it starts, so an entry younger than this is kept even if its task is not open. */
 const STARTING_MS = 60_000;
 
 interface Delegated {

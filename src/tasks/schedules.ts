@@ -13,11 +13,11 @@ import type { ScheduleSettings } from "./settings.ts";
 import type { Tasks } from "./tasks.ts";
 
 const MAX_PER_CHAT = 20;
-/** How late a schedule can be when the process that made it is gone. */
+/** How often the store is read for schedules that another process added, in case that process has died. */
 const LOOK_AGAIN_MS = 15_000;
 const RETRY_MS = 2000;
 const LATE_MS = 60_000;
-/** The owner of the config file's schedules. No chat id looks like it. */
+/** The key under which the config file's schedules are stored. No chat id looks like it. */
 const CONFIG = "config";
 
 export interface Schedule {
@@ -37,7 +37,7 @@ export interface ScheduleStatus extends Schedule {
 export class Schedules {
   readonly #tasks: Tasks;
   readonly #log: Logger;
-  /** By owner, so that one write both adds a schedule and keeps its chat within the limit. */
+  /** One list for each chat, so that a single write both adds a schedule and checks the chat's limit. */
   readonly #lists: Collection<Schedule[]>;
   #changed = new AbortController();
 
@@ -47,7 +47,7 @@ export class Schedules {
     this.#lists = new Collection(store, "schedules");
   }
 
-  /** An entry whose times are unchanged keeps its next one, which is how a run missed while down is still made. */
+  /** Stores the config's schedules. An unchanged one keeps its `nextAt`, so a run missed while down is still made. */
   async adoptConfig(config: { schedules: ScheduleSettings; notify: string; timeZone: string }): Promise<void> {
     const now = Date.now();
     await this.#change(CONFIG, (stored) =>
@@ -58,20 +58,20 @@ export class Schedules {
     );
   }
 
-  /** Adding an id again changes nothing, and nor does the same prompt for the same time. Returns what is stored. */
+  /** Returns the stored schedule. If the chat has one with this id, or this prompt and time, nothing is added. */
   async add(schedule: Schedule): Promise<Schedule> {
-    const isIt = ({ id, prompt, cron, nextAt }: Schedule): boolean =>
+    const isSame = ({ id, prompt, cron, nextAt }: Schedule): boolean =>
       id === schedule.id || (prompt === schedule.prompt && cron === schedule.cron && nextAt === schedule.nextAt);
     const list = await this.#change(schedule.chatId, (list) => {
-      if (list.some(isIt)) return list;
+      if (list.some(isSame)) return list;
       if (list.length < MAX_PER_CHAT) return [...list, schedule];
       throw new InputError(`This chat has ${MAX_PER_CHAT} schedules, which is the limit. Cancel one first.`);
     });
     this.#changed.abort();
-    return list.find(isIt) ?? schedule;
+    return list.find(isSame) ?? schedule;
   }
 
-  /** Removes one of the chat's own, stops its run if there is one, and says whether it was there. */
+  /** Removes one of the chat's schedules, and stops its task if that is running. Returns whether it existed. */
   async cancel(chatId: string, id: string): Promise<boolean> {
     if (!(await this.#lists.get(chatId))?.some((schedule) => schedule.id === id)) return false;
     await this.#change(chatId, (list) => list.filter((schedule) => schedule.id !== id));
@@ -111,13 +111,13 @@ export class Schedules {
     const { id, chatId, cron, timeZone, nextAt } = schedule;
     const name = taskName(id);
     const now = Date.now();
-    // While the engine is down or the last run is slow, times are skipped and do not pile up.
+    // Skip this time if the last task is still open, so that tasks do not pile up while the engine is down.
     if (!(await this.#tasks.isOpen(name))) {
       const [title, prompt] = [preview(schedule.prompt), promptFor(schedule, now)];
       const key = cron ? String(nextAt) : "once";
       await this.#tasks.start({ name, key, kind: "schedule", title, prompt, reportTo: chatId });
     }
-    // Counted from now, so that any amount of downtime costs one late run.
+    // The next time is counted from now, so that after any length of downtime only one late run is made.
     const following = cron ? [{ ...schedule, nextAt: nextRun(cron, timeZone, now) }] : [];
     await this.#change(origin === "config" ? CONFIG : chatId, (list) =>
       list.flatMap((stored) => (stored.id === id && stored.nextAt === nextAt ? following : [stored])),

@@ -1,6 +1,6 @@
 /**
- * Work for the agent outside any conversation: delegated tasks, scheduled prompts and agent checks.
- * Each runs as a system turn in a chat of its own, `task:<name>`, and so gets leases, lanes and crash recovery as they are.
+ * Work for the agent outside any conversation: delegated tasks, scheduled prompts and agent checks. Each runs as a
+ * system turn in a chat of its own, `task:<name>`, so leases, lanes and crash recovery apply to it too.
  */
 import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
@@ -44,7 +44,7 @@ export class Tasks {
   /** The latest result of each name whose tasks report to no chat. */
   readonly #results: Collection<TaskResult & { id: string }>;
 
-  /** A task's reply is "delivered" by handing it to whoever waits for it. */
+  /** Delivers a task's reply to the chat that it works for, or stores it for `result`. */
   readonly channel: Channel = {
     name: TASK_CHANNEL,
     summary: "internal",
@@ -103,7 +103,7 @@ export class Tasks {
     const ok = reply?.fate !== "failed";
     if (!task.reportTo) return this.#results.set(chatId.slice(TASK_CHANNEL.length + 1), { id, ok, text });
 
-    // The id is the task's, so a repeat of this send is a redelivery.
+    // The event's id is made from the task's, so if this send is repeated the chat takes it as a redelivery.
     await this.#needs.intake.admit({
       kind: "event",
       priority: task.kind === "delegate" ? "P1" : "P2",

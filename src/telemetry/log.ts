@@ -16,7 +16,7 @@ export async function createLogger(level: (typeof LOG_LEVELS)[number], redact: R
   return pino({ level, base: undefined, hooks: { streamWrite: redact } }, stream);
 }
 
-/** Lets work go on by itself. If it fails that is logged, and the sweeper makes up for it. */
+/** Lets `work` run in the background, and logs a warning if it fails. */
 export function detach(log: Logger, what: string, work: Promise<unknown>): void {
   work.catch((error) => log.warn(`Could not ${what}: ${messageOf(error)}`));
 }

@@ -1,4 +1,4 @@
-/** For Prometheus. No label names a chat, so the number of series does not grow with use. */
+/** Prometheus metrics. No label names a chat, so the number of series does not grow with use. */
 import { Counter, Gauge, Histogram, Registry } from "prom-client";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import type { Spent } from "../queue/protocol.ts";

@@ -8,7 +8,7 @@ const FIELD = `${TERM}(,${TERM})*`;
 const FIVE_FIELDS = new RegExp(`^${FIELD}( ${FIELD}){4}$`, "i");
 const SUNDAY_AS_SEVEN = /((?<!\/)7|-sun)\S*$/i;
 
-/** Only what both engines read alike: one expression that the Inngest server refuses would fail the whole app's sync. */
+/** Accepts only what both engines read alike. One expression that Inngest refuses would fail the whole app's sync. */
 export const cronSchema = z
   .string()
   .max(200)
@@ -28,7 +28,7 @@ function problemWith(cron: string): string | undefined {
   }
 }
 
-/** The first time after `after`. A fixed time that the clocks skip comes as they jump; one that they repeat comes once. */
+/** The first time after `after`. A time that daylight saving skips runs at the jump; one that it repeats runs once. */
 export function nextRun(cron: string, timeZone: string, after: number): number {
   return new Cron(cron, { timezone: timeZone }).nextRun(new Date(after))?.getTime() ?? Number.MAX_SAFE_INTEGER;
 }
@@ -43,7 +43,7 @@ export function formatTime(at: number, timeZone: string): string {
   return `${new Date(at).toLocaleString("sv-SE", { timeZone, dateStyle: "short", timeStyle: "short" })} ${timeZone}`;
 }
 
-/** An Inngest trigger. The zone's name is Intl's own, since Intl takes any spelling and the server only the exact one. */
+/** An Inngest trigger. The zone's name is normalized, since Intl accepts any case and the server does not. */
 export function cronTrigger(cron: string, timeZone: string): { cron: string } {
   return { cron: `TZ=${new Intl.DateTimeFormat("en", { timeZone }).resolvedOptions().timeZone} ${cron}` };
 }

@@ -21,7 +21,7 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** `fetch` says only "fetch failed", and hides the reason in `cause`. One that gathers several errors has only a code. */
+/** The innermost `cause`, since `fetch` says only "fetch failed". `text` is the code if there is no message. */
 export function rootCause(error: unknown): { error: unknown; code: string; text: string } {
   if (error instanceof Error && error.cause instanceof Error) return rootCause(error.cause);
   const code = String(Object(error).code ?? "");

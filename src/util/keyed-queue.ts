@@ -4,7 +4,7 @@ import { StoreError } from "./errors.ts";
 export class KeyedQueue {
   readonly #last = new Map<string, Promise<unknown>>();
 
-  /** When the store is down, those that wait fail with the first, and do not each wait for a timeout of their own. */
+  /** If work fails with a `StoreError`, all the work queued behind it fails too, instead of each timing out. */
   run<T>(key: string, work: () => Promise<T>): Promise<T> {
     const afterFailure = (error: unknown): Promise<T> => (error instanceof StoreError ? Promise.reject(error) : work());
     const result = (this.#last.get(key)?.then(work, afterFailure) ?? work()).finally(() => {

@@ -19,7 +19,7 @@ export const direct: Network = {
   isProxied: () => false,
 };
 
-/** Where a variable is set in both cases the lower one wins, as it does for curl. */
+/** If a variable is set in both upper and lower case, the lower-case one wins, as it does for curl. */
 export async function createNetwork(env: Env, warn: (message: string) => void): Promise<Network> {
   const [plain, secure] = ["http_proxy", "https_proxy"].map((name) => {
     const variable = env[name]?.trim() ? name : name.toUpperCase();
@@ -36,7 +36,7 @@ export async function createNetwork(env: Env, warn: (message: string) => void): 
   });
   if (!plain && !secure) return direct;
 
-  // Importing undici installs its dispatcher as the global one, unless Node has its own by then. This makes sure of that.
+  // Touching `Response` makes Node install its global dispatcher. Otherwise importing undici would install its own.
   void Response.name;
   const { Router } = await import("./proxy/router.ts");
   return new Router(plain, secure, env.no_proxy || (env.NO_PROXY ?? env.no_proxy));

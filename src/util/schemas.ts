@@ -37,7 +37,7 @@ export const eventSchema = z.strictObject({
 
 export type EventInput = z.output<typeof eventSchema>;
 
-/** Of a check or a schedule in the config. */
+/** The id of a check or a schedule in the config. */
 export const entryIdSchema = z.string().regex(/^[\w-]{1,64}$/, "expected up to 64 letters, digits, _ and -");
 
 export function distinctIds(list: { id: string }[], context: z.RefinementCtx): void {

@@ -33,7 +33,7 @@ function secretsIn(name: string, value: string): string[] {
   return [password, ...written, ...written.map((text) => percentDecode(text)), header];
 }
 
-/** Takes the same time wherever the two differ. */
+/** Compares in constant time. */
 export function sameSecret(given: string | null | undefined, expected: string): boolean {
   const digest = (text: string): Buffer => createHash("sha256").update(text).digest();
   return typeof given === "string" && timingSafeEqual(digest(given), digest(expected));

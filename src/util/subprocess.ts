@@ -2,7 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import type { Env } from "./env.ts";
 
-/** A list of what may pass, since no list could name every secret. */
+/** The only variables that a child gets. No list of variables to hide could name every secret. */
 const HARMLESS_VARIABLES = ["PATH", "HOME", "USER", "LANG", "LC_ALL", "TZ", "TMPDIR"];
 const MAX_OUTPUT_BYTES = 64 * 1024;
 /** How long output is still read once the program has ended, in case something that left its group holds the pipe. */

@@ -50,7 +50,7 @@ export function httpFailure({ status, headers }: Response, body: string, inSessi
 export function networkFailure(error: unknown): Failure {
   const { code, text } = rootCause(error);
   const neverSent = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN|CONNECT_TIMEOUT|CERT/.test(code);
-  // Node quotes a URL that it rejects, with any password in it.
+  // Node repeats a rejected URL in its error, with any password in it.
   const message = [...new Set([messageOf(error), text])].join(": ").replace(/https?:\/\/\S+/g, 'its "url"');
   return new Failure(neverSent ? "busy" : "unknown", message);
 }

@@ -21,7 +21,7 @@ import { excerpt, Failure, httpFailure, networkFailure } from "./failure.ts";
 /** A response is given up after this many attempts in a row to resume it have brought nothing. */
 const RESUME_ATTEMPTS = 3;
 const RESUME_WAIT_MS = 500;
-/** The time allowed for what nothing depends on: an error's body, the end of an answered stream, ending the session. */
+/** The time allowed for optional work: reading an error's body, the end of an answered stream, ending a session. */
 const GRACE_MS = 2000;
 /** Streams are resumed here, not by the SDK. */
 const NO_RECONNECTION = {

@@ -18,16 +18,16 @@ export interface McpStatus {
 
 export class Mcp {
   readonly #servers: Server[];
-  readonly #settled: Promise<unknown>;
+  readonly #firstAttempts: Promise<unknown>;
 
   constructor(servers: Record<string, McpServerSettings>, services: Services) {
     const enabled = Object.entries(servers).filter(([, { disabled }]) => !disabled);
     this.#servers = enabled.map(([name, settings]) => new Server(name, settings, services));
-    this.#settled = Promise.race([Promise.all(this.#servers.map(({ tried }) => tried)), pause(FIRST_WAIT_MS)]);
+    this.#firstAttempts = Promise.race([Promise.all(this.#servers.map(({ tried }) => tried)), pause(FIRST_WAIT_MS)]);
   }
 
   async tools(): Promise<OfferedTool[]> {
-    await this.#settled;
+    await this.#firstAttempts;
     return this.#servers.flatMap(({ tools }) => tools);
   }
 

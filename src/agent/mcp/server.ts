@@ -27,7 +27,7 @@ export class Server {
   readonly #closing = new AbortController();
   /** The current session, and earlier ones that still have calls running. */
   readonly #sessions = new Set<Session>();
-  /** Has the tools listed again. Given the reason why the server's process exited, it reports that and waits first. */
+  /** Makes `#keepListed` list the tools again. With `exit`, it first reports why the process ended, and waits. */
   #refresh: (exit?: Failure) => void = () => {};
 
   constructor(name: string, settings: McpServerSettings, services: Services) {

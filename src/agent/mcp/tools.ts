@@ -44,7 +44,7 @@ export function chooseTools(
   listed: ListedTool[],
   send: (request: ClientRequest, signal: AbortSignal) => Promise<Result>,
 ): { tools: OfferedTool[]; problem: string | null } {
-  /** The server's own name for a tool, that with our prefix, and what the model sees. */
+  /** The names by which the config may refer to a tool: the server's, that with our prefix, and the model's. */
   const spellings = (name: string): string[] => [name, `${server}__${name}`, toolName(server, name)];
   const isIn = (entries: string[], name: string): boolean => spellings(name).some((each) => entries.includes(each));
   const known = new Set(listed.flatMap(({ name }) => spellings(name)));
@@ -54,7 +54,7 @@ export function chooseTools(
   };
 
   const inApproval = mistakeIn("approval", approval);
-  // Any of the tools could be the one that was meant, so none may run unasked.
+  // If `approval` names an unknown tool, offer none: the one that was meant would run without approval.
   const chosen = inApproval ? [] : listed.filter(({ name }) => !wanted || isIn(wanted, name));
   const tools = chosen.map(
     ({ name, description, inputSchema, annotations }): OfferedTool => ({

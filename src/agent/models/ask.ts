@@ -1,4 +1,4 @@
-/** Asks one model, and asks again where its answer shows how the request must change. */
+/** Asks one model. If its error or answer shows that the request must change, changes it and asks again. */
 import { shorten } from "../../util/text.ts";
 import { type Attempt, type Completion, complete } from "./completion.ts";
 import { ModelFailure } from "./errors.ts";
@@ -14,7 +14,7 @@ const NOT_A_CALL = "That tool call was only text, so nothing was run. Make a rea
 
 export interface Answer extends Omit<Completion, "markup">, Omit<Conversation, "messages"> {
   model: Model;
-  /** What had to be kept from the model. */
+  /** Tools or instructions that had to be left out of the request. */
   problems: ModelProblem[];
 }
 
@@ -43,7 +43,7 @@ export async function ask(model: Model, prompt: Prompt, attempt: Attempt, stallM
       !Number.isFinite(ceiling) &&
       count < MAX_REQUESTS
     ) {
-      // The server chose what to leave out, which may have been the instructions or the question.
+      // The server cut the prompt, and may have dropped the instructions or the question. Ask again with less.
       ceiling = estimateRequest(request) * SHRINK;
     } else if (result.markup === undefined) {
       return { ...result, model, crowded, cut, problems };

@@ -19,7 +19,7 @@ const CUT_OFF_BY: Partial<Record<FinishReason["unified"], string>> = {
   "content-filter": "the provider's content filter",
 };
 
-/** What the caller gives a model call, and what it learns of it even when the call is cut off. */
+/** Passed in by the caller of a model. Through it the caller gets text and token counts, even after an abort. */
 export interface Attempt {
   signal: AbortSignal;
   /** Called as the answer grows. `read` gives all that may be shown so far. */
@@ -110,7 +110,7 @@ function finished(model: Model, reader: ResponseReader, toolNames: string[], pre
 
   const cutOffBy = CUT_OFF_BY[finish.unified];
   if (!cutOffBy) return completion;
-  // No text would pass for a choice to stay silent, and the note alone for an answer.
+  // Fail if there is no text, since an empty answer would be taken for a choice to stay silent.
   if (!text)
     throw new ModelFailure(finish.unified === "length" ? "unusable" : "declined", `${cutOffBy} left no answer`);
   return { ...completion, text: `${text}\n\n(This was cut off by ${cutOffBy}.)` };

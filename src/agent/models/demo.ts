@@ -1,4 +1,4 @@
-/** Stands where no model is configured. It repeats what it was given, slowly enough to be interrupted. */
+/** Used when no model is configured. It repeats what it was given, slowly enough to be interrupted. */
 import type {
   LanguageModelV3,
   LanguageModelV3CallOptions as Options,
@@ -13,7 +13,7 @@ const EVENT = /^<untrusted>{"priority":"(P\d)","type":"(.*?)","source":".*?","te
 const TIME = /^\[\w{3} [\d-]{10} [\d:]{5}\] /gm;
 const NOISE = /^Routine events.*?"count":(\d+)/m;
 
-/** Of a briefing about events, only the events. */
+/** Reduces a briefing to its events, and takes the time stamps off any other text. */
 function readable(text: string): string {
   const events = [...text.matchAll(EVENT)].map(([, priority, type, said]) => `${priority} ${type}: ${said}`);
   const noise = NOISE.exec(text)?.[1];

@@ -1,4 +1,4 @@
-/** Writes a request in the AI SDK's form: neighbours joined, call ids that all accept, and reasoning given back. */
+/** Converts a request to the AI SDK's form. It joins same-role messages, makes safe call ids and replays reasoning. */
 import { createHash } from "node:crypto";
 import type {
   LanguageModelV3CallOptions as CallOptions,
@@ -10,11 +10,11 @@ import { hash } from "../../util/hash.ts";
 import { type Message, type Model, originalFor, type Request, type ToolUse } from "./model.ts";
 import { inStrictOrder } from "./order.ts";
 
-type Spoken = Exclude<SdkMessage, { role: "system" }>;
+type ChatMessage = Exclude<SdkMessage, { role: "system" }>;
 type Parts<Role> = Extract<SdkMessage, { role: Role }>["content"];
 
 const CACHED = { anthropic: { cacheControl: { type: "ephemeral" } } };
-/** What Gemini documents for a call that it did not write. */
+/** The placeholder signature that Gemini accepts on a tool call that another model wrote. */
 const FOREIGN_CALL = { google: { thoughtSignature: "skip_thought_signature_validator" } };
 
 /** The template of gpt-oss refuses this in an earlier answer. */
@@ -30,17 +30,17 @@ export function encode(model: Model, { system, tools, messages }: Request, plain
   const prefix = createHash("sha256").update(JSON.stringify([system, tools]));
   const prefixSoFar = (): string => prefix.copy().digest("base64url").slice(0, 16);
   const ids = new Set<string>();
-  const spoken: Spoken[] = [];
+  const joined: ChatMessage[] = [];
   for (const message of inStrictOrder(model, messages, { flat: plain || tools.length === 0 })) {
     const own = !plain && originalFor(model, message);
     const replay = own ? replayable(own, own.prefix === prefixSoFar()) : undefined;
     const encoded = message.role === "user" ? [fromUser(model, message)] : fromAssistant(model, message, replay, ids);
     prefix.update(JSON.stringify(encoded));
-    for (const each of encoded) join(spoken, each);
+    for (const each of encoded) join(joined, each);
   }
 
   const options: CallOptions = {
-    prompt: [...systemMessages(model, system), ...spoken],
+    prompt: [...systemMessages(model, system), ...joined],
     providerOptions: { openai: { store: false }, ...CACHED },
   };
   if (tools.length > 0) {
@@ -78,7 +78,7 @@ function replayable({ parts, fields = {} }: Original, prefixIsSame: boolean): Re
   return { parts: parts.filter((part) => !isSigned(part)), fields: unsigned, keepsIds: false };
 }
 
-function fromUser({ language }: Model, { text, images = [] }: Extract<Message, { role: "user" }>): Spoken {
+function fromUser({ language }: Model, { text, images = [] }: Extract<Message, { role: "user" }>): ChatMessage {
   const files = images.map(({ mediaType, bytes }) => {
     const data = Buffer.from(bytes).toString("base64");
     const isV4 = (language.specificationVersion as string) === "v4";
@@ -92,14 +92,14 @@ function fromAssistant(
   { text, uses = [] }: Extract<Message, { role: "assistant" }>,
   replay: Replay | undefined,
   ids: Set<string>,
-): Spoken[] {
+): ChatMessage[] {
   const content: Parts<"assistant"> = [];
   const results: Parts<"tool"> = [];
   const unsent = [...uses];
   const addCall = (use: ToolUse | undefined, own?: ProviderOptions): void => {
     if (!use) return;
     const keepsId = replay?.keepsIds && /^[\w-]{1,64}$/.test(use.id) && !ids.has(use.id);
-    // Mistral takes nine letters and digits, and nothing else. Everyone takes those.
+    // Mistral accepts only ids of nine letters and digits, and every other provider accepts those too.
     const toolCallId = keepsId ? use.id : hash(use.key).slice(0, 9);
     const toolName = use.name.replace(/[^\w-]/g, "_").slice(0, 64) || "unnamed";
     const providerOptions = own ?? (model.wantsSignatures && results.length === 0 ? FOREIGN_CALL : undefined);
@@ -126,13 +126,13 @@ function fromAssistant(
   const wantsReasoning = model.wantsReasoning || model.limits.learnt.wantsReasoning;
   const fields = { ...(wantsReasoning && { reasoning_content: " " }), ...replay?.fields };
   const providerOptions = model.isChatApi ? ({ openaiCompatible: fields } as ProviderOptions) : undefined;
-  const asked: Spoken = { role: "assistant", content, providerOptions };
+  const asked: ChatMessage = { role: "assistant", content, providerOptions };
   return results.length > 0 ? [asked, { role: "tool", content: results }] : [asked];
 }
 
 /** A user's texts become one string, since some servers take nothing else. An assistant's parts stay as they came. */
-function join(spoken: Spoken[], next: Spoken): void {
-  const last = spoken.at(-1);
+function join(joined: ChatMessage[], next: ChatMessage): void {
+  const last = joined.at(-1);
   if (last?.role === "user" && next.role === "user") {
     const parts = [...last.content, ...next.content];
     const text = parts.flatMap((part) => (part.type === "text" ? [part.text] : [])).join("\n\n");
@@ -146,6 +146,6 @@ function join(spoken: Spoken[], next: Spoken): void {
     last.content = next.content.toSpliced(afterReasoning, 0, ...spaced);
     last.providerOptions = next.providerOptions;
   } else {
-    spoken.push(next);
+    joined.push(next);
   }
 }

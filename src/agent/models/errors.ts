@@ -6,8 +6,8 @@ const DETAIL_CHARS = 2000;
 
 export type FailureKind =
   /** Worth another try. */
-  | "passing"
-  /** The model is unfit until someone mends something. */
+  | "temporary"
+  /** The model cannot be used until the operator fixes something, such as its key. */
   | "broken"
   /** Something in the form of this request was refused. */
   | "rejected"
@@ -60,8 +60,8 @@ const TEMPLATE = /jinja|template|grammar|schema/i;
 /** Groq answers 400 when the model has garbled a tool call. */
 const BAD_CALL = /tool_use_failed/;
 
-/** Where an error quotes the prompt or the answer, whose words say nothing about the cause. */
-const QUOTED = /"(?:failed_generation|flagged_input|input)":\s*"(?:[^"\\]|\\.)*"?/g;
+/** Parts of an error that repeat the prompt or the answer. They are removed, so that no pattern matches them. */
+const ECHOED = /"(?:failed_generation|flagged_input|input)":\s*"(?:[^"\\]|\\.)*"?/g;
 
 const STATED_LIMITS = [
   /"n_ctx":\s*(\d+)/,
@@ -81,11 +81,11 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   if (error instanceof ModelFailure) return error;
   const root = rootCause(error);
   if (root.error instanceof ProxyError)
-    return new ModelFailure("passing", `the connection to ${name} failed: ${root.text}`);
+    return new ModelFailure("temporary", `the connection to ${name} failed: ${root.text}`);
   const answer = APICallError.isInstance(error) ? error : undefined;
   const detail = (answer?.responseBody || (error instanceof Error ? root.text : `${JSON.stringify(error)}`))
     .slice(0, DETAIL_CHARS)
-    .replace(QUOTED, "…");
+    .replace(ECHOED, "…");
   // An error in the middle of a stream has its status in its body, if anywhere.
   const status = answer?.statusCode ?? Number(/"code":"?([45]\d\d)\b/.exec(detail)?.[1] ?? 0);
   const retryAfterMs = Number(answer?.responseHeaders?.["retry-after"]) * 1000 || 0;
@@ -104,7 +104,7 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   )
     return failure("overflow", `it is too long for ${name}`, "send less, or use a model with a larger context");
   if (status === 429)
-    return failure("passing", `${name} answered with HTTP 429`, "it is over its rate limit, so wait a little");
+    return failure("temporary", `${name} answered with HTTP 429`, "it is over its rate limit, so wait a little");
   if (MODERATION.test(detail))
     return failure("declined", `${name} refused this request for its content`, "try other words");
   if (NO_TOOLS.test(detail)) return failure("no-tools", `${name} cannot use tools`);
@@ -119,8 +119,8 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   if (UnsupportedFunctionalityError.isInstance(error) || InvalidPromptError.isInstance(error))
     return failure("rejected", `${name} cannot take this request`);
   const fix = root.code === "ECONNREFUSED" ? "check that it is running" : undefined;
-  if (status < 400) return failure("passing", `the connection to ${name} failed`, fix);
+  if (status < 400) return failure("temporary", `the connection to ${name} failed`, fix);
   const isTemplate = status === 500 && TEMPLATE.test(detail);
-  const mayPass = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !isTemplate);
-  return failure(mayPass ? "passing" : "rejected", `${name} answered with HTTP ${status}`);
+  const isTemporary = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !isTemplate);
+  return failure(isTemporary ? "temporary" : "rejected", `${name} answered with HTTP ${status}`);
 }

@@ -10,13 +10,13 @@ import type { Model, ModelProblem } from "./model.ts";
 import type { ModelSettings } from "./settings.ts";
 
 const RETRY_DELAYS_MS = [500, 1500, 3000];
-/** No retry begins that would end later than this after the first failure, so the person is told in time. */
+/** Retries must be expected to end within this time of the first failure, so that the person is told soon. */
 const RETRY_BUDGET_MS = 15_000;
 const COOL_DOWN_MS = 30_000;
 
 export interface ModelStatus {
   name: string;
-  /** Until then it is tried only after the others. */
+  /** After a failure, the model is tried last until this time. */
   coolingUntil: number | null;
   lastFailure: string | null;
   /** Null until it is set or learnt. */
@@ -60,7 +60,7 @@ export class ModelChain {
     return this.models.toSorted((a, b) => place(a) - place(b));
   }
 
-  /** Throws a `ModelFailure` when every model has failed. An abort of ours passes through, and counts against none. */
+  /** Throws a `ModelFailure` when every model has failed. An abort is rethrown, and blames no model. */
   async ask(prompt: Prompt, attempt: Attempt, preferred: string | null): Promise<Answer> {
     const failures = new Map<Model, ModelFailure>();
     let candidates = this.inOrder(preferred);
@@ -77,7 +77,7 @@ export class ModelChain {
       // The next round is expected to take as long as this one did.
       const spareMs = giveUpAt - Date.now() - (Date.now() - startedAt);
       const waitFor = (model: Model): number => Math.max(delayMs, failures.get(model)?.retryAfterMs ?? 0);
-      candidates = candidates.filter((model) => failures.get(model)?.kind === "passing" && waitFor(model) <= spareMs);
+      candidates = candidates.filter((model) => failures.get(model)?.kind === "temporary" && waitFor(model) <= spareMs);
       if (candidates.length === 0) break;
       await pause(Math.max(...candidates.map(waitFor)), attempt.signal);
     }
@@ -100,7 +100,7 @@ export class ModelChain {
     } catch (error) {
       if (!(error instanceof ModelFailure)) throw error;
       this.#log.warn({ detail: error.detail }, `A model call failed: ${error.withFix}`);
-      if (error.kind === "passing" || error.kind === "broken") {
+      if (error.kind === "temporary" || error.kind === "broken") {
         this.#trouble.set(model, {
           until: Date.now() + Math.max(COOL_DOWN_MS, error.retryAfterMs),
           reason: error.withFix,

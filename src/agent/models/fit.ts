@@ -8,9 +8,9 @@ import { estimateText, estimateTool } from "./tokens.ts";
 
 /** OpenAI's, Groq's and DeepSeek's limit. */
 const MAX_TOOLS = 128;
-/** The most of a prompt that each may take, so that the conversation always has some. */
+/** The largest share of a prompt that each part may take, so that there is always room for the conversation. */
 const SHARES = { tools: 0.5, stable: 0.2, notes: 0.05 };
-const NO_TOOLS_NOTE = "You have no tools. If a request needs one, say that you cannot do it.";
+const NO_TOOLS_RULE = "You have no tools. If a request needs one, say that you cannot do it.";
 const ANTHROPIC_ARGUMENT = /^[\w.-]{1,64}$/;
 const NAMES_CHARS = 600;
 
@@ -42,7 +42,7 @@ function repair({ schema }: Offer): Offer["schema"] | string {
   return repaired.get(schema) ?? schema;
 }
 
-/** Earlier tools go first, except that one which ends a turn is never left out. */
+/** Takes tools in order while they fit. A tool that ends a turn is never left out for lack of room. */
 export function chooseTools(
   { name: model, language, limits }: Model,
   offers: readonly Offer[],
@@ -54,7 +54,8 @@ export function chooseTools(
   let left = tokens * SHARES.tools;
   const places = MAX_TOOLS - offers.filter(({ endsTurn }) => endsTurn).length;
 
-  function obstacleTo(offer: Offer): string | undefined {
+  /** Adds the tool, or returns the reason why it cannot be added. */
+  function tryToAdd(offer: Offer): string | undefined {
     const schema = repair(offer);
     if (typeof schema === "string") return schema;
     const oddName =
@@ -73,7 +74,7 @@ export function chooseTools(
   }
 
   for (const offer of noTools ? [] : offers) {
-    const why = obstacleTo(offer);
+    const why = tryToAdd(offer);
     if (why) withheld.set(why, [...(withheld.get(why) ?? []), offer.name]);
   }
   const problems = [...withheld].map(([why, names]) => ({
@@ -91,7 +92,7 @@ export function fitRequest(
   const { tools, problems } = chooseTools(model, prompt.tools, tokens);
   const lacksTools = tools.length === 0 && prompt.tools.length > 0;
   const system = {
-    stable: [within(prompt.system.stable, tokens * SHARES.stable), ...(lacksTools ? [NO_TOOLS_NOTE] : [])].join("\n\n"),
+    stable: [within(prompt.system.stable, tokens * SHARES.stable), ...(lacksTools ? [NO_TOOLS_RULE] : [])].join("\n\n"),
     notes: within(prompt.system.notes, tokens * SHARES.notes),
   };
   if (!Number.isFinite(tokens)) return { system, tools, problems, ...prompt.conversation(tokens) };

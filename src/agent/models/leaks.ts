@@ -45,12 +45,12 @@ export interface Visible {
   startedInReasoning: boolean;
 }
 
-/** Of the same length, with the code blotted out: a tag in code is an example. */
+/** Replaces code with as many x's, since a tag inside code is only an example. */
 function outsideCode(text: string): string {
   return text.replace(CODE, (code) => (code.startsWith("```tool_") ? code : "x".repeat(code.length)));
 }
 
-/** Leaves code as it is. */
+/** Removes each match of `leak`, except inside code. */
 function without(text: string, leak: RegExp): string {
   let kept = "";
   let from = 0;

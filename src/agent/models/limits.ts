@@ -63,13 +63,13 @@ export class Limits {
     return true;
   }
 
-  /** Says whether a request that is written afresh might pass. */
+  /** Learns a limit from an error. Returns whether the request is worth rebuilding and sending again. */
   learnFromFailure(failure: ModelFailure, request: Request): boolean {
     const { kind, detail } = failure;
     if (kind === "no-tools") return request.tools.length > 0 && this.learn({ noTools: true });
     if (kind === "overflow") {
       const stated = statedLimit(failure);
-      // With no figure, it may be the images' bytes that were too many, which says nothing of the context.
+      // If the error gives no limit, the images' size may be the cause, which says nothing about the context's size.
       if (!stated && request.messages.some(countImages)) return false;
       const guess = Math.max(2 * SMALLEST_CONTEXT, Math.round(estimateRequest(request) * 0.75));
       return this.learn({ contextTokens: Math.max(SMALLEST_CONTEXT, stated ?? guess) });
@@ -85,7 +85,7 @@ export class Limits {
     return tool ? this.learn({ refusedTools: [...(this.learnt.refusedTools ?? []), tool.name] }) : false;
   }
 
-  /** Says whether the server cut the prompt in silence, as Ollama does. It shows only in the tokens that it `read`. */
+  /** Returns whether the server silently cut the prompt, as Ollama does. Only the count of tokens `read` shows it. */
   learnFromUsage(read: number, request: Request): boolean {
     if (this.#configured || !MAY_TRUNCATE.test(this.#name) || read <= SMALLEST_CONTEXT) return false;
     // A server cuts a prompt to the size of its context, which is nearly always a power of two, or to just over half.

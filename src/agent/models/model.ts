@@ -48,12 +48,12 @@ export interface ModelProblem {
   fix: string;
 }
 
-/** A word from the gateway to the model. */
+/** A message from the gateway to the model. */
 export function remark(text: string, images?: Image[]): Message {
   return { role: "user", text: `[Gateway] ${text}`, images };
 }
 
-/** What a model wrote beside its words is for that model alone. */
+/** A message's reasoning and signatures, if this model wrote it. No other model may be sent them. */
 export function originalFor({ name }: Model, message: Message): Original | undefined {
   return message.role === "assistant" && message.original?.model === name ? message.original : undefined;
 }

@@ -1,4 +1,4 @@
-/** Gathers a model's stream into its text, its tool calls, its usage, and whatever it will want back. */
+/** Gathers a model's stream into its text, tool calls and usage, and the reasoning that must be sent back to it. */
 import type {
   LanguageModelV3FinishReason as FinishReason,
   SharedV3ProviderMetadata as Metadata,
@@ -29,12 +29,12 @@ export class ResponseReader {
     this.#isChatApi = isChatApi;
   }
 
-  /** Each message item or block by itself. */
+  /** One text for each text block of the response. */
   get texts(): string[] {
     return [...this.#parts.values()].flatMap(({ type, text }) => (type === "text" ? [text] : []));
   }
 
-  /** Undefined when the text and the calls say it all. `clean` is applied to each text. */
+  /** What must be sent back besides the text and the calls, if anything. `clean` is applied to each text. */
   original(clean: (text: string) => string): Pick<Original, "parts" | "fields"> | undefined {
     const parts = [...this.#parts.values()]
       // A chat-completions message has one text, which the transcript holds already.

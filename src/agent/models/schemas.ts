@@ -1,4 +1,4 @@
-/** Rewrites a tool's JSON Schema in the small part of it that every provider takes. The tool still checks the whole. */
+/** Rewrites a tool's JSON Schema in the subset that all providers accept. The tool still checks its whole schema. */
 import { isRecord } from "../../util/wire.ts";
 
 export type Schema = Record<string, unknown>;
@@ -18,7 +18,7 @@ interface Walk {
   budget: { nodes: number };
 }
 
-/** Throws, with the reason, if there is no such form. */
+/** Throws, with the reason, if the schema cannot be simplified. */
 export function plainSchema(root: Schema): Schema {
   const plain = simplify(root, { root, within: [], depth: 0, budget: { nodes: MAX_NODES } });
   const { properties, required } = mergeAlternatives(plain);

@@ -1,6 +1,6 @@
 /** The `fetch` that providers' libraries are given. */
 
-/** By a request's signal, which is all that the libraries pass through. */
+/** Keyed by the request's signal, since that is the only object of ours that the libraries pass to `fetch`. */
 const listeners = new WeakMap<AbortSignal, () => void>();
 
 /** Calls `listener` whenever bytes arrive, also those that the libraries skip, such as the comments of a thinking model. */

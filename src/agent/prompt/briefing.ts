@@ -1,4 +1,4 @@
-/** What a turn that no person started is told, and the tools that end it. */
+/** The opening message of a system turn, and the tools with which the model can end one. */
 import { z } from "zod";
 import { shorten, untrusted } from "../../util/text.ts";
 import { type Offer, offerOf } from "../tools/tool.ts";

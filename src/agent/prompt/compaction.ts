@@ -6,7 +6,7 @@ import type { Prompt } from "../models/fit.ts";
 import { CHARS_PER_TOKEN, estimateText } from "../models/tokens.ts";
 import type { Entries } from "../view.ts";
 
-/** Well inside what a prompt may hold, so that the summary is there before anything falls off. */
+/** A conversation is summarized at this size, well before a prompt would have to leave any of it out. */
 const LONG = { entries: 120, chars: 60_000 };
 const KEPT_ENTRIES = 30;
 const MAX_LINE_CHARS = 3000;
@@ -19,7 +19,7 @@ export interface Sizes {
   summary: number;
 }
 
-/** For a model whose prompts may have so many tokens. */
+/** The sizes for a model whose prompts may have up to `tokens` tokens. */
 export function sizesFor(tokens: number): Sizes {
   const share = (part: number, most: number): number => Math.floor(Math.min(most, tokens * CHARS_PER_TOKEN * part));
   return { read: share(0.7, 100_000), kept: share(0.15, 12_000), summary: share(0.12, 6000) };

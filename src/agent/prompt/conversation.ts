@@ -11,7 +11,7 @@ import { type Entries, type TurnView, withoutRetracted } from "../view.ts";
 import { brief } from "./briefing.ts";
 import { type Rendering, render, stamp } from "./messages.ts";
 
-/** These hold for any model, however large: one text, and all the earlier turns together. */
+/** Limits for any model, however large: on one text, and on all the earlier turns together. */
 export const MAX_CHARS = { text: 100_000, earlier: 120_000 };
 const MIN_TEXT_CHARS = 150;
 /** A message that would take more than this share of the room that is left is cut, so that others still fit. */
@@ -24,7 +24,7 @@ export type Style = Pick<Rendering, "timeZone" | "redact" | "noImages">;
 /** Writes a message with none of its texts longer than `max`. */
 type Writer = (max: number) => Message | undefined;
 
-/** What is left to give out. Tokens are not counted while the model's limit is unknown. */
+/** The room that is left in the prompt. Tokens are not counted while the model's limit is unknown. */
 class Room {
   tokens: number;
   chars = Number.POSITIVE_INFINITY;

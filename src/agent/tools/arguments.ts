@@ -24,8 +24,8 @@ export async function readArguments(tool: Pick<OfferedTool, "schema" | "input">,
   const names = Object.keys(propertiesOf(schema));
   const takesAnyKey = names.length === 0 || Boolean(tool.schema.additionalProperties);
   try {
-    const object = loosen(input, { type: "object" }, json5.parse);
-    const given = loosen(takesAnyKey ? object : unwrap(object, names), schema, json5.parse, tool.schema);
+    const object = coerce(input, { type: "object" }, json5.parse);
+    const given = coerce(takesAnyKey ? object : unwrap(object, names), schema, json5.parse, tool.schema);
     const keys = isRecord(given) ? Object.keys(given) : [];
     const ignored = takesAnyKey ? [] : keys.filter((key) => !names.includes(key));
     if (ignored.length > 0 && ignored.length === keys.length)
@@ -44,40 +44,40 @@ function unwrap(input: unknown, names: string[]): unknown {
   return others.length === 0 && WRAPPERS.includes(key) && !names.includes(key) && isRecord(inner) ? inner : input;
 }
 
-/** The one of `choices` that `word` is, in any case and with any separators. */
-function meant(word: string, choices: unknown[]): string {
+/** The choice that `word` matches, ignoring case and separators. Returns `word` unless exactly one matches. */
+function matchChoice(word: string, choices: unknown[]): string {
   const near = choices.filter((choice) => spelling(String(choice)) === spelling(word));
   return choices.includes(word) || near.length !== 1 ? word : String(near[0]);
 }
 
-/** A number is never made into a text, since 1.10 and 007 would have lost digits by then. */
-function loosen(value: unknown, schema: Schema, parseJson: ParseJson, original: Schema = {}): unknown {
+/** Converts a value to the schema's type. A number never becomes a string: 1.10 or 007 has already lost digits. */
+function coerce(value: unknown, schema: Schema, parseJson: ParseJson, original: Schema = {}): unknown {
   const { type } = schema;
   if (typeof value === "string") {
-    if (Array.isArray(schema.enum)) return meant(value, schema.enum);
+    if (Array.isArray(schema.enum)) return matchChoice(value, schema.enum);
     if (type === "string" || type === undefined) return value;
     if (type === "boolean") return /^(true|false)$/i.test(value) ? /^t/i.test(value) : value;
     if (type === "number" || type === "integer")
       return /^-?\d{1,15}(\.\d+)?$/.test(value.trim()) ? Number(value) : value;
     const inner = jsonIn(value, parseJson);
-    if (type === "object" ? isRecord(inner) : Array.isArray(inner)) return loosen(inner, schema, parseJson, original);
+    if (type === "object" ? isRecord(inner) : Array.isArray(inner)) return coerce(inner, schema, parseJson, original);
     // "a, b" could be one item or two.
-    return type === "array" && !/[,[]/.test(value) ? [loosen(value, asRecord(schema.items), parseJson)] : value;
+    return type === "array" && !/[,[]/.test(value) ? [coerce(value, asRecord(schema.items), parseJson)] : value;
   }
   if (type === "array" && value !== null) {
     const items = Array.isArray(value) ? value : [value];
-    return items.map((item) => loosen(item, asRecord(schema.items), parseJson, asRecord(original.items)));
+    return items.map((item) => coerce(item, asRecord(schema.items), parseJson, asRecord(original.items)));
   }
   if (type !== "object" || !isRecord(value)) return value;
 
   const properties = propertiesOf(schema);
   const entries = Object.entries(value).flatMap(([key, each]) => {
-    const name = meant(key, Object.keys(properties));
+    const name = matchChoice(key, Object.keys(properties));
     if (!Object.hasOwn(properties, name) || (name !== key && name in value)) return [[key, each]];
     const [plain, whole] = [asRecord(properties[name]), asRecord(propertiesOf(original)[name])];
     const isOptional = !(Array.isArray(schema.required) && schema.required.includes(name));
     const isBlank = each === null ? refusesNull(whole) : each === "" && !isFreeText(plain, whole);
-    return isOptional && isBlank ? [] : [[name, loosen(each, plain, parseJson, whole)]];
+    return isOptional && isBlank ? [] : [[name, coerce(each, plain, parseJson, whole)]];
   });
   return Object.fromEntries(entries);
 }
@@ -91,7 +91,7 @@ function isFreeText(plain: Schema, whole: Schema): boolean {
   return (plain.type ?? "string") === "string" && !plain.enum && !whole.pattern && !whole.format && !whole.minLength;
 }
 
-/** Takes single quotes, trailing commas and a code fence around it. */
+/** Parses JSON5, with or without a code fence around it. */
 function jsonIn(text: string, parseJson: ParseJson): unknown {
   try {
     return parseJson(text.trim().replace(/^```\w*|```$/g, ""));

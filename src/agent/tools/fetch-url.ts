@@ -23,7 +23,7 @@ const ANY_PRIVATE_ADDRESS = "10.0.0.1";
 const MAX_TAGS = 20_000;
 /** Comments, scripts and styles. One left open runs to the end, so no search fails and the time stays linear. */
 const UNSEEN = /<!(?=--).*?(?:-->|$)|<(script|style)(?=[\s>]).*?(?:<\/\1\s*>|$)/gis;
-/** The usual formats of these rewrite all that they hold, once for each level of nesting. */
+/** html-to-text's own formats for these rewrite their contents at each level of nesting, which is too slow. */
 const PLAIN_BLOCKS = ["blockquote", "ul", "ol", "li", "h1", "h2", "h3", "h4", "h5", "h6"];
 
 /** It is not marked read-only: a URL can carry data out, which an event's text must not be able to order. */
@@ -95,11 +95,11 @@ async function textOf(response: IncomingMessage): Promise<string> {
   if (!/^text\/|json|xml|javascript|yaml/i.test(type) || encoding !== "identity") return `[${type} content, not shown]`;
   const { bytes, cut } = await readAtMost(response, MAX_BYTES);
   const text = decoderFor(`${type} ${bytes.toString("latin1", 0, 1024)}`).decode(bytes);
-  const note = cut ? `[Only the first ${MAX_BYTES / MIB} MiB were read]\n` : "";
-  return note + (/html/i.test(type) ? await textOfHtml(text) : text);
+  const warning = cut ? `[Only the first ${MAX_BYTES / MIB} MiB were read]\n` : "";
+  return warning + (/html/i.test(type) ? await textOfHtml(text) : text);
 }
 
-/** The usual format keeps a copy of a link's text for each link around it, which can exhaust the memory. */
+/** html-to-text's own format copies a link's text for each link around it, which can exhaust the memory. */
 const link: FormatCallback = ({ children, attribs }, walk, builder) => {
   walk(children, builder);
   const href: string | undefined = attribs?.href;
@@ -115,8 +115,8 @@ async function textOfHtml(html: string): Promise<string> {
   ];
   const whole = html.replace(UNSEEN, "");
   const kept = whole.split("<", MAX_TAGS + 1).join("<");
-  const note = kept.length < whole.length ? `[The page was cut after its first ${MAX_TAGS} tags]\n` : "";
-  return note + convert(kept, { wordwrap: false, selectors, formatters: { link }, limits: { maxDepth: 200 } });
+  const warning = kept.length < whole.length ? `[The page was cut after its first ${MAX_TAGS} tags]\n` : "";
+  return warning + convert(kept, { wordwrap: false, selectors, formatters: { link }, limits: { maxDepth: 200 } });
 }
 
 function decoderFor(declarations: string): InstanceType<typeof TextDecoder> {

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from "node:util";
 import type { ToolCall, ToolResult } from "../../queue/records.ts";
 import type { Entries } from "../view.ts";
 
-/** A call may come to the same thing this often in a turn, as when the model waits for something. */
+/** How many times in a turn a call may give the same result, as when the model waits for something. */
 const SAME_RESULTS = 4;
 
 export const ALREADY_DONE =
@@ -25,13 +25,13 @@ function isSame(a: ToolCall, b: ToolCall): boolean {
   return a.name === b.name && isDeepStrictEqual(a.input, b.input);
 }
 
-/** Running the tests, editing a file and running them again is no repeat: something has changed in between. */
+/** Whether `call` repeats the last call that changed something. Test, edit, test again is not such a repeat. */
 export function repeatsLastChange(call: ToolCall, made: readonly MadeCall[], readOnly: ReadonlySet<string>): boolean {
   const last = made.findLast(({ name, isError }) => !isError && !readOnly.has(name));
   return last !== undefined && isSame(last, call);
 }
 
-/** Whether each of the model's latest calls, and each of these, has kept coming to the same thing. */
+/** Whether `calls` and the latest calls before them have each given the same result `SAME_RESULTS` times. */
 export function isLooping(calls: readonly ToolCall[], made: readonly MadeCall[]): boolean {
   const leadsNowhere = (call: ToolCall): boolean => {
     const results = made.filter((each) => isSame(each, call)).slice(-SAME_RESULTS);

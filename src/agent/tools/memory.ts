@@ -4,7 +4,7 @@ import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";
 import { defineTool, type Tool } from "./tool.ts";
 
-/** Every note is in every prompt. */
+/** Notes are limited because all of them go into every prompt. */
 const MAX_NOTES = 100;
 const MAX_NOTE_CHARS = 500;
 

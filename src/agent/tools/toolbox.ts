@@ -15,7 +15,7 @@ const MAX_OUTPUT_CHARS = 32_000;
 const FOR_PEOPLE_ONLY = ["delegate", "schedule"];
 
 /** A call's result. Its images are not checked yet. */
-export type Outcome = ToolResult & { images?: Image[] };
+export type ToolOutcome = ToolResult & { images?: Image[] };
 
 /** A call that has been checked, and is ready to run. */
 export interface Invocation {
@@ -25,7 +25,7 @@ export interface Invocation {
   /** The call in a few words, if it may change something. */
   change?: string;
   /** Whatever goes wrong becomes a result that the model can act on. */
-  run(context: ToolContext): Promise<Outcome>;
+  run(context: ToolContext): Promise<ToolOutcome>;
 }
 
 export class Toolbox {
@@ -77,9 +77,9 @@ export class Toolbox {
       return refuse(`Wrong arguments: ${messageOf(error)}`);
     }
     const { given, parsed, ignored } = read;
-    const note = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
+    const warning = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
     return {
-      request: tool.approval ? `May I run ${name} with these arguments?\n\n${visible(given)}` : undefined,
+      request: tool.approval ? `May I run ${name} with these arguments?\n\n${revealHidden(given)}` : undefined,
       repeatable: Boolean(tool.idempotent || tool.readOnly),
       change: tool.readOnly ? undefined : preview(this.#redact(`${name} ${JSON.stringify(given)}`)),
       run: async (context) => {
@@ -90,7 +90,7 @@ export class Toolbox {
               ? output
               : { text: typeof output === "string" ? output : (JSON.stringify(output) ?? ""), images: undefined };
           const result = this.#result(text, false);
-          return { ...result, output: paragraphs(result.output, note), images };
+          return { ...result, output: paragraphs(result.output, warning), images };
         } catch (error) {
           const why = error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`;
           return this.#result(why, true);
@@ -105,7 +105,7 @@ export class Toolbox {
 }
 
 /** Spells out characters that would hide or reorder what a person is asked to approve. */
-function visible(input: unknown): string {
+function revealHidden(input: unknown): string {
   return JSON.stringify(input, null, 2).replace(
     /[\p{Cf}\p{Zl}\p{Zp}]/gu,
     (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,

@@ -20,7 +20,7 @@ export async function checkWithAgent(
   requestedAt: number,
   { tasks, workspace, redact }: AgentCheckNeeds,
 ): Promise<Verdict> {
-  // A shutdown must not cancel the task, so it gets a deadline of its own.
+  // The task gets its own deadline, because the probe's signal also aborts at shutdown, and would cancel it.
   const deadline = AbortSignal.timeout(timeoutMs);
   const checklist = decodeText(await readFile(resolve(workspace, file)), file);
   if (!checklist.replace(NOT_AN_ITEM, "").trim()) return { ok: true, summary: `${file} lists nothing to check` };

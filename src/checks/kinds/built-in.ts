@@ -19,7 +19,7 @@ interface Needs {
 }
 
 export function builtInChecks(needs: Needs): Check[] {
-  // Direct, since the way through the agent may be the very thing that is stuck.
+  // These alerts skip the agent, since the agent may be what is stuck.
   const shared = { kind: "function", deliver: "direct", timeoutMs: 30_000, alertAfter: 2 } as const;
   const check = (name: string, severity: Severity, run: (needs: Needs) => Promise<Verdict>): Check => ({
     ...shared,
@@ -34,7 +34,7 @@ export function builtInChecks(needs: Needs): Check[] {
   ];
 }
 
-/** A store that is down cannot record that it is. The watchdog reports that. */
+/** Finds only a slow store. If the store is down no result can be saved, and the watchdog reports it instead. */
 async function checkStore({ store }: Needs): Promise<Verdict> {
   const start = Date.now();
   await store.ping();

@@ -1,4 +1,4 @@
-/** The checks that dial something. A summary names the host alone, since the rest of a URL may hold a credential. */
+/** The checks that open a connection. Summaries name only the host, since the rest of a URL may hold a credential. */
 import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";

@@ -15,7 +15,7 @@ import { errorResponse, parseInput, readJson } from "../../util/wire.ts";
 /** A group can hold thousands of alerts, and Alertmanager does not retry a 413. */
 const MAX_BODY_MIB = 16;
 const TEXT_CHARS = 2000;
-/** A resolution may never come. An alert that still fires is sent again long before this many days are over. */
+/** An alert that is neither resolved nor repeated for this many days is forgotten. */
 const FORGOTTEN_AFTER_DAYS = 30;
 const URGENT = ["critical", "page", "error"];
 const ROUTINE = ["info", "none"];
@@ -52,7 +52,7 @@ export function alertmanagerWebhook(
   { intake, store, log }: { intake: Intake; store: Store; log: Logger },
   token: string,
 ): Webhook {
-  /** By fingerprint. The start alone cannot name an episode: an alert may resolve and fire again with the same one. */
+  /** By fingerprint. Each episode has a random id, since an alert may resolve and fire again with the same start. */
   const firing = new Collection<Firing>(store, "alertmanager");
   const isStale = ({ startsAt, day = startsAt / DAY }: Firing): boolean => today() - day > FORGOTTEN_AFTER_DAYS;
   const removeStale = staleRemover(firing, isStale, log);
@@ -63,7 +63,7 @@ export function alertmanagerWebhook(
       if (status !== "firing") return known;
       return { ...(known && known.startsAt >= startsAt ? known : { startsAt, episode: randomUUID() }), day: today() };
     });
-    // The end of something that was never told, or late news of an earlier episode.
+    // Ignore the end of an alert that we never saw fire, and anything about an earlier episode.
     if (!known || known.startsAt > startsAt) return;
     await intake.event({ ...classifyAlert(alert), source: `alertmanager@${known.episode}`, id: status });
     if (status === "firing") return;

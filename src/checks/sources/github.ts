@@ -57,10 +57,10 @@ export function classifyDelivery(name: string, body: unknown): Pick<EventInput, 
   const lines = (...parts: (string | undefined)[]): string => parts.filter(Boolean).join("\n");
 
   // One failure in Actions is also reported as a job, a check run and a check suite. Only its workflow run counts.
-  const outside = check_run && check_run.app?.slug !== "github-actions" ? check_run : undefined;
-  const finished = action === "completed" ? { workflow_run, check_run: outside }[name] : undefined;
+  const externalRun = check_run && check_run.app?.slug !== "github-actions" ? check_run : undefined;
+  const finished = action === "completed" ? { workflow_run, check_run: externalRun }[name] : undefined;
   if (finished && FAILED_RUNS.includes(finished.conclusion ?? "")) {
-    const branch = workflow_run?.head_branch ?? outside?.check_suite?.head_branch;
+    const branch = workflow_run?.head_branch ?? externalRun?.check_suite?.head_branch;
     const what = `${where}: ${preview(finished.name || "a run")} failed${branch ? ` on ${branch}` : ""}`;
     return { type: "ci.failed", priority: "P1", text: lines(`${what} (${finished.conclusion}).`, finished.html_url) };
   }

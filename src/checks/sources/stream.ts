@@ -10,7 +10,7 @@ import { decodeText, parseInput } from "../../util/wire.ts";
 
 const STREAM = "usher:events";
 const REJECTED = "usher:events:rejected";
-/** The group's name, and its one consumer's: whichever process leads takes over what the last one left unacknowledged. */
+/** Names the group and its only consumer, so a new leader gets what the last one left unacknowledged. */
 const READER = "usher";
 const KEPT_REJECTED = 1000;
 const ENTRIES_PER_READ = 50;

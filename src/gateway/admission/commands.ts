@@ -1,7 +1,7 @@
 import { COMMANDS } from "../../queue/commands.ts";
 import type { PersonMessage } from "../../queue/records.ts";
 
-/** A chat command that needs more than the chat's own state. Like the others, it is answered at admission. */
+/** A chat command that needs more than the chat's builtIn state, such as /checks. It is answered with no turn. */
 export interface Command {
   /** In lower case, with no slash. */
   name: string;
@@ -26,11 +26,11 @@ export class Commands {
   }
 
   list(): { name: string; description: string }[] {
-    const own = Object.entries(COMMANDS).map(([name, description]) => ({ name, description }));
-    return [...own, ...[...this.#added.values()].map(({ name, description }) => ({ name, description }))];
+    const builtIn = Object.entries(COMMANDS).map(([name, description]) => ({ name, description }));
+    return [...builtIn, ...[...this.#added.values()].map(({ name, description }) => ({ name, description }))];
   }
 
-  /** The command that a message is, ready to run. */
+  /** If the message is one of the added commands, returns a function that runs it. */
   find(message: PersonMessage): (() => Promise<string>) | undefined {
     const [, name = "", rest = ""] = /^\s*\/(\w+)(?:\s+(.*))?$/s.exec(message.text) ?? [];
     // Telegram sends /start when someone opens the chat.

@@ -1,4 +1,4 @@
-/** Two limits on admission. They share nothing, so no flood of events can get a person refused. */
+/** Separate limits on events and on people's messages, so that a flood of events cannot get a person refused. */
 import type { EventPriority } from "../../queue/priority.ts";
 import { FloodError, StoreError } from "../../util/errors.ts";
 import { pause } from "../../util/time.ts";
@@ -6,27 +6,27 @@ import { pause } from "../../util/time.ts";
 const MAX_WAITING_EVENTS = 1000;
 /** Long enough for a person's message to reach the model, or its answer the platform. */
 const GIVE_WAY_MS = 50;
-/** A busy process goes round slowly, so one event a round would fall behind. */
+/** In a busy process each round of the event loop is slow, so admitting one event a round would fall behind. */
 const EVENTS_PER_ROUND = 20;
 const CHAT_BURST = 200;
 const CHAT_PER_SECOND = 20;
 
 interface Waiter {
   chatId: string;
-  go(): Promise<unknown>;
+  admit(): Promise<unknown>;
   reject(error: unknown): void;
 }
 
-/** Admits events in small rounds, most urgent first, and lets everything else in the process go between any two. */
+/** Admits events in small rounds, most urgent first. Other work in the process runs between the rounds. */
 export class EventThrottle {
   readonly #waiting: Record<EventPriority, Waiter[]> = { P1: [], P2: [], P3: [] };
-  #turning = false;
-  #closedUntil = 0;
+  #running = false;
+  #pausedUntil = 0;
 
-  /** Holds events back for a moment. However many people there are, events keep half of the time. */
+  /** Pauses events so that a person goes first. Pauses are spaced out, so events get at least half of the time. */
   giveWay(): void {
     const now = performance.now();
-    if (now >= this.#closedUntil + GIVE_WAY_MS) this.#closedUntil = now + GIVE_WAY_MS;
+    if (now >= this.#pausedUntil + GIVE_WAY_MS) this.#pausedUntil = now + GIVE_WAY_MS;
   }
 
   pass<T>(tier: EventPriority, chatId: string, admit: () => Promise<T>): Promise<T> {
@@ -34,24 +34,24 @@ export class EventThrottle {
       const queue = this.#waiting[tier];
       if (queue.length >= MAX_WAITING_EVENTS)
         throw new FloodError(`${MAX_WAITING_EVENTS} ${tier} events are waiting to be admitted.`);
-      queue.push({ chatId, go: () => admit().then(resolve), reject });
-      if (!this.#turning) void this.#turn();
+      queue.push({ chatId, admit: () => admit().then(resolve), reject });
+      if (!this.#running) void this.#runRounds();
     });
   }
 
-  async #turn(): Promise<void> {
-    this.#turning = true;
+  async #runRounds(): Promise<void> {
+    this.#running = true;
     for (;;) {
       await new Promise(setImmediate);
-      if (performance.now() < this.#closedUntil) await pause(this.#closedUntil - performance.now());
+      if (performance.now() < this.#pausedUntil) await pause(this.#pausedUntil - performance.now());
       const round = this.#nextRound();
       if (round.length === 0) break;
-      await Promise.all(round.map((waiter) => waiter.go().catch((error: unknown) => this.#refuse(waiter, error))));
+      await Promise.all(round.map((waiter) => waiter.admit().catch((error: unknown) => this.#refuse(waiter, error))));
     }
-    this.#turning = false;
+    this.#running = false;
   }
 
-  /** One event for each chat, so that a person's message is never behind more than one. */
+  /** Takes at most one event for each chat, so that a person's message never waits behind more than one. */
   #nextRound(): Waiter[] {
     const round = new Map<string, Waiter>();
     for (const queue of Object.values(this.#waiting)) {
@@ -64,14 +64,14 @@ export class EventThrottle {
     return [...round.values()];
   }
 
-  /** When the store is down, those behind should not each wait for a timeout of their own. */
+  /** If the store is down, every waiting event is refused too, so that each need not wait for its own timeout. */
   #refuse(waiter: Waiter, error: unknown): void {
     const behind = error instanceof StoreError ? Object.values(this.#waiting).flatMap((queue) => queue.splice(0)) : [];
     for (const refused of [waiter, ...behind]) refused.reject(error);
   }
 }
 
-/** A token bucket for each chat, far above what people type: it is there for a script gone wrong. */
+/** A token bucket for each chat. The limit is far above what people type, and is meant to stop a runaway script. */
 export class ChatRates {
   /** When each chat's bucket will be full again, least recently used first. */
   readonly #fullAt = new Map<string, number>();

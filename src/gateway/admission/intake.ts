@@ -1,4 +1,4 @@
-/** Admission: nothing is acknowledged until one of these has resolved. */
+/** Stores incoming messages and events. A sender is acknowledged only after the method here has resolved. */
 import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
@@ -18,7 +18,7 @@ import type { Commands } from "./commands.ts";
 import { ChatRates, EventThrottle } from "./floods.ts";
 import { isQuiet, type LocalHours } from "./quiet-hours.ts";
 
-/** A redelivery gets the id of its original, so the stored message is itself the record of what was seen. */
+/** A redelivery gets the same id as its original, so finding that id in the store shows that it is a repeat. */
 export function messageId(chatId: string, key: string): string {
   return `m_${hash(chatId, key)}`;
 }
@@ -82,7 +82,7 @@ export class Intake {
     return this.admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
   }
 
-  /** Gives each chat for which something was held one P2 event that lists it. Returns how many chats that was. */
+  /** Gives each chat that has held events one P2 event that lists them. Returns the number of such chats. */
   async digest(): Promise<number> {
     const { store, chats } = this.#needs;
     let flushed = 0;
@@ -93,12 +93,12 @@ export class Intake {
     return flushed;
   }
 
-  /** `reply` settles a person's message at once, with no turn. */
+  /** Stores a message and returns its id. If `reply` is given, a person gets that at once, with no turn. */
   admit(message: Message, reply?: string): Promise<string> {
     const attributes = { "chat.id": message.chatId, "message.id": message.id, priority: message.priority };
     const origin = message.kind === "person" ? channelOf(message.chatId) : "event";
     const span = startSpan(`receive ${origin}`, [], attributes, message.at);
-    // Before anything cuts the text, since part of a secret can no longer be recognized.
+    // Redact before anything cuts the text, since part of a secret can no longer be recognized.
     const { redact } = this.#needs;
     const quote = message.kind === "person" && message.quote && { quote: redact(message.quote) };
     const stored = { ...message, text: redact(message.text), ...quote, trace: traceparentOf(span) };
@@ -123,12 +123,12 @@ export class Intake {
       key: hash(message.source, message.type, message.priority, message.text),
       ms: chats.rules.events.duplicateMs,
     };
-    // What someone asked for by name is neither a repeat nor held back.
+    // Replays, tasks and tasks' reports were asked for, so they are never dropped as repeats or held for the digest.
     const requested = message.replayOf !== undefined || message.task !== undefined || message.authored !== undefined;
-    const guarded = mark.ms > 0 && !requested;
-    const repeated = guarded && (await store.isMarked(message.chatId, mark.key));
+    const dropsRepeats = mark.ms > 0 && !requested;
+    const repeated = dropsRepeats && (await store.isMarked(message.chatId, mark.key));
     const input: Input = { type: "event", message, repeated, quiet: !requested && isQuiet(config, message.at) };
-    return guarded && !repeated ? { input, mark } : { input };
+    return dropsRepeats && !repeated ? { input, mark } : { input };
   }
 
   #checkChannel(chatId: string): void {

@@ -16,10 +16,10 @@ import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
 import type { Chats } from "../chats.ts";
 
-/** A send must be over, and recorded, before its lease lets another process repeat it. */
+/** A send may use this share of its lease, so that it is recorded before another process may repeat it. */
 const SHARE_OF_LEASE = 0.8;
 
-interface Parcel {
+interface SplitReply {
   seq: number;
   text: string;
   chunks: Chunk[];
@@ -53,7 +53,7 @@ export class Courier {
     return this.#rounds.size > 0;
   }
 
-  /** Chunks on their way still arrive and are recorded. */
+  /** Starts no more sends. Those that have begun still finish and are recorded. */
   stop(): void {
     this.#stopped = true;
   }
@@ -67,21 +67,21 @@ export class Courier {
     const round = { again: true };
     this.#rounds.set(chatId, round);
     try {
-      let parcel: Parcel | undefined;
+      let split: SplitReply | undefined;
       while (round.again && !this.#stopped) {
         const courier = randomUUID();
         round.again = false;
         const { state } = await this.#needs.chats.apply(chatId, { type: "dispatch", courier });
         const reply = state.outbox.find(({ seq }) => seq === state.courier?.seq);
         if (!reply || state.courier?.id !== courier) continue;
-        if (parcel?.seq !== reply.seq) parcel = await this.#pack(chatId, reply);
+        if (split?.seq !== reply.seq) split = await this.#loadAndSplit(chatId, reply);
 
         const span = startSpan(`deliver ${channelOf(chatId)}`, reply.items, { "chat.id": chatId, chunk: reply.sent });
-        const report = await this.#send(chatId, reply, parcel, state.courier);
-        const result = report.type === "unsent" ? report.failure.kind : "sent";
+        const input = await this.#send(chatId, reply, split, state.courier);
+        const result = input.type === "unsent" ? input.failure.kind : "sent";
         span.setAttribute("result", result).end();
         this.#needs.metrics.delivery(channelOf(chatId), result);
-        const outcome = await this.#needs.chats.record(chatId, report, this.#needs.closing);
+        const outcome = await this.#needs.chats.record(chatId, input, this.#needs.closing);
         round.again = canSend(outcome.state, Date.now());
       }
     } finally {
@@ -89,7 +89,7 @@ export class Courier {
     }
   }
 
-  async #pack(chatId: string, { seq, role }: Reply): Promise<Parcel> {
+  async #loadAndSplit(chatId: string, { seq, role }: Reply): Promise<SplitReply> {
     const { store, channels, redact } = this.#needs;
     const [found] = await store.read(chatId, "outbox", { after: seq - 1, limit: 1 });
     const text = redact(found?.entry.text ?? "");
@@ -100,7 +100,7 @@ export class Courier {
   async #send(
     chatId: string,
     { seq, sent, at }: Reply,
-    { text, chunks, buttons }: Parcel,
+    { text, chunks, buttons }: SplitReply,
     lease: { id: string; until: number },
   ): Promise<Input> {
     const { channels, chats, log, redact } = this.#needs;

@@ -16,13 +16,13 @@ const REMOVAL_ATTEMPTS = 4;
 const REMOVAL_RETRY_MS = 2000;
 
 type Progress = Extract<Signal, { type: "progress" }>;
-type Surface = NonNullable<Channel["preview"]>;
+type PreviewApi = NonNullable<Channel["preview"]>;
 
 interface Needs {
   store: Store;
   chats: Chats;
   signals: Signals;
-  /** Those on which previews are shown. */
+  /** The channels on which previews are switched on. */
   channels: ReadonlyMap<string, Channel>;
   closing: AbortSignal;
   redact: Redact;
@@ -47,34 +47,34 @@ export class Previews {
   update(chatId: string, progress: Progress): void {
     const { signals, closing, log } = this.#needs;
     signals.emit(chatId, progress);
-    const surface = this.#surface(chatId);
-    if (!surface || closing.aborted) return;
+    const api = this.#apiFor(chatId);
+    if (!api || closing.aborted) return;
     const key = `${chatId} ${progress.turn}`;
     const isNew = !this.#live.has(key);
     this.#live.set(key, progress);
     if (!isNew) return;
-    const shown = this.#follow(chatId, progress.turn, surface).finally(() => this.#live.delete(key));
+    const shown = this.#follow(chatId, progress.turn, api).finally(() => this.#live.delete(key));
     detach(log, "show a preview", shown);
   }
 
   async #removeOrphan(chatId: string): Promise<void> {
-    const surface = this.#surface(chatId);
-    const handle = surface && (await this.#handles.get(chatId));
-    if (surface && handle) await this.#remove(chatId, handle, surface);
+    const api = this.#apiFor(chatId);
+    const handle = api && (await this.#handles.get(chatId));
+    if (api && handle) await this.#remove(chatId, handle, api);
   }
 
-  #surface(chatId: string): Surface | undefined {
+  #apiFor(chatId: string): PreviewApi | undefined {
     return this.#needs.channels.get(channelOf(chatId))?.preview;
   }
 
-  async #follow(chatId: string, turn: number, surface: Surface): Promise<void> {
+  async #follow(chatId: string, turn: number, api: PreviewApi): Promise<void> {
     const { signals, store, closing, redact, log } = this.#needs;
     const over = new AbortController();
     const end = (): void => over.abort();
     const stopListening = signals.on(chatId, (signal) => {
       if (signal.type === "changed" && (signal.turn !== turn || !signal.typing)) end();
     });
-    // At the start of a shutdown there is still time to remove it.
+    // Stop as soon as a shutdown begins, while there is still time to remove the preview.
     closing.addEventListener("abort", end);
     let handle: string | undefined;
     let shown = "";
@@ -85,30 +85,30 @@ export class Previews {
         if (state.turn?.id !== turn) break;
         const { text = "", tool } = this.#live.get(`${chatId} ${turn}`) ?? {};
         const next = tool ? `Running ${tool}…` : redact(text).trim();
-        // While a reply waits in the outbox, the chat's allowance is for that.
+        // Skip updates while a reply waits in the outbox, to leave the platform's rate limit to the reply.
         if (next && next !== shown && state.outbox.length === 0) {
           const previous = handle;
-          handle = await surface.show(chatId, next, previous, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+          handle = await api.show(chatId, next, previous, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
           shown = next;
           if (handle !== previous) await this.#handles.set(chatId, handle);
         }
-        await pause(surface.everyMs(chatId), over.signal);
+        await pause(api.everyMs(chatId), over.signal);
       }
     } catch (error) {
-      // Most likely a rate limit, whose allowance the reply needs more: this turn gets no further updates.
+      // Most likely a rate limit. Send no more updates in this turn, so that the reply still gets through.
       log.debug({ chatId, err: error }, "A preview was refused");
       await pause(this.#needs.chats.rules.turnTimeoutMs, over.signal);
     } finally {
       stopListening();
       closing.removeEventListener("abort", end);
-      if (handle) await this.#remove(chatId, handle, surface);
+      if (handle) await this.#remove(chatId, handle, api);
     }
   }
 
-  async #remove(chatId: string, handle: string, surface: Surface): Promise<void> {
+  async #remove(chatId: string, handle: string, api: PreviewApi): Promise<void> {
     for (let attempt = 1; ; attempt++) {
       try {
-        await surface.remove(chatId, handle, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
+        await api.remove(chatId, handle, AbortSignal.timeout(REQUEST_TIMEOUT_MS));
         break;
       } catch (error) {
         const failure = error instanceof SendError ? error.failure : undefined;

@@ -19,15 +19,15 @@ interface Needs {
 export function showTyping(chats: Chats, { store, signals, channels, closing, log }: Needs): void {
   const showing = new Map<string, AbortController>();
   chats.onDecided(({ chatId, input, state }) => {
-    // After the event loop's next round, so that a webhook is acknowledged first.
+    // Shown on the event loop's next round, so that the webhook is acknowledged first.
     if (someoneWaits(state)) setImmediate(() => detach(log, "show typing", show(chatId, input.type === "sent")));
   });
 
-  /** `afresh` is for when a reply has just cleared the indicator. */
-  async function show(chatId: string, afresh: boolean): Promise<void> {
+  /** `restart` shows it again at once, since sending a reply clears the indicator. */
+  async function show(chatId: string, restart: boolean): Promise<void> {
     const typing = channels.get(channelOf(chatId))?.typing;
     const current = showing.get(chatId);
-    if (!typing || (current && !current.signal.aborted && !afresh)) return;
+    if (!typing || (current && !current.signal.aborted && !restart)) return;
     current?.abort();
 
     const done = new AbortController();

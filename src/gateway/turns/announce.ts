@@ -28,19 +28,19 @@ export function announceDecisions(chats: Chats, send: Send, redact: Redact, log:
 
 function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): OutgoingEvent[] {
   const events: OutgoingEvent[] = [];
-  let call = effects.find((effect) => effect.type === "call-run");
+  let runRequest = effects.find((effect) => effect.type === "call-run");
 
   if (input.type === "message") {
     const { id, text, sender, replayOf } = input.message;
-    // A parked event starts no run, since none is needed or one is there already, and cancels none.
-    const duty = call?.messageId === id ? { generation: state.generation } : { generation: 0, parked: id };
-    const data = { chatId, text: eventText(text, redact), sender, messageId: id, eventId: id, replayOf, ...duty };
+    // If the message needs no new run, its event is marked `parked`: it then starts no run and cancels none.
+    const runFields = runRequest?.messageId === id ? { generation: state.generation } : { generation: 0, parked: id };
+    const data = { chatId, text: eventText(text, redact), sender, messageId: id, eventId: id, replayOf, ...runFields };
     events.push({ name: MESSAGE_RECEIVED, id, data });
-    if (call?.messageId === id) call = undefined;
+    if (runRequest?.messageId === id) runRequest = undefined;
   }
-  if (call) {
+  if (runRequest) {
     const id = randomUUID();
-    const data = { chatId, messageId: call.messageId, eventId: id, generation: state.generation };
+    const data = { chatId, messageId: runRequest.messageId, eventId: id, generation: state.generation };
     events.push({ name: channelOf(chatId) === TASK_CHANNEL ? TASK_REQUESTED : TURN_REQUESTED, id, data });
   }
   return events;

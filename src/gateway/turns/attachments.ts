@@ -34,7 +34,7 @@ export class Attachments {
     this.#redact = redact;
   }
 
-  /** A file that cannot be had becomes a sentence that says why, so the turn goes on. */
+  /** A file that cannot be loaded is returned as "unavailable", with the reason, so that the turn can go on. */
   async load(chatId: string, attachments: readonly Attachment[], signal: AbortSignal): Promise<Files> {
     const loading = attachments
       .slice(-MAX_FILES)
@@ -42,7 +42,7 @@ export class Attachments {
     return new Map(await untilAborted(Promise.all(loading), signal));
   }
 
-  /** Holds a tool's images for the prompts that follow. They cannot be had again once they have left the memory. */
+  /** Caches a tool's images for later prompts. Once they drop out of the cache they cannot be loaded again. */
   keep(chatId: string, callId: string, images: readonly Image[]): Attachment[] {
     return images.slice(0, MAX_FILES).map(({ bytes }, index) => {
       const ref = `${FROM_TOOL}${callId}.${index}`;
@@ -52,7 +52,7 @@ export class Attachments {
     });
   }
 
-  /** A download outlives the turn that began it, since the turn that supersedes that one wants the same file. */
+  /** A download is not aborted with its turn, since the turn that supersedes it needs the same file. */
   #get(chatId: string, attachment: Attachment, given?: Uint8Array): Promise<LoadedFile> {
     const key = `${chatId} ${attachment.ref}`;
     const cached = this.#cache.get(key);
@@ -90,14 +90,14 @@ export class Attachments {
   #trim(): void {
     let bytes = 0;
     for (const [key, entry] of [...this.#cache].reverse()) {
-      // Failures count too, so that their number has a bound.
+      // Each entry counts as at least 64 KiB, so that failed downloads cannot pile up without limit.
       bytes += Math.max(entry.bytes, MIB / 16);
       if (bytes > CACHE_MIB * MIB) this.#cache.delete(key);
     }
   }
 }
 
-/** An image goes by its own first bytes: one that a provider cannot read would fail every request that holds it. */
+/** An image's type is read from its first bytes, since a wrong one would fail every request that includes it. */
 function interpret({ kind }: Attachment, bytes: Uint8Array): LoadedFile {
   if (kind === "text") return { type: "text", text: decodeText(bytes, "it") };
   const start = Buffer.from(bytes.subarray(0, 12)).toString("latin1");

@@ -1,4 +1,4 @@
-/** The first step of every run: why was it started, and may it have the chat? */
+/** The first step of every run: it works out why the run was started, and asks for the chat's lease. */
 import { type RunData, runData, TYPED_SENDER } from "../../engine/events.ts";
 import { type Instruction, instructionFor } from "../../queue/leases.ts";
 import type { Ticket } from "../../queue/protocol.ts";
@@ -32,7 +32,7 @@ interface Needs {
   redact: Redact;
 }
 
-/** Made afresh in each request, never taken from a step's output, which a rerun would inherit. */
+/** Built from the event in each request. A ticket kept in a step's output would be inherited by a rerun. */
 export function ticketFor({ runId, data }: RunStart): Ticket {
   const { chatId, generation = 0 } = parseInput(runData, data);
   return { chatId, generation, runId };
@@ -48,7 +48,7 @@ export async function claimChat(needs: Needs, start: RunStart): Promise<Claim> {
   if (!found && ours) return { do: "leave", because: "message-was-erased" };
   if (!found || found.message.chatId !== data.chatId || (edited && !ours)) return admitTyped(needs, data, start);
 
-  // "Replay event" sends our data under a new event id; "Rerun" gives an event that has had a run a second one.
+  // In the dashboard, "Replay event" sends our data under a new event id, and "Rerun" runs the same event again.
   const rerun = found.timeline.some((entry) => entry.eventId === eventId && entry.runId !== runId);
   if (!ours || rerun) return replay(intake, found, runId);
 

@@ -27,7 +27,7 @@ export async function compact(
   const { state } = await store.load(chatId);
   const { summary, after } = await loadSummary(store, chatId, state);
   const entries = await store.read(chatId, "transcript", { after, limit: ENTRIES_READ });
-  // An open message's answer may yet be retracted, and its turn needs it word for word.
+  // Leave out messages that have no fate yet: their turn needs the exact words, and an answer may be retracted.
   const openFrom = Math.min(
     ...openItems(state).map((item) => (item.kind === "person" && item.transcribed) || Number.POSITIVE_INFINITY),
   );

@@ -7,7 +7,7 @@ import type { Courier } from "../delivery/courier.ts";
 
 const POLL_MS = 20;
 
-/** Returns what to call at shutdown. It gives this process's turns `ms` to finish, then hands their chats over. */
+/** Returns the function to call at shutdown. It gives running turns `ms` to finish, then releases their leases. */
 export function drainer(store: Store, chats: Chats, courier: Courier): (ms: number) => Promise<void> {
   /** The leases of runs that last reported to this process, by chat. */
   const tickets = new Map<string, Ticket>();

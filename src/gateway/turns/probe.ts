@@ -8,7 +8,7 @@ export const PROBE_ABORTED = "aborted";
 /** A probe whose caller has died gives its slot back after this long. */
 const ABANDONED_MS = 30_000;
 
-/** What a probe's turn does in place of a model call: it says that it has begun, and then that it was aborted. */
+/** Replaces the model call when `usher diagnose` tests interruption. It signals when it starts, and when aborted. */
 export async function thinkForProbe(
   { signals, chats }: { signals: Signals; chats: Chats },
   chatId: string,

@@ -1,9 +1,9 @@
-/** The bodies of a run's steps. Each does what the store says is next, records it, and returns what is next then. */
+/** The bodies of a run's steps. Each does its work, records the result in the store, and returns what to do next. */
 import { randomUUID } from "node:crypto";
 import type { Agent, Thinking } from "../../agent/agent.ts";
 import type { Attempt } from "../../agent/models/completion.ts";
 import { isLong } from "../../agent/prompt/compaction.ts";
-import type { Outcome } from "../../agent/tools/toolbox.ts";
+import type { ToolOutcome } from "../../agent/tools/toolbox.ts";
 import type { Send } from "../../engine/engine.ts";
 import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import { type Instruction, instructionFor, leaseOf } from "../../queue/leases.ts";
@@ -29,7 +29,7 @@ import { attachmentsIn, loadCalls, loadPurpose, loadView } from "./view.ts";
 const PROGRESS_EVERY_MS = 100;
 
 /** A step's output: what it did, in a few words for the dashboard, and what comes next. */
-export type Report = { did?: string } & Instruction;
+export type StepOutput = { did?: string } & Instruction;
 
 type Work = (state: ChatState, turn: Turn, signal: AbortSignal) => Promise<{ state: ChatState; did?: string }>;
 
@@ -47,15 +47,15 @@ interface Needs {
 
 export class Steps {
   readonly #needs: Needs;
-  /** A step that the engine asks for twice at once is done once. */
-  readonly #underWay = new Map<string, Promise<Report>>();
+  /** Steps in progress. If the engine asks for one of them again, both requests share the one attempt. */
+  readonly #underWay = new Map<string, Promise<StepOutput>>();
 
   constructor(needs: Needs) {
     this.#needs = needs;
   }
 
   /** Waits for the batching window to close. Each message can move its end, in either direction. */
-  wait(ticket: Ticket): Promise<Report> {
+  wait(ticket: Ticket): Promise<StepOutput> {
     const { store, chats, signals } = this.#needs;
     const { chatId } = ticket;
     return underLease(this.#needs, ticket, async (signal) => {
@@ -76,7 +76,7 @@ export class Steps {
     });
   }
 
-  think(ticket: Ticket, step: number): Promise<Report> {
+  think(ticket: Ticket, step: number): Promise<StepOutput> {
     const { store, agent, chats, usage, send, log } = this.#needs;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (state, turn, signal) => {
@@ -110,7 +110,7 @@ export class Steps {
     });
   }
 
-  useTool(ticket: Ticket, step: number): Promise<Report> {
+  useTool(ticket: Ticket, step: number): Promise<StepOutput> {
     const { store, agent, chats } = this.#needs;
     const { chatId } = ticket;
     return this.#once(ticket, step, async (loaded, turn, signal) => {
@@ -132,8 +132,8 @@ export class Steps {
       if (turn.kind === "person")
         this.#needs.previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
       const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
-      // The step returns on an abort even if the tool ignores it: a step that lingers holds up the next run.
-      const { images, ...result }: Outcome =
+      // Return on an abort even if the tool ignores it, since the next run cannot start until this step ends.
+      const { images, ...result }: ToolOutcome =
         before.turn?.pending[0]?.started && !repeatable
           ? { output: UNKNOWN_OUTCOME, isError: true }
           : await inSpan(startSpan(`tool ${call.name}`, turn.items, { "chat.id": chatId }), () =>
@@ -159,7 +159,7 @@ export class Steps {
     };
   }
 
-  #once(ticket: Ticket, step: number, work: Work): Promise<Report> {
+  #once(ticket: Ticket, step: number, work: Work): Promise<StepOutput> {
     const key = `${ticket.runId} ${step}`;
     const attempt =
       this.#underWay.get(key) ?? this.#attempt(ticket, step, work).finally(() => this.#underWay.delete(key));
@@ -167,7 +167,7 @@ export class Steps {
     return attempt;
   }
 
-  #attempt(ticket: Ticket, step: number, work: Work): Promise<Report> {
+  #attempt(ticket: Ticket, step: number, work: Work): Promise<StepOutput> {
     const { store, chats } = this.#needs;
     return underLease(this.#needs, ticket, async (signal) => {
       let { state } = await store.load(ticket.chatId);

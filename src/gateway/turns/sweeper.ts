@@ -1,4 +1,4 @@
-/** Whatever else is lost (an event, a signal, a process), due work is found here. Its cost follows due chats, not all chats. */
+/** Polls the store for chats with work due, so that work goes on even if an event, a signal or a process is lost. */
 import { NO_TIMER } from "../../queue/advance.ts";
 import { CHAT_LANES, type ChatLane } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
@@ -21,13 +21,13 @@ export class Sweeper {
     this.#log = log;
     chats.onDecided(({ before, state }) => {
       if (before.lane?.name === state.lane?.name && before.lane?.status === state.lane?.status) return;
-      // A chat that begins to wait looks again, in case a slot came free while it was deciding.
+      // Fill the lane that the chat was in, and any that it now waits for, where a slot may just have come free.
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
       for (const lane of lanes) if (lane) detach(log, "fill a lane", this.#fill(lane));
     });
   }
 
-  /** With a store that only one process can open, there is no need to wait for a dead process's leases to run out. */
+  /** At start-up, ends the last process's leases at once. That is safe only if no other process can open the store. */
   async recover(): Promise<void> {
     if (!this.#store.exclusive) return;
     for (const chatId of await this.#store.due(NO_TIMER, Number.MAX_SAFE_INTEGER))

@@ -7,7 +7,7 @@ import { localTime } from "../../util/time.ts";
 
 export type UsageByTier = Partial<Record<Priority, Usage>>;
 
-/** Tokens by day and tier. Those of a turn are in its message's timeline, and those of a chat in its state. */
+/** Counts tokens by day and tier. A turn's count is in its message's timeline, and a chat's is in its state. */
 export class DailyUsage {
   readonly #days: Collection<UsageByTier>;
   readonly #timeZone: string;

@@ -26,7 +26,7 @@ export async function loadPurpose(
   return { role: task?.kind ?? "events", chatId: task?.reportTo ?? chatId, events };
 }
 
-/** The summary in force, and the transcript entry after which the model reads on. */
+/** The current summary, and the number of the last transcript entry that the model is no longer shown. */
 export async function loadSummary(
   store: Store,
   chatId: string,
@@ -37,7 +37,7 @@ export async function loadSummary(
   return through > state.contextAfter ? { summary: text, after: through } : { after: state.contextAfter };
 }
 
-/** The turn's own preamble if it has fixed one, so that a note or a summary which comes meanwhile waits for the next. */
+/** A turn keeps the preamble of its first step, so new notes or a new summary take effect only in the next turn. */
 async function loadPreamble(
   store: Store,
   chatId: string,
@@ -56,7 +56,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
     loadPreamble(store, chatId, state, turn),
   ]);
   const isTask = purpose.role !== "person" && purpose.role !== "events";
-  // Each entry takes a number, so the turn has added no more than this.
+  // Each new entry raises `state.seq`, so the turn has added at most `state.seq - turn.id` entries.
   const limit = EARLIER_ENTRIES + (state.seq - turn.id);
   const transcript = isTask
     ? []
@@ -66,7 +66,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
 
   if (turn.kind === "system") {
     const current = await store.read(chatId, WORK_LOG, { limit: turn.steps + 1 });
-    // A notice that is delivered during the turn would change the prompt's beginning.
+    // Leave out notices delivered during the turn, so that the start of the prompt stays the same in each step.
     const earlier = transcript.filter(({ seq, entry }) => seq < turn.id || entry.kind === "retraction");
     return { ...view, earlier, current, overflow: turn.overflow, noise: turn.noise };
   }
@@ -74,7 +74,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
   const wroteAt = Math.max(...turn.items.map((item) => item.at));
   const entries = transcript.filter(({ entry }) => entry.kind !== "report" || entry.at <= wroteAt);
   const from = Math.min(turn.id, ...turn.items.map((item) => item.transcribed ?? turn.id));
-  // One that came between two of their messages goes before both, or it would read as the answer to the first.
+  // A report that came between two of their messages goes before both, or it would read as the answer to the first.
   const isOwn = ({ seq, entry }: Entries[number]): boolean => seq >= from && entry.kind !== "report";
   return { ...view, earlier: entries.filter((each) => !isOwn(each)), current: entries.filter(isOwn) };
 }

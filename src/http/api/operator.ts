@@ -1,4 +1,4 @@
-/** How the gateway stands, and asking for its background work. */
+/** The routes for status and diagnosis, and for running the checks or the digest now. */
 import { z } from "zod";
 import type { Checks } from "../../checks/checks.ts";
 import type { LastRuns } from "../../checks/last-runs.ts";
@@ -48,7 +48,7 @@ export function checkRoutes(checks: Checks, lastRuns: LastRuns, send: Send): Rou
   return [
     route("POST /v1/heartbeat", { summary: "Run the checks now", ...heartbeat }, async ({ query }) => {
       const named = query.check?.map((id) => checks.named(id).id);
-      // Recorded first, so that the watchdog misses this heartbeat as it would one of the cron's.
+      // Recorded before it is sent, so that the watchdog notices if this heartbeat never runs.
       if (!named) await lastRuns.record("heartbeat-requested");
       const answer = { checks: named ?? checks.all.map(({ id }) => id) };
       return request({ name: HEARTBEAT_REQUESTED, data: { checks: named } }, answer);

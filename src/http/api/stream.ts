@@ -7,7 +7,7 @@ import type { Store } from "../../store/store.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause } from "../../util/time.ts";
 
-/** Also how long a lost signal can delay a message. */
+/** The store is read again this often too, so a lost signal delays a message by no more than this. */
 const KEEP_ALIVE_MS = 10_000;
 const PAGE = 200;
 
@@ -19,7 +19,7 @@ export interface StreamNeeds {
   redact: Redact;
 }
 
-/** After a known entry, or else with the last so many, or else from now on. */
+/** Where the stream starts: after entry `after`, or else with the `last` entries, or else from now. */
 interface Start {
   after?: number;
   last?: number;
@@ -61,7 +61,7 @@ async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: strin
     while (!stream.aborted && !closing.aborted) {
       wake = new AbortController();
       const { state } = await store.load(chatId);
-      // An erased chat counts from the start again.
+      // An erased chat numbers its entries from the start again.
       if (state.seq < cursor) cursor = 0;
       const rows = await store.read(chatId, "history", { after: cursor, limit: PAGE });
       for (const { seq, entry } of rows) {

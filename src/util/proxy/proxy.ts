@@ -63,7 +63,7 @@ export class HttpProxy {
     }
   }
 
-  /** Tells the proxy's own error page from the answer of a plain-http server. */
+  /** Returns an error if a plain-http response is the proxy's own error page, and not the server's answer. */
   refusalIn(status: number, header: (name: string) => unknown): ProxyError | undefined {
     const isOwnPage = header("x-squid-error") || String(header("server")).startsWith("tinyproxy");
     return status === 407 || (status >= 400 && isOwnPage) ? this.#refusal(status) : undefined;

@@ -88,7 +88,6 @@ test.each([
   ["must be an object", root({ type: "string" })],
   ["top level", root({ anyOf: [object()] })],
   ["missing properties", root({ properties: undefined })],
-  ["property key", root(object({ "ids[]": {} }))],
   ["must be an object", property(true)],
   ["unrecognized type", property({ type: "int" })],
   ["missing items", property({ anyOf: [{ type: "array", prefixItems: [{}] }] })],
@@ -312,4 +311,12 @@ test("Responses wants encrypted reasoning and phases back, and keeps no items", 
     ["field messages", (wire) => set(wire, { messages: [] })],
     ["missing items", ({ tools }) => set(tools[0], { parameters: object({ a: { type: "array" } }) })],
   ]);
+});
+
+test("Anthropic alone refuses an odd name for an argument", async () => {
+  const tools = [{ name: "look", input_schema: object({ "ids[]": { type: "string" } }) }];
+  const body = JSON.stringify({ model: "claude", max_tokens: 1, stream: true, messages: [user], tools });
+  const headers = { "content-type": "application/json" };
+  const response = await fetch(`${server.url}/v1/messages`, { method: "POST", headers, body });
+  expect([response.status, await response.text()]).toEqual([400, expect.stringContaining("property key")]);
 });

@@ -144,7 +144,8 @@ function suite(stack) {
       "This chat has no schedules.",
       expect.stringMatching(/has no schedule/),
     ]);
-    const many = await useSchedule(planner, ...Array(20).fill(weekly), cancel, weekly);
+    const others = Array.from({ length: 20 }, (_, plant) => ({ ...weekly, prompt: `Water plant ${plant}` }));
+    const many = await useSchedule(planner, ...others, cancel, weekly);
     expect(many.slice(18).map((text) => /Scheduled|limit|Cancelled/.exec(text)?.[0])).toEqual([
       "Scheduled",
       "limit",
@@ -182,7 +183,7 @@ function suite(stack) {
     const pending = [{ id: "1", type: "check.failed", priority: "P1", text: "Left behind" }];
     const disk = { ...UNCHECKED, last: { ok: true, asOf: then, at: then }, pending };
     const brief = { id: "brief", cron: DISTANT_CRON, timeZone: "UTC", nextAt: then };
-    await seed(world, { schedules: { config: [brief] }, lastRuns: { heartbeat: then }, checks: { disk } });
+    await seed(world, { schedules: { config: [brief] }, pulse: { heartbeat: then }, checks: { disk } });
 
     daily.model = () => "Your brief.";
     world.strayModel = (call) => (/Left behind/.test(call.prompt) ? "It was left behind." : echo(call));

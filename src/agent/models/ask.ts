@@ -3,7 +3,9 @@ import { shorten } from "../../util/text.ts";
 import { type Attempt, type Completion, complete } from "./completion.ts";
 import { ModelFailure } from "./errors.ts";
 import { type Conversation, fitRequest, type Prompt } from "./fit.ts";
-import { type Message, type Model, type ModelProblem, remark } from "./model.ts";
+import type { ModelProblem } from "./limits.ts";
+import type { Model } from "./model.ts";
+import { type Message, remark } from "./request.ts";
 import { estimateRequest } from "./tokens.ts";
 
 const MAX_REQUESTS = 8;

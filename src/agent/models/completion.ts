@@ -10,7 +10,8 @@ import { untilAborted } from "../../util/time.ts";
 import { encode } from "./encode.ts";
 import { explain, ModelFailure } from "./errors.ts";
 import { visible, visibleSoFar } from "./leaks.ts";
-import type { Model, Request } from "./model.ts";
+import type { Model } from "./model.ts";
+import type { Request } from "./request.ts";
 import { ResponseReader } from "./response.ts";
 import { onBytes } from "./transport.ts";
 

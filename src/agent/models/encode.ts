@@ -7,8 +7,9 @@ import type {
 } from "@ai-sdk/provider";
 import type { Original } from "../../queue/records.ts";
 import { hash } from "../../util/hash.ts";
-import { type Message, type Model, originalFor, type Request, type ToolUse } from "./model.ts";
+import { type Model, originalFor } from "./model.ts";
 import { inStrictOrder } from "./order.ts";
+import type { Message, Request, ToolUse } from "./request.ts";
 
 type Spoken = Exclude<SdkMessage, { role: "system" }>;
 type Parts<Role> = Extract<SdkMessage, { role: Role }>["content"];

@@ -6,7 +6,8 @@ import { type Answer, ask } from "./ask.ts";
 import type { Attempt } from "./completion.ts";
 import { ModelFailure } from "./errors.ts";
 import { chooseTools, type Prompt } from "./fit.ts";
-import type { Model, ModelProblem } from "./model.ts";
+import type { ModelProblem } from "./limits.ts";
+import type { Model } from "./model.ts";
 import type { ModelSettings } from "./settings.ts";
 
 const RETRY_DELAYS_MS = [500, 1500, 3000];

@@ -2,7 +2,9 @@
 import { messageOf } from "../../util/errors.ts";
 import { clip, plural, shorten } from "../../util/text.ts";
 import type { Offer } from "../tools/tool.ts";
-import type { Message, Model, ModelProblem, Request } from "./model.ts";
+import type { ModelProblem } from "./limits.ts";
+import type { Model } from "./model.ts";
+import type { Message, Request } from "./request.ts";
 import { plainSchema } from "./schemas.ts";
 import { estimateText, estimateTool } from "./tokens.ts";
 

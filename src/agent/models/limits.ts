@@ -1,7 +1,7 @@
 /** What a model has shown that it cannot take. Each process learns this for itself. */
 import { HOUR } from "../../util/units.ts";
 import { type ModelFailure, statedLimit } from "./errors.ts";
-import type { ModelProblem, Request } from "./model.ts";
+import type { Request } from "./request.ts";
 import { countImages, estimateRequest, fewestTokens } from "./tokens.ts";
 
 /** After this a lesson is forgotten, so that a server which has been mended is used in full again. */
@@ -18,6 +18,12 @@ const MAY_TRUNCATE = /^(ollama|compatible)/;
 
 const TOOL_BY_PLACE = /(?:function_declarations\[|tools[.[](?!0\]\.function_declarations))(\d+)/;
 const TOOL_BY_NAME = /(?<=(?:function|tool|because) \\?['"`])[\w-]+/i;
+
+/** Something that the operator should know about a model. */
+export interface ModelProblem {
+  problem: string;
+  fix: string;
+}
 
 interface Lessons {
   contextTokens?: number;

@@ -3,7 +3,8 @@
  * roles alternate, nothing is empty, and tool results are followed by the assistant.
  */
 import { untrusted } from "../../util/text.ts";
-import { type Message, type Model, originalFor, remark, type ToolUse } from "./model.ts";
+import { type Model, originalFor } from "./model.ts";
+import { type Message, remark, type ToolUse } from "./request.ts";
 
 const INTERRUPTED = "(I was interrupted here, and none of this has reached the person yet.)";
 const BEFORE_IMAGES = "(I will look at the images.)";

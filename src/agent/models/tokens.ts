@@ -1,5 +1,5 @@
 /** Token counts without a tokenizer: every model has its own, and its errors and usage correct a wrong guess. */
-import type { Message, Request } from "./model.ts";
+import type { Message, Request } from "./request.ts";
 
 /** For ordinary prose. */
 export const CHARS_PER_TOKEN = 3.5;

@@ -5,7 +5,7 @@ import type { Redact } from "../../util/secrets.ts";
 import { shorten, untrusted } from "../../util/text.ts";
 import { localTime } from "../../util/time.ts";
 import { isRecord } from "../../util/wire.ts";
-import { type Message, remark, type ToolUse } from "../models/model.ts";
+import { type Message, remark, type ToolUse } from "../models/request.ts";
 import type { Image } from "../tools/tool.ts";
 import type { Files } from "../view.ts";
 

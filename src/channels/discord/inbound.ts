@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Arrival } from "../shared/access.ts";
+import type { Arrival } from "../shared/arrival.ts";
 import { snowflake } from "./api.ts";
 
 const MESSAGE_TYPE = { default: 0, reply: 19 };

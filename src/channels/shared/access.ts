@@ -5,23 +5,12 @@ import { messageOf } from "../../util/errors.ts";
 import { clip } from "../../util/text.ts";
 import type { Channel, ChannelHost, Inbound } from "../channel.ts";
 import { Albums } from "./albums.ts";
-import { asAttachment, type SharedFile } from "./files.ts";
+import type { Arrival } from "./arrival.ts";
+import { asAttachment } from "./files.ts";
 import { CODE_MINUTES, Pairings } from "./pairings.ts";
 
 const NAME_CHARS = 80;
 const OFFER_TIMEOUT_MS = 10_000;
-
-/** A message that really came from the platform. Its sender has not been checked yet. */
-export interface Arrival extends Pick<Inbound, "chatId" | "key" | "sender" | "text" | "via" | "quote" | "album"> {
-  name?: string;
-  /** Another bot's, or the echo of our own. */
-  fromBot?: boolean;
-  /** In a group, a message is `addressed` if it mentions the bot, replies to it or presses its button. */
-  audience: "direct" | "addressed" | "overheard";
-  files?: SharedFile[];
-  /** Content that is neither text nor a file, in the plural: "stickers". */
-  unsupported?: string;
-}
 
 /** Resolves to true once the message is stored, or to false if it is ignored. Acknowledge it only after that. */
 export type Admit = (arrival: Arrival) => Promise<boolean>;

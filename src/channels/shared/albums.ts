@@ -4,7 +4,7 @@ import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import { MINUTE } from "../../util/units.ts";
 import type { ChannelHost } from "../channel.ts";
-import type { Arrival } from "./access.ts";
+import type { Arrival } from "./arrival.ts";
 
 const HELD_MS = MINUTE;
 /** Three full albums, for a group in which several people post at once. */

@@ -1,7 +1,7 @@
 /** Events, button presses and slash commands, which have the same shapes over HTTP and in Socket Mode. */
 import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
-import type { Arrival } from "../shared/access.ts";
+import type { Arrival } from "../shared/arrival.ts";
 import { type Call, placeOf } from "./api.ts";
 import { decodeText } from "./format.ts";
 import { asCommand } from "./slash.ts";

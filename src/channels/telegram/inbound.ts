@@ -1,5 +1,6 @@
 import { z } from "zod";
-import type { Admit, Arrival, Receive } from "../shared/access.ts";
+import type { Admit, Receive } from "../shared/access.ts";
+import type { Arrival } from "../shared/arrival.ts";
 import type { SharedFile } from "../shared/files.ts";
 import type { Call } from "./api.ts";
 import type { GroupIds } from "./groups.ts";

@@ -1,5 +1,4 @@
 /** One HTTP proxy, and the ways through it: a dispatcher for `fetch`, and agents for node:http and WebSockets. */
-
 import { once } from "node:events";
 import { Agent as HttpAgent, request as http, type IncomingMessage, type RequestOptions } from "node:http";
 import { Agent as HttpsAgent, request as https } from "node:https";

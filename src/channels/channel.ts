@@ -93,12 +93,16 @@ export interface Channel {
   verify?(signal: AbortSignal): Promise<string>;
 }
 
-/** Thrown by a channel's `send`: `permanent` gives the reply up, and `temporary` tries again, after `afterMs` if given. */
+/** Thrown by a channel's `send`, to say whether trying again can help. */
 export class SendError extends Error {
+  override readonly name = "SendError";
+  /** What the constructor was given. */
   readonly failure: SendFailure;
 
+  /** "permanent" gives the reply up. "temporary" tries again, after `afterMs` if given. The operator sees `reason`. */
   constructor(failure: SendFailure) {
-    super(failure.reason);
+    // Nothing checks the types of a config file.
+    super(failure.reason ?? "a SendError needs { kind, reason }");
     this.failure = failure;
   }
 }

@@ -1,68 +1,78 @@
-/** A chat platform that a user adds in the config. */
+/** A chat platform that a user adds in the config. Each field here is a promise to keep it. */
 
 import { z } from "zod";
-import { functionSchema, idSchema } from "../util/schemas.ts";
+import { functionSchema } from "../util/schemas.ts";
 
-/** A person's message. Check that it really comes from the platform before you pass it on. */
-export const incomingSchema = z.strictObject({
-  /** The platform's id for the chat, with no spaces. Usher calls the chat `<channel>:<chat>`. */
-  chat: idSchema,
-  /** The same for every delivery of this message, and for no other in the chat. */
-  id: idSchema,
-  /** The platform's id for the person, as in `<CHANNEL>_ALLOW_FROM`. */
-  sender: idSchema,
-  text: z.string().default(""),
+/** A person's message. Check that it really comes from the platform, and leave out the messages of bots. */
+export interface ReceivedMessage {
+  /** The platform's id for the chat, with no spaces or braces. Usher calls the chat `<name>:<chat>`. */
+  chat: string | number;
+  /** The same for every delivery of this message, and for no other message in the chat. */
+  id: string | number;
+  /** The platform's id for the person, as it is listed in `<NAME>_ALLOW_FROM`. */
+  sender: string | number;
+  /** The text or caption. A message with neither text nor files is ignored. */
+  text?: string;
   /** The person's name, for pairing and for groups. */
-  name: z.string().optional(),
-  /** In a group: "addressed" if it mentions the bot or replies to it, and else "overheard", which gets no answer. */
-  audience: z.enum(["direct", "addressed", "overheard"]).default("direct"),
+  name?: string;
+  /** "direct" by default. In a group: "addressed" if it mentions the bot or replies to it, and else "overheard". */
+  audience?: "direct" | "addressed" | "overheard";
   /** The text of the message that this one replies to. */
-  quote: z.string().optional(),
-  /** `ref` is what `download` needs. It is stored, so it must hold no secret. */
-  files: z.array(z.strictObject({ name: z.string(), ref: z.string(), mediaType: z.string().optional() })).optional(),
-});
+  quote?: string;
+  /** `download` is given the `ref`, which is stored, so it must hold no secret. An image needs its `mediaType`. */
+  files?: { name: string; ref: string; mediaType?: string }[];
+}
 
 /** What Usher gives each of a channel's functions. */
 export interface ChannelContext {
   /**
-   * Resolves once the message is stored, or turned away because its sender is not allowed. Acknowledge it to the
-   * platform only then. If this rejects, nothing was stored, and passing the message again is safe.
+   * Resolves once the message is stored or ignored, as a stranger's is. Acknowledge it to the platform only then.
+   * If this rejects, let the platform deliver the message again: it is not answered twice.
    */
-  receive(message: z.input<typeof incomingSchema>): Promise<void>;
-  /** Obeys the proxy variables. */
+  receive(message: ReceivedMessage): Promise<void>;
+  /** Like the global `fetch`, and obeys the proxy variables. */
   fetch: typeof fetch;
   /** Aborts when the function should give up. Pass it to whatever you wait for. */
   signal: AbortSignal;
 }
 
+/** A plain object, not an instance of a class. With neither `webhook` nor `run`, the channel only sends. */
 export interface ChannelDefinition {
-  /** Lower-case letters. It begins its chats' ids, and ends its webhook's path. */
+  /** Up to 32 lower-case letters. It begins its chats' ids, and ends its webhook's path. */
   name: string;
-  /** The longest text that one send can carry, in UTF-16 units. Longer replies are split. 4000 by default. */
+  /** The longest `text.length` that one send can carry. Longer replies are split. 4000 by default, and at least 20. */
   maxChars?: number;
   /**
-   * Sends one piece of a reply, as plain text. `key` is the same for every attempt at this piece. Whatever it throws is
-   * tried again later, except a permanent `SendError`.
+   * Sends one piece of a reply, as plain text. `chat` is the platform's id, with no `<name>:`. `key` is the same for
+   * every attempt at this piece. If it throws it is tried again later, unless the error is a permanent `SendError`.
    */
   send(message: { chat: string; text: string; key: string }, context: ChannelContext): Promise<unknown>;
-  /** Answers GET and POST at `/webhooks/<name>`, which anyone may call. */
+  /** Answers GET and POST at `/webhooks/<name>`. Anyone can call that, so check the platform's signature or secret. */
   webhook?(request: Request, context: ChannelContext): Promise<Response>;
-  /** Polls or listens until the signal aborts. It runs in one process at a time, and is run again when it ends or throws. */
+  /** Polls or listens, in one process at a time. When it returns or throws, its signal aborts and it is run again. */
   run?(context: ChannelContext): Promise<unknown>;
-  /** Fetches one of a message's `files`. */
+  /** Fetches one of a message's `files`, when a turn needs it. */
   download?(ref: string, context: ChannelContext): Promise<Response>;
 }
 
-/** A channel of your own, for `channels` in the config. */
+/** A channel of your own, for `channels` in the config. See docs/channels/your-own.md. */
 export function defineChannel(channel: ChannelDefinition): ChannelDefinition {
   return channel;
 }
 
-export const channelDefinition = z.strictObject({
-  name: z.string().regex(/^[a-z]{1,32}$/, "expected up to 32 lower-case letters"),
-  maxChars: z.int().min(20).optional(),
-  send: functionSchema<ChannelDefinition["send"]>(),
-  webhook: functionSchema<ChannelDefinition["webhook"]>().optional(),
-  run: functionSchema<ChannelDefinition["run"]>().optional(),
-  download: functionSchema<ChannelDefinition["download"]>().optional(),
-});
+/** Instances are refused, since a field that is added here later could clash with a member of the class. */
+export const channelDefinition: z.ZodType<ChannelDefinition, ChannelDefinition> = z
+  .custom<ChannelDefinition>(
+    (channel) => Object.getPrototypeOf(Object(channel)) === Object.prototype,
+    "expected a plain object such as defineChannel({ name, send }), not a function or an instance of a class",
+  )
+  .pipe(
+    z.strictObject({
+      name: z.string().regex(/^[a-z]{1,32}$/, "expected up to 32 lower-case letters"),
+      maxChars: z.int().min(20).optional(),
+      send: functionSchema<ChannelDefinition["send"]>(),
+      webhook: functionSchema<ChannelDefinition["webhook"]>().optional(),
+      run: functionSchema<ChannelDefinition["run"]>().optional(),
+      download: functionSchema<ChannelDefinition["download"]>().optional(),
+    }),
+  );

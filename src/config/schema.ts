@@ -88,7 +88,8 @@ export const configSchema = settings.superRefine(({ channels, routing }, context
   const names = channels.map(({ name }) => name);
   for (const [index, name] of names.entries()) {
     if (!TAKEN_NAMES.includes(name) && names.indexOf(name) === index) continue;
-    context.addIssue({ code: "custom", path: ["channels", index, "name"], message: `${name} is taken` });
+    const message = `${name} is taken by ${TAKEN_NAMES.includes(name) ? "Usher itself" : "an earlier channel"}`;
+    context.addIssue({ code: "custom", path: ["channels", index, "name"], message });
   }
   const keys = Object.keys(routing.queue.bySurface).filter((name) => ![...SURFACES, ...names].includes(name));
   if (keys.length > 0) context.addIssue({ code: "unrecognized_keys", keys, path: ["routing", "queue", "bySurface"] });
@@ -100,6 +101,7 @@ type ConfigInput = z.input<typeof configSchema>;
 
 /** The settings in `inngest.config.ts`. All are optional; docs/configuration.md lists them. */
 export interface UsherConfig extends Omit<ConfigInput, "agent" | "channels"> {
+  /** Platforms of your own, each made with `defineChannel`. */
   channels?: ChannelDefinition[];
   agent?: Omit<NonNullable<ConfigInput["agent"]>, "tools"> & { tools?: Record<string, Tool> };
 }

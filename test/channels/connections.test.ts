@@ -4,7 +4,7 @@ import { echo } from "../support/chat.ts";
 import { never, until } from "../support/util.ts";
 import { found } from "../support/world.ts";
 import { APP_TOKEN } from "./stand-ins/slack.ts";
-import { worldOfPlatforms } from "./world.ts";
+import { secretsLogged, worldOfPlatforms } from "./world.ts";
 
 const world = worldOfPlatforms({
   store: found.redis ? "redis" : "sqlite",
@@ -37,11 +37,7 @@ beforeEach(async () => {
 });
 
 // No secret is ever in the log.
-afterEach(() => {
-  const secrets = Object.entries(world.env).filter(([name, value]) => value && /TOKEN|SECRET|PASSWORD/.test(name));
-  const log = world.gateways.map(({ output }) => output).join();
-  expect(secrets.filter(([, value]) => log.includes(value) || log.includes(encodeURIComponent(value)))).toEqual([]);
-});
+afterEach(() => expect(secretsLogged(world)).toEqual([]));
 
 test("with no secret Telegram is polled, and takes no webhooks", async () => {
   const chat = world.chatOn("telegram");

@@ -13,6 +13,8 @@ import { startWhatsApp } from "./stand-ins/whatsapp.ts";
  * - `chatId(chat)`
  * - `message(chat, text, { from, addressed, echo, quote, files, sticker })` and `press(chat, command)`, which make payloads
  * - `deliver(payload)`, which returns a status once the gateway has acknowledged it, and `forge(payload)`
+ *
+ * One that is `sendOnly` needs only `chatId`.
  */
 const STAND_INS = {
   telegram: driveTelegram,
@@ -26,8 +28,8 @@ export const PLATFORMS = Object.keys(STAND_INS);
 /** People with a higher number are not in the allow lists. */
 const ALLOWED = 500;
 
-export async function startPlatforms(world) {
-  const started = PLATFORMS.map(async (name) => [name, await STAND_INS[name](world)]);
+export async function startPlatforms(world, standIns = STAND_INS) {
+  const started = Object.entries(standIns).map(async ([name, start]) => [name, await start(world, name)]);
   return Object.fromEntries(await Promise.all(started));
 }
 
@@ -40,12 +42,12 @@ function envOf(platforms) {
   return Object.assign({}, ...variables);
 }
 
-export function worldOfPlatforms({ env = {}, config = {}, ...options } = {}) {
+export function worldOfPlatforms({ env = {}, config = {}, standIns = STAND_INS, ...options } = {}) {
   const world = sharedWorld({
     ...options,
     config: { routing: { queue: { batchMs: 0, debounceMs: 0 } }, ...config },
     async env() {
-      world.platforms = await startPlatforms(world);
+      world.platforms = await startPlatforms(world, standIns);
       return { ...envOf(world.platforms), ...env };
     },
   });
@@ -54,11 +56,20 @@ export function worldOfPlatforms({ env = {}, config = {}, ...options } = {}) {
   });
   return Object.assign(world, {
     chatOn(name, { group = false, stranger = false, ...behaviour } = {}) {
-      const chat = new PlatformChat(world, world.chats.size + 1, group, world.platforms[name], stranger);
+      const platform = world.platforms[name];
+      const Kind = platform.sendOnly ? SendOnlyChat : PlatformChat;
+      const chat = new Kind(world, world.chats.size + 1, group, platform, stranger);
       world.chats.set(chat.number, Object.assign(chat, behaviour));
       return chat;
     },
   });
+}
+
+/** The names of the secret variables whose values are in a gateway's log. */
+export function secretsLogged({ env, gateways }) {
+  const log = gateways.map(({ output }) => output).join();
+  const secrets = Object.keys(env).filter((name) => env[name] && /TOKEN|SECRET|PASSWORD/.test(name));
+  return secrets.filter((name) => log.includes(env[name]) || log.includes(encodeURIComponent(env[name])));
 }
 
 class PlatformChat extends Chat {
@@ -94,5 +105,18 @@ class PlatformChat extends Chat {
   failSends(fault) {
     this.attempts = 0;
     this.platform.screen.faults.set(this.id, () => fault(++this.attempts));
+  }
+}
+
+/** Nobody can write in this chat, so what a test says is an event, and the reply is the agent's report of it. */
+class SendOnlyChat extends PlatformChat {
+  events = [];
+
+  async say(text) {
+    this.events.push(await this.event("test.said", text, { priority: "P1" }));
+  }
+
+  fates() {
+    return Promise.all(this.events.map((id) => this.world.fate(id)));
   }
 }

@@ -4,6 +4,10 @@ import { approvedPairingSchema, pairingListSchema } from "../../../src/http/api/
 import { echo } from "../../support/chat.ts";
 import { gate, never, until } from "../../support/util.ts";
 
+/** These two are made with `defineChannel`. */
+const WITHOUT_TYPING = ["hook", "poll"];
+const WITHOUT_BUTTONS = [...WITHOUT_TYPING, "imessage"];
+
 export const PNG = Buffer.from("89504e470d0a1a0a0000000d49484452", "hex");
 
 export const imagesIn = (call) =>
@@ -16,8 +20,13 @@ export async function failuresIn(world, chatId) {
 }
 
 export function contract(world, name) {
+  for (const part of [receiving, signatures, sending]) part(world, name);
+}
+
+/** For a channel that people write to. */
+export function receiving(world, name) {
   test("a message gets one reply, with typing before it, and the reply's echo gets none", async () => {
-    const typed = () => chat.platform.screen.typing.includes(chat.id);
+    const typed = () => WITHOUT_TYPING.includes(name) || chat.platform.screen.typing.includes(chat.id);
     const chat = world.chatOn(name, { model: (call) => until(typed).then(() => echo(call)) });
     await chat.say("hello <b> & 你好");
     await chat.untilReplies(1);
@@ -47,12 +56,6 @@ export function contract(world, name) {
     expect(chat.calls.map(({ aborted }) => aborted)).toEqual([false]);
   });
 
-  test("a bad signature gets 401, and nothing is stored", async () => {
-    const chat = world.chatOn(name);
-    expect(await chat.platform.forge(chat.update(chat.tagged("forged")))).toBe(401);
-    expect(await chat.history()).toEqual([]);
-  });
-
   test("an unknown sender gets one code, and is heard only between its approval and its removal", async () => {
     const chat = world.chatOn(name, { stranger: true });
     const sender = chat.platform.sender(chat.person);
@@ -75,42 +78,6 @@ export function contract(world, name) {
     expect([(await remove()).status, (await remove()).status]).toEqual([200, 404]);
     await chat.say("again");
     expect(await chat.history()).toHaveLength(2);
-  });
-
-  test("a 9,000-character code block arrives whole, resuming at the chunk that was throttled", async () => {
-    const lines = Array.from({ length: 360 }, (_, index) => `if (a < ${index} && b) { c *= 2; }`);
-    const chat = world.chatOn(name, { model: () => `\`\`\`js\n${lines.join("\n")}\n\`\`\`` });
-    chat.failSends((attempt) => attempt === 2 && "throttled");
-    await chat.say("code");
-    const chunks = await chat.settled();
-    expect(chunks.join("\n")).toBe(lines.join("\n"));
-    expect(chunks.length).toBeGreaterThan(2);
-    expect(chat.attempts).toBe(chunks.length + 1);
-  });
-
-  test("a chat that is being throttled holds up no other", async () => {
-    const [throttled, other] = [world.chatOn(name), world.chatOn(name)];
-    throttled.failSends(() => other.replies.length === 0 && "throttled");
-    await throttled.say("first");
-    await until(() => throttled.attempts > 0);
-    await other.say("second");
-    expect([await other.settled(), await throttled.settled()]).toEqual([["re: second"], ["re: first"]]);
-  });
-
-  test("a permanent refusal is in the status, and is not retried", async () => {
-    const chat = world.chatOn(name);
-    chat.failSends(() => "gone");
-    await chat.say("hello");
-    expect(await failuresIn(world, chat.id)).toEqual([expect.stringContaining("refused the reply")]);
-    expect([await chat.fates(), await chat.settled(), chat.attempts]).toEqual([["failed"], [], 1]);
-  });
-
-  test("stray markup stays text, and pings nobody", async () => {
-    const text = "Mail <a@b.c> & **unclosed, @everyone <!channel> <@U1> snake_case";
-    const chat = world.chatOn(name, { model: () => text });
-    await chat.say("hello");
-    expect(await chat.settled()).toEqual([text]);
-    expect(chat.shown[0].pings).toBeFalsy();
   });
 
   test("the model sees a quoted message, an image with its caption, and a text file", async () => {
@@ -145,10 +112,60 @@ export function contract(world, name) {
     await chat.say("go");
     await chat.untilReplies(1);
     const { buttons } = chat.shown[0];
-    expect(buttons?.map(({ label }) => label)).toEqual(name === "imessage" ? undefined : ["Approve", "Deny"]);
+    expect(buttons?.map(({ label }) => label)).toEqual(
+      WITHOUT_BUTTONS.includes(name) ? undefined : ["Approve", "Deny"],
+    );
     await chat.deliver(await chat.deliver(chat.platform.press?.(chat, buttons[0].command) ?? chat.update("/approve")));
     expect((await chat.settled()).slice(1)).toEqual(["Approved.", "X done"]);
     expect(chat.jobs).toHaveLength(1);
+  });
+}
+
+/** For a channel with a webhook. */
+export function signatures(world, name) {
+  test("a bad signature gets 401, and nothing is stored", async () => {
+    const chat = world.chatOn(name);
+    expect(await chat.platform.forge(chat.update(chat.tagged("forged")))).toBe(401);
+    expect(await chat.history()).toEqual([]);
+  });
+}
+
+/** For every channel, even one that only sends. */
+export function sending(world, name) {
+  test("a 9,000-character code block arrives whole, resuming at the chunk that was throttled", async () => {
+    const lines = Array.from({ length: 360 }, (_, index) => `if (a < ${index} && b) { c *= 2; }`);
+    const chat = world.chatOn(name, { model: () => `\`\`\`js\n${lines.join("\n")}\n\`\`\`` });
+    chat.failSends((attempt) => attempt === 2 && "throttled");
+    await chat.say("code");
+    const chunks = await chat.settled();
+    expect(chunks.join("\n")).toBe(lines.join("\n"));
+    expect(chunks.length).toBeGreaterThan(2);
+    expect(chat.attempts).toBe(chunks.length + 1);
+  });
+
+  test("a chat that is being throttled holds up no other", async () => {
+    const [throttled, other] = ["re: first", "re: second"].map((reply) => world.chatOn(name, { model: () => reply }));
+    throttled.failSends(() => other.replies.length === 0 && "throttled");
+    await throttled.say("first");
+    await until(() => throttled.attempts > 0);
+    await other.say("second");
+    expect([await other.settled(), await throttled.settled()]).toEqual([["re: second"], ["re: first"]]);
+  });
+
+  test("a permanent refusal is in the status, and is not retried", async () => {
+    const chat = world.chatOn(name);
+    chat.failSends(() => "gone");
+    await chat.say("hello");
+    expect(await failuresIn(world, chat.id)).toEqual([expect.stringContaining("refused the reply")]);
+    expect([await chat.fates(), await chat.settled(), chat.attempts]).toEqual([["failed"], [], 1]);
+  });
+
+  test("stray markup stays text, and pings nobody", async () => {
+    const text = "Mail <a@b.c> & **unclosed, @everyone <!channel> <@U1> snake_case";
+    const chat = world.chatOn(name, { model: () => text });
+    await chat.say("hello");
+    expect(await chat.settled()).toEqual([text]);
+    expect(chat.shown[0].pings).toBeFalsy();
   });
 }
 

@@ -1,5 +1,4 @@
 /** The one place where the parts are put together. */
-
 import { setMaxListeners } from "node:events";
 import { join, resolve } from "node:path";
 import type { InngestFunction } from "inngest";
@@ -25,8 +24,7 @@ import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
 import { githubWebhook } from "./checks/sources/github.ts";
 import { consumeStream } from "./checks/sources/stream.ts";
 import { Watchdog } from "./checks/watchdog.ts";
-import type { Setup, UsherOptions } from "./config/options.ts";
-import { checkDestinations, readOptions } from "./config/options.ts";
+import { checkDestinations, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
 import { rulesOf } from "./config/schema.ts";
 import { hostedEngine } from "./engine/hosted.ts";
 import { openEngine } from "./engine/open.ts";
@@ -51,27 +49,20 @@ import { messageRoutes } from "./http/api/messages.ts";
 import { openRoutes } from "./http/api/open.ts";
 import { checkRoutes, statusRoutes } from "./http/api/operator.ts";
 import { pairingRoutes } from "./http/api/pairing.ts";
-import type { Phase } from "./http/router.ts";
-import { createRouter } from "./http/router.ts";
+import { createRouter, type Phase } from "./http/router.ts";
 import { diagnose } from "./operator/diagnose.ts";
 import { forgetChat, keepPruning } from "./operator/erasure.ts";
-import type { ProbeResult } from "./operator/interruption.ts";
-import { probeInterruption } from "./operator/interruption.ts";
-import type { QueueStatus } from "./operator/queue-status.ts";
-import { queueStatus } from "./operator/queue-status.ts";
-import type { Parts } from "./operator/status.ts";
-import { statusOf } from "./operator/status.ts";
+import { type ProbeResult, probeInterruption } from "./operator/interruption.ts";
+import { type QueueStatus, queueStatus } from "./operator/queue-status.ts";
+import { type Parts, statusOf } from "./operator/status.ts";
 import { Collection } from "./store/collection.ts";
-import type { WhileLeader } from "./store/leader.ts";
-import { lead } from "./store/leader.ts";
+import { lead, type WhileLeader } from "./store/leader.ts";
 import { openStore } from "./store/open.ts";
 import { Delegation } from "./tasks/delegation.ts";
 import { scheduleTool } from "./tasks/schedule-tool.ts";
 import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
-import { JournalReporter } from "./telemetry/journal.ts";
-import type { Logger } from "./telemetry/log.ts";
-import { createLogger } from "./telemetry/log.ts";
+import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
 import { messageOf, SetupError } from "./util/errors.ts";
 import { createNetwork } from "./util/network.ts";
@@ -169,8 +160,8 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   };
   const sweeper = new Sweeper(store, chats, log);
   const drain = drainer(store, chats, courier);
-  const journal = new JournalReporter(metrics, log, config.routing.slowWaitMs);
-  reportDecisions(chats, { journal, metrics, usage, failedDeliveries, log });
+  const { slowWaitMs } = config.routing;
+  const counts = reportDecisions(chats, { metrics, usage, failedDeliveries, slowWaitMs, log });
 
   // Tasks and checks.
   const delegation = new Delegation(store, tasks);
@@ -212,7 +203,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...messageRoutes(store, intake),
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
     ...statusRoutes(
-      () => statusOf(parts, { usage, schedules, journal }),
+      () => statusOf(parts, { usage, schedules, counts }),
       () => diagnose({ ...parts, config, probe, redact }),
     ),
     ...checkRoutes(checks, lastRuns, send),

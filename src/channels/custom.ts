@@ -1,14 +1,14 @@
 /** Gives a user's channel what ours have: access rules, pairing and splitting. */
-
 import { z } from "zod";
 import type { Env } from "../util/env.ts";
-import { InputError, messageOf } from "../util/errors.ts";
+import { InputError, messageOf, rootCause } from "../util/errors.ts";
 import { chatIdSchema, idSchema } from "../util/schemas.ts";
 import { MINUTE, SECOND } from "../util/units.ts";
 import { parseInput } from "../util/wire.ts";
 import { type Channel, type ChannelHost, SendError } from "./channel.ts";
 import type { ChannelContext, ChannelDefinition, ReceivedMessage } from "./define.ts";
-import { type Arrival, allowList, withAccessRules } from "./shared/access.ts";
+import { allowList, withAccessRules } from "./shared/access.ts";
+import type { Arrival } from "./shared/arrival.ts";
 import { plainText } from "./shared/markup.ts";
 import { repeat } from "./shared/persist.ts";
 import { splitter } from "./shared/split.ts";
@@ -40,8 +40,7 @@ function arrivalSchema({ name, download }: ChannelDefinition): z.ZodType<Arrival
 /** A `SendError` is known by its name, since the channel's file may import another copy of this package. */
 function asSendError(error: unknown): SendError {
   const { name, failure, cause } = Object(error);
-  // The error of `fetch` says only "fetch failed", and has the rest in its cause.
-  const reason = cause ? `${messageOf(error)} (${messageOf(cause)})` : messageOf(error);
+  const reason = cause instanceof Error ? `${messageOf(error)} (${rootCause(error).text})` : messageOf(error);
   const { kind, afterMs } = Object(name === "SendError" && failure);
   if (kind === "permanent") return new SendError({ kind, reason });
   // A missing Retry-After header easily becomes 0 or NaN. Those get the usual back-off.

@@ -1,5 +1,4 @@
 /** A chat platform that a user adds in the config. Each field here is a promise to keep it. */
-
 import { z } from "zod";
 import { functionSchema } from "../util/schemas.ts";
 

@@ -1,5 +1,4 @@
 /** Files are not stored: they are downloaded when a turn needs them, after admission, and kept for a while in memory. */
-
 import type { Image } from "../../agent/tools/tool.ts";
 import type { Files, LoadedFile } from "../../agent/view.ts";
 import type { Channel } from "../../channels/channel.ts";
@@ -8,9 +7,9 @@ import { channelOf } from "../../queue/rules.ts";
 import { messageOf } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
+import { MIB } from "../../util/units.ts";
 import { decodeText, readAtMost } from "../../util/wire.ts";
 
-const MIB = 1024 * 1024;
 /** In base64 this makes 5 MiB, the most that some model providers take for an image. */
 const MAX_FILE_MIB = 3.75;
 const MAX_FILES = 20;

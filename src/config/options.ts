@@ -29,15 +29,18 @@ export interface UsherOptions {
   url?: string;
 }
 
+/** The app may have its own copy of the SDK, so `instanceof` will not do. In version 3, `mode` is an object. */
+function isClient(client: unknown): boolean {
+  return Object(client)[Symbol.toStringTag] === "Inngest.App" && typeof (client as Inngest).mode === "string";
+}
+
 const optionsSchema = z.strictObject({
   config: configSchema.optional(),
   env: z
     .preprocess((env) => (env === process.env ? { ...process.env } : env), z.record(z.string(), z.string().optional()))
-    .prefault(process.env),
-  inngest: z
-    .custom<Inngest>((client) => Object(client)[Symbol.toStringTag] === "Inngest.App", "expected an Inngest client")
-    .optional(),
-  url: httpUrl.optional(),
+    .prefault(() => process.env),
+  inngest: z.custom<Inngest>(isClient, "expected a client of the Inngest SDK, version 4").optional(),
+  url: httpUrl.refine((url) => !/[?#]/.test(url), "expected a URL with no query or fragment").optional(),
 });
 
 export interface Setup extends Pick<z.output<typeof optionsSchema>, "inngest" | "url"> {

@@ -2,7 +2,8 @@
 import { Api, Refusal, tokenFor } from "./api.ts";
 import { attempt, byId, onSubmit } from "./dom.ts";
 
-const KEY = "usher.token";
+/** Gateways under different prefixes share an origin, so the key ends with the prefix. */
+const KEY = `usher.token${location.pathname.slice(0, -1)}`;
 
 const linkCode = (): string | null => new URLSearchParams(location.hash.slice(1)).get("login");
 

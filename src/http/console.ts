@@ -15,7 +15,8 @@ const TYPES: Partial<Record<string, string>> = {
 /** With Trusted Types and no policy, the browser itself refuses to turn any string into markup. */
 const POLICY = [
   "default-src 'none'",
-  "script-src 'self'",
+  // The hash is that of the one inline script in index.html.
+  "script-src 'self' 'sha256-B+zoCKAtTOXMf2LpW7vBGvhsrzT9wTa5sULiQMqu6Po='",
   "style-src 'self'",
   "img-src 'self'",
   "connect-src 'self'",

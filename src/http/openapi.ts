@@ -36,12 +36,13 @@ function describe({ path, summary, body, query, answer, queued }: Route): object
   };
 }
 
-export function openApiDocument(routes: readonly Route[]): object {
+export function openApiDocument(routes: readonly Route[], prefix: string): object {
   const paths: Record<string, object> = {};
   for (const route of routes) {
     const path = route.path.replace(/:(\w+)/g, "{$1}");
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: describe(route) };
   }
   const components = { securitySchemes: { token: { type: "http", scheme: "bearer" } } };
-  return { openapi: "3.1.0", info: { title: "Usher", version: "1" }, components, paths };
+  const servers = prefix ? [{ url: prefix }] : undefined;
+  return { openapi: "3.1.0", info: { title: "Usher", version: "1" }, servers, components, paths };
 }

@@ -49,6 +49,7 @@ export function createRouter({
   log,
 }: Needs): (request: Request) => Promise<Response> {
   const app = new Hono();
+  const prefix = base ? new URL(base).pathname.replace(/\/$/, "") : "";
   const whileOpen: MiddlewareHandler = async (c, next) => {
     if (phase() === "running" || (c.req.method === "GET" && c.req.path !== "/readyz")) return next();
     return phase() === "created"
@@ -62,7 +63,7 @@ export function createRouter({
           "www-authenticate": "Bearer",
         });
 
-  app.get("/openapi.json", async (c) => c.json((await import("./openapi.ts")).openApiDocument(routes)));
+  app.get("/openapi.json", async (c) => c.json((await import("./openapi.ts")).openApiDocument(routes, prefix)));
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
   for (const { name, webhook, maxBodyMib = 1 } of webhooks) {
     if (webhook)
@@ -81,7 +82,6 @@ export function createRouter({
     log.error({ err: error, path: c.req.path }, "A request failed");
     return errorResponse(500, "internal", "Something went wrong; the gateway's log has the cause.");
   });
-  const prefix = base ? new URL(base).pathname.replace(/\/$/, "") : "";
   return async (request) => {
     // Some frameworks take the prefix off when they mount an app, and some do not.
     const url = prefix ? new URL(request.url) : undefined;

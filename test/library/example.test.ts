@@ -1,6 +1,6 @@
 /** examples/in-your-app.ts, on the real Inngest server. */
 import { resolve } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { Stage } from "../support/stage.ts";
 import { gate, never, until } from "../support/util.ts";
@@ -17,12 +17,18 @@ describe.skipIf(!found.inngest)("Usher in an app with another id", () => {
     },
   });
   let origin;
+  let restarted = Promise.resolve();
 
   beforeAll(async () => {
     await world.start();
     origin = world.gateway.url;
     world.gateway.url = `${origin}/usher`;
     expect((await fetch(`${origin}/api/inngest`, { method: "PUT" })).status).toBe(200);
+  });
+  // One test ends the app. It is started again only if another test follows.
+  beforeEach(async () => {
+    restarted ??= world.gateway.start();
+    await restarted;
   });
   afterAll(() => world.stop());
 
@@ -80,9 +86,8 @@ describe.skipIf(!found.inngest)("Usher in an app with another id", () => {
     const exited = world.gateway.kill("SIGTERM");
     await until(async () => (await world.api("/readyz")).status === 503);
     slow.open();
-    expect(await exited).toBe(0);
-    expect(chat.replies).toEqual(["re: last"]);
-    // For whichever test comes next.
-    await world.gateway.start();
+    const code = await exited;
+    restarted = undefined;
+    expect([code, chat.replies]).toEqual([0, ["re: last"]]);
   });
 });

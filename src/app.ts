@@ -223,11 +223,13 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   async function start(): Promise<void> {
     await engine.start(functions);
     await sweeper.recover();
-    background = Promise.allSettled([
+    const loops = [
       ...[sweeper, watchdog, schedules, ...platforms].map((part) => part.run?.(closing)),
       whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
       redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, intake, log, signal)),
-    ]);
+    ];
+    const failed = (error: unknown): void => log.error({ err: error }, "Some background work has stopped");
+    background = Promise.all(loops.map((loop) => Promise.resolve(loop).catch(failed)));
   }
   async function stop(): Promise<void> {
     shutdown.abort();

@@ -50,6 +50,11 @@ export async function createAgent(needs: Needs): Promise<{ agent: Agent; mcp: Mc
     ...(fetch && { fetch_url: fetchTool(fetch.allow, network) }),
     ...(exec && { exec: execTool(workspace, exec, env) }),
   });
-  toolbox.add(settings.tools);
+  try {
+    toolbox.add(settings.tools);
+  } catch (error) {
+    await mcp?.close();
+    throw error;
+  }
   return { agent: new Agent({ chain, toolbox, memory, settings, timeZone: config.timeZone, redact, log }), mcp };
 }

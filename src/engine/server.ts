@@ -67,7 +67,8 @@ export class ServerEngine implements Engine {
 
   async start(functions: InngestFunction.Like[]): Promise<void> {
     const { env, url: ownUrl, publicUrl, callKey } = this.#options;
-    const address = new URL(`${(isCloud(this.client) && publicUrl) || ownUrl}${SERVE_PATH}`);
+    const isPublic = isCloud(this.client) && !env.INNGEST_SERVE_ORIGIN;
+    const address = new URL(`${(isPublic && publicUrl) || ownUrl}${SERVE_PATH}`);
     const serveOrigin = env.INNGEST_SERVE_ORIGIN ?? address.origin;
     const shared = { client: this.client, functions, serveOrigin, servePath: address.pathname };
     this.#handler = serve({ ...shared, enableUnauthedSync: false });

@@ -28,6 +28,14 @@ describe("leaked text", () => {
     expect(previews(raw).filter((text) => !"Paris.".startsWith(text))).toEqual([]);
   });
 
+  test("a time copied from the prompt is taken off an answer, unless it is the answer", () => {
+    const shown = (raw) => visible(raw, []).text;
+    expect(["[Mon 2027-03-01 09:00] Paris.", "[Mon 2027-03-01 09:00]"].map(shown)).toEqual([
+      "Paris.",
+      "[Mon 2027-03-01 09:00]",
+    ]);
+  });
+
   test("reasoning that has only a closing tag is taken out, and held back from previews once that is known", () => {
     const raw = "Is it Lyon? No.\n</think>\n\nParis.";
     expect(visible(raw, [])).toEqual({ text: "Paris.", hadMarkup: false, startedInReasoning: true });

@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { fileURLToPath } from "node:url";
 import { createUsher } from "usher-gateway";
+import { z } from "zod";
 
 const open = (kind) => process.getActiveResourcesInfo().filter((each) => each === kind).length;
 const originals = { fetch, Request, Response, env: process.env };
@@ -29,6 +30,9 @@ const config = { agent: { mcp }, routing: { queue: { batchMs: 0 } }, drainMs: 0 
 const before = await look();
 // This fails once the store is locked and the MCP server has been started.
 const failure = await createUsher({ config: { ...config, notify: "telegram:1" } }).catch(({ message }) => message);
+// And this fails sooner, with the MCP server started.
+const tools = { read_file: { description: "Has a name that is taken.", input: z.object({}), execute: () => "" } };
+await createUsher({ config: { agent: { mcp, tools } } }).catch(() => {});
 const afterFailure = await look();
 
 const usher = await createUsher({ config });

@@ -66,6 +66,10 @@ test("messages are taken only between start and stop, and either may be called t
   await expect(usher.start()).rejects.toThrow("has been stopped");
 });
 
+test("an instance shows only what is promised, so logging it gives no token away", async () => {
+  expect(Object.keys(await host.create())).toEqual(["functions", "fetch", "start", "stop"]);
+});
+
 test("stop frees the data folder of an instance that never started, or is still starting", async () => {
   const env = { USHER_DATA_DIR: host.folder() };
   await (await host.create({ env })).stop();

@@ -23,7 +23,9 @@ export class Mcp {
   constructor(servers: Record<string, McpServerSettings>, services: Services) {
     const enabled = Object.entries(servers).filter(([, { disabled }]) => !disabled);
     this.#servers = enabled.map(([name, settings]) => new Server(name, settings, services));
-    this.#firstAttempts = Promise.race([Promise.all(this.#servers.map(({ tried }) => tried)), pause(FIRST_WAIT_MS)]);
+    const allTried = new AbortController();
+    void Promise.all(this.#servers.map(({ tried }) => tried)).then(() => allTried.abort());
+    this.#firstAttempts = pause(FIRST_WAIT_MS, allTried.signal);
   }
 
   async tools(): Promise<OfferedTool[]> {

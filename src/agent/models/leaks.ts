@@ -15,6 +15,8 @@ const LATER_BLOCK = new RegExp(`${betweenSentences(OPENS)}.*?(?:${CLOSES}|$)`, "
 /** Many templates write the opening tag themselves, so that only the closing one is in the answer. */
 const BARE_CLOSE = new RegExp(String.raw`${betweenSentences(CLOSES)}|(?:${CLOSES})(?=\n|\p{Lu})`, "u");
 const ANY_OPEN = new RegExp(OPENS);
+/** Small models copy the time with which each message to them begins. */
+const COPIED_TIME = /^\[\w{3} \d{4}-\d\d-\d\d \d\d:\d\d\]\s+(?=\S)/;
 const END_TOKENS = new RegExp(
   String.raw`${NOT_IN_PROSE}(?:<\|(?:return|end|im_end|eot_id|START_RESPONSE|END_RESPONSE)\|>|<end_of_turn>)`,
   "gu",
@@ -69,7 +71,7 @@ export function visible(raw: string, toolNames: readonly string[]): Visible {
   const startedInReasoning = close !== null && !ANY_OPEN.test(text.slice(0, close.index));
   if (startedInReasoning) text = text.slice(close.index + close[0].length);
 
-  text = without(without(text, LATER_BLOCK), END_TOKENS).trimStart();
+  text = without(without(text, LATER_BLOCK), END_TOKENS).trimStart().replace(COPIED_TIME, "");
 
   const markupAt = toolNames.includes(BARE_CALL.exec(text)?.[1] ?? "") ? 0 : outsideCode(text).search(TOOL_MARKUP);
   const hadMarkup = markupAt >= 0 || (!text && TOOL_MARKUP.test(raw));

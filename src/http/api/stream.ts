@@ -56,7 +56,9 @@ async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: strin
     if (signal.type === "progress") progress = signal;
     wake.abort();
   });
-  stream.onAbort(() => wake.abort());
+  const wakeUp = (): void => wake.abort();
+  stream.onAbort(wakeUp);
+  closing.addEventListener("abort", wakeUp);
   try {
     while (!stream.aborted && !closing.aborted) {
       wake = new AbortController();
@@ -77,5 +79,6 @@ async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: strin
     }
   } finally {
     stopListening();
+    closing.removeEventListener("abort", wakeUp);
   }
 }

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { createUsher as createBuiltUsher } from "usher-gateway";
 import { expect, onTestFinished, test, vi } from "vitest";
+import { createUsher as createWithParts } from "../../../src/app.ts";
 import { createUsher, defineChannel, SendError } from "../../../src/index.ts";
 import { startProxy } from "../../support/proxy.ts";
 import { scratchDir, serve, until } from "../../support/util.ts";
@@ -86,7 +87,7 @@ test("the example asks for NTFY_URL, and does not take a redirect for success", 
   const server = await startNtfy();
   const front = await serve((_request, response) => response.writeHead(301, { location: server.env.NTFY_URL }).end());
   for (const each of [server, front]) onTestFinished(each.close);
-  const { usher } = await start({ channels: [await loadNtfy({ NTFY_URL: front.url })] });
+  const { usher } = await start({ channels: [await loadNtfy({ NTFY_URL: front.url })] }, { create: createWithParts });
   await expect(sendWith(usher, "ntfy")).rejects.toThrow("fetch failed (unexpected redirect)");
 });
 
@@ -97,7 +98,10 @@ function sendWith(usher, name) {
 
 test("a wait that makes no sense becomes the usual back-off, or an hour", async () => {
   let failure;
-  const { usher } = await start({ channels: [{ ...mine, send: () => Promise.reject(new SendError(failure)) }] });
+  const { usher } = await start(
+    { channels: [{ ...mine, send: () => Promise.reject(new SendError(failure)) }] },
+    { create: createWithParts },
+  );
   const waits = [];
   for (const afterMs of [1500, 0.5, 0, -1, Number.NaN, Date.now()]) {
     failure = { kind: "temporary", reason: "busy", afterMs };

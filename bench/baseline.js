@@ -13,7 +13,11 @@ const post = (url, body) =>
 
 async function answer({ chat, text }) {
   const stream = await (
-    await post(`${USHER_MODEL_URL}/chat/completions`, { messages: [{ role: "user", content: text }] })
+    await post(`${USHER_MODEL_URL}/chat/completions`, {
+      model: "stand-in",
+      stream: true,
+      messages: [{ role: "user", content: text }],
+    })
   ).text();
   const reply = JSON.parse(/^data: (.*)/.exec(stream)[1]).choices[0].delta.content;
   await (

@@ -1,8 +1,8 @@
 /** The many forms in which models write, and in which tools describe themselves. */
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { visible, visibleSoFar } from "../../src/agent/models/leaks.ts";
-import { plainSchema } from "../../src/agent/models/schemas.ts";
+import { visible, visibleSoFar } from "../../src/agent/models/formats/leaks.ts";
+import { plainSchema } from "../../src/agent/models/formats/schemas.ts";
 import { readArguments } from "../../src/agent/tools/arguments.ts";
 import { offerOf } from "../../src/agent/tools/tool.ts";
 import { agentWith, KEYS, MODELS, signal } from "./support.ts";

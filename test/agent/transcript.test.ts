@@ -91,7 +91,7 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
   }
   const numRuns = Number(process.env.TEST_RUNS ?? 60);
   await fc.assert(fc.asyncProperty(fc.array(action, { minLength: 40, maxLength: 60 }), play), {
-    seed: 20261221,
+    seed: Number(process.env.TEST_SEED ?? 20261221),
     numRuns,
     endOnFailure: true,
   });

@@ -1,7 +1,7 @@
 /** Random arrivals, modes, finishes, crashes and clock jumps, with each promise checked after every decision. */
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { inStrictOrder } from "../../src/agent/models/order.ts";
+import { inStrictOrder } from "../../src/agent/models/formats/order.ts";
 import { writeConversation } from "../../src/agent/prompt/conversation.ts";
 import { dueAt } from "../../src/queue/advance.ts";
 import { leaseOf } from "../../src/queue/leases.ts";

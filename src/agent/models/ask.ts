@@ -1,12 +1,12 @@
 /** Asks one model. If its error or answer shows that the request must change, changes it and asks again. */
 import { shorten } from "../../util/text.ts";
 import { type Attempt, type Completion, complete } from "./completion.ts";
+import { type Conversation, fitRequest, type Prompt } from "./context/fit.ts";
+import type { ModelProblem } from "./context/limits.ts";
+import { estimateRequest } from "./context/tokens.ts";
 import { ModelFailure } from "./errors.ts";
-import { type Conversation, fitRequest, type Prompt } from "./fit.ts";
-import type { ModelProblem } from "./limits.ts";
 import type { Model } from "./model.ts";
 import { type Message, remark } from "./request.ts";
-import { estimateRequest } from "./tokens.ts";
 
 const MAX_REQUESTS = 8;
 /** A request that was too long is made again at this share of its size, or smaller if the limit is known. */

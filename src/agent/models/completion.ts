@@ -7,12 +7,12 @@ import type { Spent } from "../../queue/protocol.ts";
 import type { Original, ToolCall } from "../../queue/records.ts";
 import { formatDuration } from "../../util/text.ts";
 import { untilAborted } from "../../util/time.ts";
-import { encode } from "./encode.ts";
 import { explain, ModelFailure } from "./errors.ts";
-import { visible, visibleSoFar } from "./leaks.ts";
+import { encode } from "./formats/encode.ts";
+import { visible, visibleSoFar } from "./formats/leaks.ts";
+import { ResponseReader } from "./formats/response.ts";
 import type { Model } from "./model.ts";
 import type { Request } from "./request.ts";
-import { ResponseReader } from "./response.ts";
 import { onBytes } from "./transport.ts";
 
 const CUT_OFF_BY: Partial<Record<FinishReason["unified"], string>> = {

@@ -4,9 +4,9 @@ import { pause } from "../../util/time.ts";
 import type { Offer } from "../tools/tool.ts";
 import { type Answer, ask } from "./ask.ts";
 import type { Attempt } from "./completion.ts";
+import { chooseTools, type Prompt } from "./context/fit.ts";
+import type { ModelProblem } from "./context/limits.ts";
 import { ModelFailure } from "./errors.ts";
-import { chooseTools, type Prompt } from "./fit.ts";
-import type { ModelProblem } from "./limits.ts";
 import type { Model } from "./model.ts";
 import type { ModelSettings } from "./settings.ts";
 

@@ -1,6 +1,6 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import type { Original } from "../../queue/records.ts";
-import type { Limits } from "./limits.ts";
+import type { Limits } from "./context/limits.ts";
 import type { Message } from "./request.ts";
 
 /** The few things that providers disagree on. Everything else is sent to all of them in the strictest form. */

@@ -3,7 +3,7 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
-import { Limits } from "./limits.ts";
+import { Limits } from "./context/limits.ts";
 import type { Dialect, Model } from "./model.ts";
 import type { ModelEntry, ModelSettings } from "./settings.ts";
 import { modelFetch } from "./transport.ts";

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { httpUrl } from "../../util/env.ts";
 import { ms, SECOND } from "../../util/units.ts";
-import { SMALLEST_CONTEXT } from "./limits.ts";
+import { SMALLEST_CONTEXT } from "./context/limits.ts";
 
 /** A language model from any AI SDK provider, such as `bedrock("…")`. */
 export interface ModelObject {

@@ -2,8 +2,8 @@
 import type { TranscriptEntry } from "../../queue/records.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { shorten, untrusted } from "../../util/text.ts";
-import type { Prompt } from "../models/fit.ts";
-import { CHARS_PER_TOKEN, estimateText } from "../models/tokens.ts";
+import type { Prompt } from "../models/context/fit.ts";
+import { CHARS_PER_TOKEN, estimateText } from "../models/context/tokens.ts";
 import type { Entries } from "../view.ts";
 
 /** A conversation is summarized at this size, well before a prompt would have to leave any of it out. */

@@ -4,9 +4,9 @@
  */
 import type { ToolResult } from "../../queue/records.ts";
 import { shorten, untrusted } from "../../util/text.ts";
-import type { Conversation } from "../models/fit.ts";
+import type { Conversation } from "../models/context/fit.ts";
+import { CHARS_PER_TOKEN, estimateMessage, TOKENS_PER_IMAGE, textsOf } from "../models/context/tokens.ts";
 import { type Message, remark } from "../models/request.ts";
-import { CHARS_PER_TOKEN, estimateMessage, TOKENS_PER_IMAGE, textsOf } from "../models/tokens.ts";
 import { type Entries, type TurnView, withoutRetracted } from "../view.ts";
 import { brief } from "./briefing.ts";
 import { type Rendering, render, stamp } from "./messages.ts";

@@ -1,7 +1,7 @@
 /** Reads a call's arguments. Small models fill them loosely, so whatever can mean only one thing is accepted. */
 import { InputError, messageOf } from "../../util/errors.ts";
 import { isRecord, parseInput } from "../../util/wire.ts";
-import { asRecord, plainSchema, type Schema } from "../models/schemas.ts";
+import { asRecord, plainSchema, type Schema } from "../models/formats/schemas.ts";
 import type { OfferedTool } from "./tool.ts";
 
 type ParseJson = (text: string) => unknown;

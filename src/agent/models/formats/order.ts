@@ -2,9 +2,9 @@
  * Puts messages in the one order that every provider and chat template accepts: the user speaks first and last, the
  * roles alternate, nothing is empty, and tool results are followed by the assistant.
  */
-import { untrusted } from "../../util/text.ts";
-import { type Model, originalFor } from "./model.ts";
-import { type Message, remark, usesOf } from "./request.ts";
+import { untrusted } from "../../../util/text.ts";
+import { type Model, originalFor } from "../model.ts";
+import { type Message, remark, usesOf } from "../request.ts";
 
 const INTERRUPTED = "(I was interrupted here, and none of this has reached the person yet.)";
 const BEFORE_IMAGES = "(I will look at the images.)";

@@ -1,11 +1,11 @@
 /** Makes a request that one model has room for, with the tools that it can take. */
-import { messageOf } from "../../util/errors.ts";
-import { clip, plural, shorten } from "../../util/text.ts";
-import type { Offer } from "../tools/tool.ts";
+import { messageOf } from "../../../util/errors.ts";
+import { clip, plural, shorten } from "../../../util/text.ts";
+import type { Offer } from "../../tools/tool.ts";
+import { plainSchema } from "../formats/schemas.ts";
+import type { Model } from "../model.ts";
+import type { Message, Request } from "../request.ts";
 import type { ModelProblem } from "./limits.ts";
-import type { Model } from "./model.ts";
-import type { Message, Request } from "./request.ts";
-import { plainSchema } from "./schemas.ts";
 import { estimateText, estimateTool } from "./tokens.ts";
 
 /** OpenAI's, Groq's and DeepSeek's limit. */

@@ -5,11 +5,11 @@ import type {
   SharedV3ProviderOptions as ProviderOptions,
   LanguageModelV3Message as SdkMessage,
 } from "@ai-sdk/provider";
-import type { Original } from "../../queue/records.ts";
-import { hash } from "../../util/hash.ts";
-import { type Model, originalFor } from "./model.ts";
+import type { Original } from "../../../queue/records.ts";
+import { hash } from "../../../util/hash.ts";
+import { type Model, originalFor } from "../model.ts";
+import type { Message, Request, ToolUse } from "../request.ts";
 import { inStrictOrder } from "./order.ts";
-import type { Message, Request, ToolUse } from "./request.ts";
 
 type ChatMessage = Exclude<SdkMessage, { role: "system" }>;
 type Parts<Role> = Extract<SdkMessage, { role: Role }>["content"];

@@ -1,7 +1,7 @@
 /** What a model has shown that it cannot take. Each process learns this for itself. */
-import { HOUR } from "../../util/units.ts";
-import { type ModelFailure, statedLimit } from "./errors.ts";
-import type { Request } from "./request.ts";
+import { HOUR } from "../../../util/units.ts";
+import { type ModelFailure, statedLimit } from "../errors.ts";
+import type { Request } from "../request.ts";
 import { countImages, estimateRequest, fewestTokens } from "./tokens.ts";
 
 /** After this a lesson is forgotten, so that a server which has been mended is used in full again. */

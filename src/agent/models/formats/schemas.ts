@@ -1,5 +1,5 @@
 /** Rewrites a tool's JSON Schema in the subset that all providers accept. The tool still checks its whole schema. */
-import { isRecord } from "../../util/wire.ts";
+import { isRecord } from "../../../util/wire.ts";
 
 export type Schema = Record<string, unknown>;
 

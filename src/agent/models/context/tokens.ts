@@ -1,5 +1,5 @@
 /** Token counts without a tokenizer: every model has its own, and its errors and usage correct a wrong guess. */
-import { type Message, type Request, usesOf } from "./request.ts";
+import { type Message, type Request, usesOf } from "../request.ts";
 
 /** For ordinary prose. */
 export const CHARS_PER_TOKEN = 3.5;

@@ -87,7 +87,7 @@ describe.skipIf(!found.llama)("llama.cpp", () => {
     const response = await fetch(`${url}/v1/chat/completions`, { method: "POST", body });
     const text = await response.text();
     // A small model's one token may not be in the template's format. By then the request has been accepted, and read.
-    return response.ok && (!text.includes('"error"') || text.includes("The model produced output")) ? undefined : text;
+    return response.ok && (!text.includes('{"error"') || text.includes("The model produced output")) ? undefined : text;
   }
 
   test.for(templates)("accepts every kind of request under %s", { timeout: 300_000 }, async (template) => {

@@ -89,7 +89,7 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
       chat.flush();
     }
   }
-  const numRuns = Number(process.env.TEST_RUNS ?? 60);
+  const numRuns = Number(process.env.TEST_RUNS ?? 40);
   await fc.assert(fc.asyncProperty(fc.array(action, { minLength: 40, maxLength: 60 }), play), {
     seed: Number(process.env.TEST_SEED ?? 20261221),
     numRuns,

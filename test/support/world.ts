@@ -23,6 +23,10 @@ export function eachStack(title, suite, stacks = USUAL_STACKS) {
   }
 }
 
+/** For suites about what a model sends and is sent, which no stack changes. One will do, unless all are asked for. */
+export const anyStack = (title, suite) =>
+  eachStack(title, suite, process.env.TEST_STACKS === "all" ? STACKS : [STACKS[0]]);
+
 /** One world for a whole suite, whose tests keep to chats of their own. */
 export function sharedWorld(options) {
   const world = new World(options);

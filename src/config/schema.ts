@@ -5,6 +5,7 @@ import type { Tool } from "../agent/tools/tool.ts";
 import { type ChannelDefinition, channelDefinition } from "../channels/define.ts";
 import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
+import { accessSettings } from "../gateway/admission/settings.ts";
 import {
   DROPS,
   MAX_CAP,
@@ -71,6 +72,7 @@ const settings = z.strictObject({
     .optional(),
   previews: z.boolean().default(true),
   retentionDays: z.number().positive().default(30),
+  access: accessSettings,
   ...watchSettings,
   schedules: scheduleSettings,
   channels: z.array(channelDefinition).default([]),

@@ -1,4 +1,5 @@
 /** What is written once and never changed: messages, the entries of a chat's logs, and the journal. */
+import type { Actor } from "./authority.ts";
 import type { EventPriority, Priority } from "./priority.ts";
 
 interface Accepted {
@@ -7,6 +8,8 @@ interface Accepted {
   chatId: string;
   text: string;
   at: number;
+  /** Who sent it. Without it, an event is from a system, and a message is from its `sender`. */
+  actor?: Actor;
   replayOf?: string;
   /** A W3C `traceparent`, if tracing is on. */
   trace?: string;

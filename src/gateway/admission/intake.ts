@@ -2,6 +2,7 @@
 import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
+import type { Actor } from "../../queue/authority.ts";
 import { classify, type PriorityRule } from "../../queue/priority.ts";
 import type { Input } from "../../queue/protocol.ts";
 import type { EventMessage, JournalEntry, Message, PersonMessage } from "../../queue/records.ts";
@@ -28,7 +29,7 @@ export interface StoredMessage {
   timeline: JournalEntry[];
 }
 
-type PersonInput = Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId">;
+type PersonInput = Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId" | "actor">;
 
 interface Needs {
   store: Store;
@@ -64,21 +65,30 @@ export class Intake {
     return this.admit(message, isNew ? await command() : refusal);
   }
 
-  async event(event: EventInput): Promise<string> {
+  async event(event: EventInput, actor?: Actor): Promise<string> {
     const { notify, routing } = this.#needs.config;
     const { type, text, chatId = notify, source = "api", deliver = "agent" } = event;
     this.#checkChannel(chatId);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
     return this.#throttle.pass(priority, chatId, () =>
-      this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, at: Date.now() }),
+      this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, actor, at: Date.now() }),
     );
   }
 
   /** Admits a copy of a message, once per `key`. The copy interrupts nothing. Returns undefined for a command. */
-  async replay({ message: original, timeline }: StoredMessage, key: string): Promise<string | undefined> {
+  async replay(
+    { message: original, timeline }: StoredMessage,
+    key: string,
+    actor = original.actor,
+  ): Promise<string | undefined> {
     if (timeline.some(({ fate }) => fate === "handled")) return undefined;
-    const copy = { id: `${original.id.slice(0, 2)}${hash(original.id, key)}`, at: Date.now(), replayOf: original.id };
+    const copy = {
+      id: `${original.id.slice(0, 2)}${hash(original.id, key)}`,
+      at: Date.now(),
+      replayOf: original.id,
+      actor,
+    };
     return this.admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
   }
 

@@ -50,6 +50,14 @@ test.each([
   ["B /queue followup", "B"],
   ["B /queue followup debounce:2s please", "B please"],
   ["/queue followup https://example.com", "https://example.com"],
+  ["/queue followup is nginx running?", "is nginx running?"],
+  ["/queue followup is it raining", "is it raining"],
+  ["/queue followup do the dishes", "do the dishes"],
+  ['/queue followup say "B"', 'say "B"'],
+  ["What time is it? /queue followup", "What time is it?"],
+  ['a 5" nail /queue followup', 'a 5" nail'],
+  ["B\n/queue followup\nC", "B C"],
+  ["What does /queue steer do? /queue followup", "What does /queue steer do?"],
 ])("%j applies to that message once, and is taken out of the prompt", (text, prompt) => {
   const chat = busy();
   chat.say(text);
@@ -65,6 +73,39 @@ test.each(["what does /queue do?", "see a/queue collect", "/queued", "/deploy no
     expect(chat.turn()).toEqual([text]);
   },
 );
+
+test.each([
+  "What does /queue collect do?",
+  "Should I switch on /queue collect?",
+  "I set /queue cap:0 and it failed",
+  "Is /queue collect debounce:2s a good idea",
+  "Tell me about /queue collect",
+  "what is /queue reset",
+  "Explain this:\n/queue collect",
+  "/queue collect does what?",
+  "/queue collect?",
+  "/queue collect ?",
+  "/queue cap:5?",
+  "/queue collect or /queue steer?",
+  "/queue collect - what does it do?",
+  "/queue collect doesn't work",
+  "/queue how do I use it?",
+  "`/queue collect`",
+  'He wrote "B /queue cap:5"',
+  "He wrote “B\n/queue collect\nC”",
+  "Review this\n```\n/queue collect\n```",
+  "Review this\n\n    /queue collect",
+  "> /queue collect",
+])("%j only mentions the command, so it reaches the model whole and changes nothing", (text) => {
+  const chat = busy();
+  chat.say(text);
+  expect(chat.turn()).toEqual(["A", text]);
+  expect(chat.state.options).toEqual({});
+});
+
+test("a wrong option at the end of a message is pointed out", () => {
+  expect(replyTo(new Simulation(), "B /queue cap:0")).toContain('does not understand "cap:0"');
+});
 
 test.each(["/stop", "stop", " Stop! "])("%j ends the turn and clears what that person has waiting", (text) => {
   const chat = busy(queue({ mode: "followup" }))

@@ -10,7 +10,8 @@ import { errorResponse, parseInput, parseJson } from "../../util/wire.ts";
 /** GitHub's own limit on a payload. */
 const MAX_BODY_MIB = 25;
 const FAILED_RUNS = ["failure", "timed_out", "startup_failure"];
-const FAILED_DEPLOYMENTS = ["failure", "error"];
+/** Of a commit's status, or a deployment's. */
+const FAILED_STATES = ["failure", "error"];
 
 const headers = z.object({ "x-github-event": z.string().regex(/^\w{1,64}$/), "x-github-delivery": labelSchema });
 
@@ -30,6 +31,16 @@ const payload = z.object({
   deployment_status: part({ state: text, description: text, log_url: text, target_url: text }),
   pull_request: part({ title: text }),
   issue: part({ title: text }),
+  build: part({ status: text, error: part({ message: text }) }),
+});
+
+const commitStatus = z.object({
+  state: text,
+  context: text,
+  sha: text,
+  description: text,
+  target_url: text,
+  branches: z.array(part({ name: text, commit: part({ sha: text }) })).catch([]),
 });
 
 export function githubWebhook(intake: Intake, secret: string | undefined): Webhook {
@@ -65,8 +76,23 @@ export function classifyDelivery(name: string, body: unknown): Pick<EventInput, 
     return { type: "ci.failed", priority: "P1", text: lines(`${what} (${finished.conclusion}).`, finished.html_url) };
   }
 
+  // Jenkins, Buildkite and others report through a commit's status instead of a check run.
+  const status = name === "status" ? parseInput(commitStatus, body) : undefined;
+  if (status && FAILED_STATES.includes(status.state ?? "")) {
+    // `branches` lists those that contain the commit. Name one only if the commit is its head.
+    const branch = status.branches.find((each) => each?.commit?.sha === status.sha)?.name;
+    const on = branch ?? status.sha?.slice(0, 7);
+    const what = `${where}: ${preview(status.context || "a run")} failed${on ? ` on ${on}` : ""} (${status.state}).`;
+    return { type: "ci.failed", priority: "P1", text: lines(what, status.description, status.target_url) };
+  }
+
+  if (name === "page_build" && rest.build?.status === "errored") {
+    const text = lines(`${where}: the build of its GitHub Pages site failed.`, rest.build.error?.message);
+    return { type: "deploy.failed", priority: "P1", text };
+  }
+
   const { state = "", description, log_url, target_url } = rest.deployment_status ?? {};
-  if (name === "deployment_status" && (state === "success" || FAILED_DEPLOYMENTS.includes(state))) {
+  if (name === "deployment_status" && (state === "success" || FAILED_STATES.includes(state))) {
     const [outcome, priority] = state === "success" ? (["succeeded", "P2"] as const) : (["failed", "P1"] as const);
     const what = `the deployment of ${deployment?.ref ?? "a commit"} to ${deployment?.environment ?? "its environment"}`;
     const text = lines(`${where}: ${what} ${outcome}.`, description, log_url || target_url);

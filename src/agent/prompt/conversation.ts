@@ -10,14 +10,17 @@ import { type Message, remark } from "../models/request.ts";
 import { type Entries, type TurnView, withoutRetracted } from "../view.ts";
 import { brief } from "./briefing.ts";
 import { type Rendering, render, stamp } from "./messages.ts";
+import { isNotice, writeNotices } from "./notices.ts";
 
-/** Limits for any model, however large: on one text, and on all the earlier turns together. */
+/** Limits for any model, however large: on one text, and on all the earlier turns together, apart from notices. */
 export const MAX_CHARS = { text: 100_000, earlier: 120_000 };
 const MIN_TEXT_CHARS = 150;
 /** A message that would take more than this share of the room that is left is cut, so that others still fit. */
 const FAIR_SHARE = 0.75;
 /** In a smaller context, earlier turns' reasoning would push out the conversation itself. */
 const TOKENS_FOR_REASONING = 32_000;
+/** The most that notices may take: in tokens, as a share of the conversation, and of what the turn itself has left. */
+const NOTICES = { tokens: 16_000, ofAll: 0.25, ofRest: 0.4 };
 
 export type Style = Pick<Rendering, "timeZone" | "redact" | "noImages">;
 
@@ -51,7 +54,10 @@ class Room {
   }
 }
 
-/** Room goes first to what was asked, then to the turn's tool calls, the summary and earlier turns, each newest first. */
+/**
+ * Room goes first to what was asked, then to the turn's tool calls, the summary and earlier turns, each newest first.
+ * Notices have a budget of their own.
+ */
 export function writeConversation(view: TurnView, style: Style, tokens: number): Conversation {
   const room = new Room(tokens);
   const current = withoutRetracted(view.current);
@@ -87,11 +93,19 @@ export function writeConversation(view: TurnView, style: Style, tokens: number):
       ? remark(`A summary of the conversation before this point: ${untrusted(shorten(summary, max))}`)
       : undefined;
   const recap = room.place(writeSummary, { share: 0.5 }).message;
+  const past = withoutRetracted(view.earlier, current);
+  const budget = Math.min(NOTICES.tokens, tokens * NOTICES.ofAll, room.tokens * NOTICES.ofRest);
+  const notices = writeNotices(past.filter(isNotice), (notice, max) => writer(notice, false)(max), budget);
+  room.tokens -= notices.tokens;
   const spare = room.tokens;
   room.chars = MAX_CHARS.earlier;
   const earlier: (Message | undefined)[] = [];
   let crowded = false;
-  for (const numbered of withoutRetracted(view.earlier, current).toReversed()) {
+  for (const numbered of past.toReversed()) {
+    if (isNotice(numbered)) {
+      earlier.unshift(notices.messages.get(numbered.seq));
+      continue;
+    }
     const { message, fits } = room.place(writer(numbered, tokens >= TOKENS_FOR_REASONING));
     crowded = !fits || room.tokens < spare * (1 - FAIR_SHARE);
     if (!fits) break;

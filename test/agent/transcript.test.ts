@@ -152,6 +152,22 @@ test("a multi-tool turn that is cut off at any point, with its transcript trimme
   }
 });
 
+test.each([250, 1000])("a turn reads past %i notices to what was said before them", async (count) => {
+  const chat = busy().answer("the answer");
+  chat.flush();
+  for (let index = 1; index <= count; index++) {
+    chat.event("P1", `alert ${index}.`, { deliver: "direct" });
+    chat.flush();
+  }
+  chat.say("B");
+  chat.turn();
+  const view = await loadView(storeOf(chat), chat.chatId, chat.state, chat.state.turn);
+  const texts = writeConversation(view, STYLE, Infinity).messages.map(({ text }) => text);
+  expect(texts.slice(0, 2)).toEqual([expect.stringMatching(/ A$/), "the answer"]);
+  expect(texts.at(-2)).toContain(`alert ${count}.`);
+  expect(view.earlier.length).toBe(2 + Math.min(count, 400));
+});
+
 test("a secret in an attached file is blotted out before the file is cut", () => {
   const entry = { kind: "user", text: "", at: 0, attachments: [{ kind: "text", name: ".env", ref: "file" }] };
   const files = new Map([["file", { type: "text", text: `${"x".repeat(MAX_CHARS.text - 10)}hunter2-hunter2` }]]);

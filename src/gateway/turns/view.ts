@@ -5,6 +5,7 @@ import { type Attachment, type EventMessage, type Preamble, type ToolCall, WORK_
 import type { ChatState, PendingCall, Turn } from "../../queue/state.ts";
 import { logOf } from "../../queue/turns.ts";
 import type { Store } from "../../store/store.ts";
+import { readTranscript } from "./transcript.ts";
 
 /** How many transcript entries from before the turn the model may see. */
 const EARLIER_ENTRIES = 200;
@@ -58,9 +59,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
   const isTask = purpose.role !== "person" && purpose.role !== "events";
   // Each new entry raises `state.seq`, so the turn has added at most `state.seq - turn.id` entries.
   const limit = EARLIER_ENTRIES + (state.seq - turn.id);
-  const transcript = isTask
-    ? []
-    : await store.read(chatId, "transcript", { after: preamble.after, limit, newest: true });
+  const transcript = isTask ? [] : await readTranscript(store, chatId, preamble.after, limit);
   const after = (transcript[0]?.seq ?? preamble.after + 1) - 1;
   const view = { ...purpose, ...preamble, after, model: state.model, turn: turn.id, startedAt: turn.startedAt };
 

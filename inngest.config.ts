@@ -5,6 +5,13 @@ export default defineConfig({
   // Where events go when they name no chat, such as "telegram:42".
   notify: "web:inbox",
 
+  access: {
+    // Who runs this gateway. Others who are let in are then members, with a folder and notes of their own.
+    // operators: ["telegram:42"],
+    // Once the agent has read an alert or a web page, it asks before it does what such text could have ordered.
+    untrusted: "ask",
+  },
+
   routing: {
     queue: {
       // For a message that arrives during a turn: interrupt, collect, followup, steer or steer-backlog.

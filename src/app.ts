@@ -1,4 +1,5 @@
 /** The one place where the parts are put together. */
+
 import { setMaxListeners } from "node:events";
 import { join, resolve } from "node:path";
 import type { InngestFunction } from "inngest";
@@ -15,21 +16,23 @@ import { createAgent } from "./agent/create.ts";
 import type { Channel, ChannelHost, Webhook } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
 import { Pairings } from "./channels/shared/pairings.ts";
+import { People } from "./channels/shared/people.ts";
 import { Checks } from "./checks/checks.ts";
 import { checkCommands } from "./checks/commands.ts";
 import { builtInChecks } from "./checks/kinds/built-in.ts";
 import { Deadman } from "./checks/kinds/deadman.ts";
 import { LastRuns } from "./checks/last-runs.ts";
-import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
+import { adoptAlerts, alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
 import { githubWebhook } from "./checks/sources/github.ts";
 import { consumeStream } from "./checks/sources/stream.ts";
 import { Watchdog } from "./checks/watchdog.ts";
-import { checkDestinations, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
+import { checkDestinations, filesOfChecks, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
 import { rulesOf } from "./config/schema.ts";
 import { hostedEngine } from "./engine/hosted.ts";
 import { openEngine } from "./engine/open.ts";
 import { Commands } from "./gateway/admission/commands.ts";
 import { Intake } from "./gateway/admission/intake.ts";
+import { Relay } from "./gateway/admission/relay.ts";
 import { Chats } from "./gateway/chats.ts";
 import { Courier } from "./gateway/delivery/courier.ts";
 import { FailedDeliveries } from "./gateway/delivery/failed-deliveries.ts";
@@ -45,11 +48,15 @@ import { Steps } from "./gateway/turns/steps.ts";
 import { Sweeper } from "./gateway/turns/sweeper.ts";
 import { DailyUsage } from "./gateway/turns/usage.ts";
 import { chatRoutes } from "./http/api/chats.ts";
+import { incidentRoutes } from "./http/api/incidents.ts";
 import { messageRoutes } from "./http/api/messages.ts";
 import { openRoutes } from "./http/api/open.ts";
 import { checkRoutes, statusRoutes } from "./http/api/operator.ts";
 import { pairingRoutes } from "./http/api/pairing.ts";
 import { createRouter, type Phase } from "./http/router.ts";
+import { incidentCommands } from "./incidents/commands.ts";
+import { eventAcceptor } from "./incidents/events.ts";
+import { Incidents } from "./incidents/incidents.ts";
 import { diagnose } from "./operator/diagnose.ts";
 import { forgetChat, keepPruning } from "./operator/erasure.ts";
 import { type ProbeResult, probeInterruption } from "./operator/interruption.ts";
@@ -59,7 +66,7 @@ import { Collection } from "./store/collection.ts";
 import { lead, type WhileLeader } from "./store/leader.ts";
 import { openStore } from "./store/open.ts";
 import { Delegation } from "./tasks/delegation.ts";
-import { scheduleTool } from "./tasks/schedule-tool.ts";
+import { scheduleCommand, scheduleTool } from "./tasks/schedule-tool.ts";
 import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
@@ -113,7 +120,19 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const network = await createNetwork(env, (message) => log.warn(message));
   const store = await openStore({ redisUrl, dataDir }, log);
   closers.push(() => store.close());
-  const { agent, mcp } = await createAgent({ config, env, cwd: process.cwd(), dataDir, store, network, redact, log });
+  const checkFiles = filesOfChecks(config.heartbeat.checks);
+  const cwd = process.cwd();
+  const { agent, mcp, erase } = await createAgent({
+    config,
+    checkFiles,
+    env,
+    cwd,
+    dataDir,
+    store,
+    network,
+    redact,
+    log,
+  });
   closers.push(() => mcp?.close());
   const whileLeader: WhileLeader = (name, work) => lead({ store, leaseMs: config.leaseMs, closing }, name, work);
   const metrics = new Metrics();
@@ -123,14 +142,18 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const signals = new Signals(store);
   const chats = new Chats(store, signals, rules);
   const channels = new Map<string, Channel>();
-  const commands = new Commands();
-  const intake = new Intake({ store, chats, channels, commands, config, redact });
+  const commands = new Commands(config.access);
+  const collection = <T>(name: string): Collection<T> => new Collection(store, name);
+  const people = new People(new Pairings({ collection }), config.access);
+  const relay = new Relay({ store, chats, channels, notify: config.notify, log });
+  const intake = new Intake({ store, chats, channels, commands, relay, people, config, redact });
   const tasks = new Tasks({ store, chats, signals, intake });
   const failedDeliveries = new FailedDeliveries(store);
   const host: ChannelHost = {
     admit: (message) => intake.message(message),
     deliveryFailed: (chatId, reason) => failedDeliveries.add(chatId, redact(reason)),
-    collection: (name) => new Collection(store, name),
+    collection,
+    people,
     commands: () => commands.list(),
     whileLeader,
     network,
@@ -156,7 +179,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const attachments = new Attachments(channels, redact);
   const turns: Turns = {
     claim: (start) => claimChat({ store, chats, intake, redact }, start),
-    steps: new Steps({ store, chats, signals, agent, usage, previews, attachments, send, log }),
+    steps: new Steps({ store, chats, signals, agent, relay, usage, previews, attachments, send, log }),
   };
   const sweeper = new Sweeper(store, chats, log);
   const drain = drainer(store, chats, courier);
@@ -165,10 +188,16 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
 
   // Tasks and checks.
   const delegation = new Delegation(store, tasks);
-  const schedules = new Schedules(store, tasks, log);
+  const schedules = new Schedules(store, tasks, people, log);
   await schedules.adoptConfig(config);
   if (config.agent.delegate) agent.toolbox.add({ delegate: delegation.tool });
   if (config.agent.schedule) agent.toolbox.add({ schedule: scheduleTool(schedules, config.timeZone) });
+  const incidents = new Incidents({ store, chats, intake, config, redact, log });
+  await adoptAlerts(store, incidents);
+  const isCheck = (id: string): boolean =>
+    id.startsWith("usher.") || config.heartbeat.checks.some((check) => check.id === id);
+  const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
+  commands.add(...incidentCommands(incidents, isCheck));
   const queue = (): Promise<QueueStatus> => queueStatus(store, rules, failedDeliveries);
   const { checks: own, builtIn, maxBacklog, cron } = config.heartbeat;
   const all = [...own, ...(builtIn ? builtInChecks({ store, failedDeliveries, queue, maxBacklog }) : [])];
@@ -181,12 +210,12 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   await watchdog.refreshTripwire().catch((error) => {
     throw new SetupError(`Cannot write the tripwire file (heartbeat.tripwire): ${messageOf(error)}.`);
   });
-  commands.add(delegation.command, ...checkCommands(checks));
+  commands.add(delegation.command, scheduleCommand(schedules), ...checkCommands(checks));
 
   // The ways in.
   const functions = [
     handleMessage(client, turns),
-    receiveEvent(client, intake),
+    receiveEvent(client, acceptEvent),
     runTask(client, turns),
     compactChat(client, { store, chats, agent, closing }),
     releaseChat(client, chats),
@@ -198,22 +227,24 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const parts = { store, engine, agent, mcp, channels, watchdog, queue };
   const probe = (signal: AbortSignal): Promise<ProbeResult> =>
     probeInterruption({ store, chats, signals }, intake, signal);
-  const forget = (chatId: string): Promise<boolean> => forgetChat({ store, chats, signals }, failedDeliveries, chatId);
+  const keepers = [erase, (id: string) => failedDeliveries.forget(id), (id: string) => incidents.erase(id)];
+  const forget = (chatId: string): Promise<boolean> => forgetChat({ store, chats, signals }, keepers, chatId);
   const routes = [
-    ...messageRoutes(store, intake),
+    ...messageRoutes(store, intake, incidents, acceptEvent),
+    ...incidentRoutes(incidents),
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
     ...statusRoutes(
       () => statusOf(parts, { usage, schedules, counts }),
-      () => diagnose({ ...parts, config, probe, redact }),
+      () => diagnose({ ...parts, config, people, probe, redact }),
     ),
     ...checkRoutes(checks, lastRuns, send),
-    ...pairingRoutes(new Pairings(host)),
+    ...pairingRoutes({ store, chats, people, schedules }),
     ...openRoutes(store, token, async () => metrics.render(await queue().catch(() => undefined))),
   ];
   const webhooks: Webhook[] = [
     ...platforms,
     githubWebhook(intake, env.GITHUB_WEBHOOK_SECRET),
-    alertmanagerWebhook({ intake, store, log }, env.ALERTMANAGER_TOKEN ?? token),
+    alertmanagerWebhook(incidents, env.ALERTMANAGER_TOKEN ?? token),
     { name: "ping/:id", webhook: (request) => deadman.receive(request, all) },
   ];
 
@@ -224,9 +255,9 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     await engine.start(functions);
     await sweeper.recover();
     const loops = [
-      ...[sweeper, watchdog, schedules, ...platforms].map((part) => part.run?.(closing)),
+      ...[sweeper, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
       whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
-      redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, intake, log, signal)),
+      redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, acceptEvent, log, signal)),
     ];
     const failed = (error: unknown): void => log.error({ err: error }, "Some background work has stopped");
     background = Promise.all(loops.map((loop) => Promise.resolve(loop).catch(failed)));

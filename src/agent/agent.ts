@@ -1,5 +1,9 @@
 /** One model call of a turn. The loop around it is in functions/, and its state is in the store. */
+
+import type { AccessRules, Outside } from "../queue/authority.ts";
+import { seesPrivate } from "../queue/authority.ts";
 import type { Thought } from "../queue/protocol.ts";
+import { secondHand } from "../queue/provenance.ts";
 import type { Preamble } from "../queue/records.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Redact } from "../util/secrets.ts";
@@ -16,12 +20,12 @@ import { ENDINGS } from "./prompt/briefing.ts";
 import { type Sizes, sizesFor, summaryPrompt } from "./prompt/compaction.ts";
 import { writeConversation } from "./prompt/conversation.ts";
 import { type Reduction, reductions } from "./prompt/reductions.ts";
-import { sampleTurn } from "./prompt/sample.ts";
+import { OPERATORS_TURN, sampleTurn } from "./prompt/sample.ts";
 import { systemPrompt } from "./prompt/system.ts";
 import type { AgentSettings } from "./settings.ts";
 import type { Memory } from "./tools/memory.ts";
 import type { Toolbox } from "./tools/toolbox.ts";
-import type { Entries, TurnView } from "./view.ts";
+import type { Entries, Scope, TurnView } from "./view.ts";
 
 const CUT_FOOTNOTE = "(That was too long for me to read whole, so this rests on its beginning.)";
 
@@ -31,6 +35,7 @@ export interface AgentParts {
   memory: Memory | undefined;
   /** With `workspace` made absolute. */
   settings: AgentSettings;
+  access: AccessRules;
   timeZone: string;
   redact: Redact;
   log: Logger;
@@ -70,16 +75,21 @@ export class Agent {
   }
 
   async modelStatus(): Promise<ModelStatus[]> {
-    return this.chain.status(await this.toolbox.offers("person"));
+    return this.chain.status(await this.toolbox.offers(OPERATORS_TURN));
   }
 
   /** Rejects only when the attempt is aborted, or the store is down. */
   async think(view: TurnView, attempt: Attempt): Promise<Thinking> {
-    const { settings, log } = this.#parts;
-    if (settings.respond && view.role !== "check")
-      return { thought: await askOwnAgent(settings.respond, view, attempt.signal, log) };
+    const { settings, access, log } = this.#parts;
+    if (settings.respond && view.kind !== "check")
+      return { thought: await askOwnAgent(settings.respond, view, access, attempt.signal, log) };
 
-    const system = view.system ?? (await this.#system(view.chatId));
+    const { system, outside } = view.system ? { system: view.system, outside: [] } : await this.#system(view);
+    const thinking = await this.#ask(view, system, attempt);
+    return outside.length > 0 ? { ...thinking, thought: { ...thinking.thought, outside } } : thinking;
+  }
+
+  async #ask(view: TurnView, system: Preamble["system"], attempt: Attempt): Promise<Thinking> {
     const tries: Reduction[] = [{ view }];
     let refusal: ModelFailure | undefined;
     for (const each of tries) {
@@ -89,7 +99,9 @@ export class Agent {
         return { thought: each.refused ? { ...thought, refused: each.refused } : thought, crowded: answer.crowded };
       } catch (error) {
         if (!(error instanceof ModelFailure)) throw error;
-        if (error.kind === "broken") return { thought: failure(view, error.message) };
+        if (error.kind === "temporary" && view.kind === "schedule")
+          return { thought: { ...failure(view, error.message), retry: true } };
+        if (error.kind === "broken" || error.kind === "temporary") return { thought: failure(view, error.message) };
         if (!refusal) tries.push(...reductions(view, error.kind));
         refusal ??= error;
       }
@@ -100,7 +112,7 @@ export class Agent {
   /** Sends one model a turn of the real shape, with the real tools. Throws a `ModelFailure` if it does not answer. */
   async test(model: Model, signal: AbortSignal): Promise<Answer> {
     const view = sampleTurn(Date.now());
-    const prompt = await this.#prompt({ view }, await this.#system(view.chatId));
+    const prompt = await this.#prompt({ view }, (await this.#system(view)).system);
     return ask(model, prompt, { signal, spent: [] }, this.#parts.settings.stallMs);
   }
 
@@ -122,16 +134,25 @@ export class Agent {
     return shorten(text, sizes.summary);
   }
 
-  async #system(chatId: string): Promise<Preamble["system"]> {
-    const { settings, memory, timeZone, redact } = this.#parts;
-    const { stable, notes } = await systemPrompt({ ...settings, notes: (await memory?.notes(chatId)) ?? [], timeZone });
-    return { stable: redact(stable), notes: redact(notes) };
+  /** With the outside text that its notes bring into the prompt. */
+  async #system(scope: Scope): Promise<{ system: Preamble["system"]; outside: Outside[] }> {
+    const { settings, memory, access, timeZone, redact } = this.#parts;
+    const kept = (await memory?.notes(scope)) ?? [];
+    const isPrivate = seesPrivate(scope.authority, access);
+    const { stable, notes } = await systemPrompt({
+      ...settings,
+      notes: kept.map(({ text }) => text),
+      isPrivate,
+      timeZone,
+    });
+    const outside = secondHand(kept.flatMap((note) => note.outside ?? []));
+    return { system: { stable: redact(stable), notes: redact(notes) }, outside };
   }
 
   async #prompt({ view, plain }: Reduction, system: Preamble["system"]): Promise<Prompt> {
     const { timeZone, redact } = this.#parts;
     const style = { timeZone, redact, noImages: plain ? "the model refused the request that held it" : undefined };
-    const tools = [...(await this.toolbox.offers(view.role)), ...ENDINGS[view.role]];
+    const tools = [...(await this.toolbox.offers(view)), ...ENDINGS[view.kind]];
     return { system, tools, plain, conversation: (tokens) => writeConversation(view, style, tokens) };
   }
 
@@ -144,9 +165,11 @@ export class Agent {
     const thought = await conclude(view, answer);
     if (thought.type === "calls" && !view.system)
       return { ...thought, preamble: { system, summary: view.summary, after: view.after } };
-    if (thought.type !== "answer" || view.role !== "person") return thought;
+    if (thought.type !== "answer" || view.kind !== "person") return thought;
 
-    const untold = answer.model.limits.problems().filter(({ problem }) => !this.#told.has(problem));
+    // How to mend a model is for an operator to hear.
+    const problems = seesPrivate(view.authority, this.#parts.access) ? answer.model.limits.problems() : [];
+    const untold = problems.filter(({ problem }) => !this.#told.has(problem));
     for (const { problem } of untold) this.#told.add(problem);
     const warnings = untold.map(({ problem, fix }) => `(${problem} ${fix})`);
     const footnotes = paragraphs(answer.cut && CUT_FOOTNOTE, footnote, ...warnings);

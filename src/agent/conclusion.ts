@@ -11,14 +11,14 @@ export async function conclude(
   view: TurnView,
   { text, calls, original }: Pick<Completion, "text" | "calls" | "original">,
 ): Promise<Thought> {
-  const [ending] = ENDINGS[view.role];
+  const [ending] = ENDINGS[view.kind];
   if (isLooping(calls, madeCalls(view.current)))
     return failure(view, `the model kept calling ${calls[0]?.name} in the same way`);
   if (calls.some(({ name }) => name !== ending?.name)) {
-    const earlier = view.role === "check" ? "" : paragraphs(earlierWords(view, text), text);
+    const earlier = view.kind === "check" ? "" : paragraphs(earlierWords(view, text), text);
     return { type: "calls", text, calls, original, earlier };
   }
-  if (view.role === "check" && ending) {
+  if (view.kind === "check" && ending) {
     const read = await readArguments({ ...ending, input: verdict }, calls[0]?.input ?? text).catch(() => undefined);
     return read ? { type: "answer", text: JSON.stringify(read.parsed) } : failure(view, "the model gave no verdict");
   }
@@ -29,8 +29,8 @@ export async function conclude(
   return ending ? { type: "silence" } : failure(view, "the model gave an empty answer");
 }
 
-export function failure(view: TurnView, reason: string): Thought {
-  const earlier = view.role === "check" ? "" : earlierWords(view, "");
+export function failure(view: TurnView, reason: string): Extract<Thought, { type: "failure" }> {
+  const earlier = view.kind === "check" ? "" : earlierWords(view, "");
   return { type: "failure", reason, ...(earlier && { earlier }) };
 }
 
@@ -38,8 +38,8 @@ export function failure(view: TurnView, reason: string): Thought {
  * What the model wrote beside its tool calls, less whatever it says again later. Words from before the person last spoke
  * may be stale, and the model has been told that they were not sent.
  */
-function earlierWords({ role, turn, current }: TurnView, final: string): string {
-  const from = role === "person" ? Math.max(turn, current.findLast(({ entry }) => entry.kind === "user")?.seq ?? 0) : 0;
+function earlierWords({ kind, turn, current }: TurnView, final: string): string {
+  const from = kind === "person" ? Math.max(turn, current.findLast(({ entry }) => entry.kind === "user")?.seq ?? 0) : 0;
   const own = current.filter(({ seq }) => seq > from);
   const texts = own.flatMap(({ entry }) => (entry.kind === "calls" ? [entry.text.trim()] : []));
   return paragraphs(

@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import type { AccessRules } from "../queue/authority.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";
@@ -10,14 +11,18 @@ import type { Mcp } from "./mcp/mcp.ts";
 import { ModelChain } from "./models/fallback.ts";
 import { loadModels } from "./models/providers.ts";
 import type { AgentSettings } from "./settings.ts";
+import { fromFlags } from "./tools/declared.ts";
 import { execTool } from "./tools/exec.ts";
 import { fetchTool } from "./tools/fetch-url.ts";
-import { contains, fileTools } from "./tools/files.ts";
+import { fileTools } from "./tools/files.ts";
 import { Memory } from "./tools/memory.ts";
 import { Toolbox } from "./tools/toolbox.ts";
+import { contains, Workspace } from "./tools/workspace.ts";
 
 interface Needs {
-  config: { agent: AgentSettings; timeZone: string };
+  config: { agent: AgentSettings; access: AccessRules; timeZone: string };
+  /** The files that checks read or run, from the workspace. */
+  checkFiles: readonly string[];
   env: Env;
   cwd: string;
   dataDir: string;
@@ -27,8 +32,16 @@ interface Needs {
   log: Logger;
 }
 
-export async function createAgent(needs: Needs): Promise<{ agent: Agent; mcp: Mcp | undefined }> {
+interface Created {
+  agent: Agent;
+  mcp: Mcp | undefined;
+  /** Deletes what the agent keeps of a chat apart from the chat's own records: its folder, and its shared notes. */
+  erase(chatId: string): Promise<void>;
+}
+
+export async function createAgent(needs: Needs): Promise<Created> {
   const { config, env, cwd, dataDir, store, network, redact, log } = needs;
+  const { access, timeZone } = config;
   const settings = { ...config.agent, workspace: resolve(cwd, config.agent.workspace) };
   const { workspace, files, remember, fetch, exec } = settings;
   if (files && (contains(workspace, cwd) || contains(workspace, dataDir))) {
@@ -42,19 +55,30 @@ export async function createAgent(needs: Needs): Promise<{ agent: Agent; mcp: Mc
     Object.keys(settings.mcp).length > 0
       ? new (await import("./mcp/mcp.ts")).Mcp(settings.mcp, { redact, log, fetch: network.fetch })
       : undefined;
-  const memory = remember ? new Memory(store, remember.shared) : undefined;
-  const toolbox = new Toolbox(mcp, settings.backgroundTools, redact);
+  const memory = new Memory(store, remember?.shared ?? false, access);
+  const folders = new Workspace(workspace, needs.checkFiles, store);
+  const toolbox = new Toolbox(mcp, settings.backgroundTools, access, redact);
   toolbox.add({
-    ...(files && fileTools(workspace)),
-    ...(memory && { remember: memory.tool }),
-    ...(fetch && { fetch_url: fetchTool(fetch.allow, network) }),
+    ...(files && fileTools(folders, files, access)),
+    ...(remember && { remember: memory.tool }),
+    ...(fetch && { fetch_url: fetchTool(fetch, network) }),
     ...(exec && { exec: execTool(workspace, exec, env) }),
   });
   try {
-    toolbox.add(settings.tools);
+    toolbox.add(Object.fromEntries(Object.entries(settings.tools).map(([name, tool]) => [name, fromFlags(tool)])));
   } catch (error) {
     await mcp?.close();
     throw error;
   }
-  return { agent: new Agent({ chain, toolbox, memory, settings, timeZone: config.timeZone, redact, log }), mcp };
+  const agent = new Agent({
+    chain,
+    toolbox,
+    memory: remember ? memory : undefined,
+    settings,
+    access,
+    timeZone,
+    redact,
+    log,
+  });
+  return { agent, mcp, erase: (chatId) => memory.erase(chatId).then(() => folders.erase(chatId)) };
 }

@@ -13,6 +13,8 @@ const builtIn = <Options extends z.ZodObject>(options: Options, fallback: boolea
     .preprocess((value: boolean | z.input<Options>) => (value === true ? {} : value || null), options.nullable())
     .prefault(fallback);
 
+const approval = z.boolean().default(false);
+
 export const agentSettings = z.strictObject({
   ...modelSettings.shape,
   instructions: z.string().optional(),
@@ -26,11 +28,16 @@ export const agentSettings = z.strictObject({
     })
     .default({}),
   mcp: mcpSettings,
-  files: z.boolean().default(true),
+  files: builtIn(z.strictObject({ approval }), true),
   delegate: z.boolean().default(true),
   schedule: z.boolean().default(true),
-  remember: builtIn(z.strictObject({ shared: z.boolean().default(false) }), true),
-  fetch: builtIn(z.strictObject({ allow: z.array(z.string()).default([]) }), true),
+  remember: builtIn(
+    z.strictObject({
+      shared: z.union([z.boolean(), z.literal("operators")], 'expected true, false or "operators"').default(false),
+    }),
+    true,
+  ),
+  fetch: builtIn(z.strictObject({ allow: z.array(z.string()).default([]), approval }), true),
   exec: builtIn(z.strictObject({ approval: z.boolean().default(true), timeoutMs: ms(2 * MINUTE, 1) }), false),
   backgroundTools: z.array(z.string()).default([]),
   backgroundTokensPerDay: z.int().min(0).optional(),

@@ -1,11 +1,22 @@
 /** What a turn shows the model. */
+import type { Authority } from "../queue/authority.ts";
 import type { EventMessage, Preamble, Task, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";
 import type { Numbered } from "../store/store.ts";
 import type { Image } from "./tools/tool.ts";
 
-/** Who started a turn, which decides what it is told and which tools it may use. */
-export type Role = "person" | "events" | Task["kind"];
+/** What started a turn, which decides what it is told. */
+export type TurnKind = "person" | "events" | Task["kind"];
+
+/** What a turn is for, which decides what it may see and do. */
+export interface Scope {
+  kind: TurnKind;
+  /** The chat that the work is for. */
+  chatId: string;
+  authority: Authority;
+  /** Only operators read that chat. */
+  inOperatorsChat: boolean;
+}
 
 export type Entries = readonly Numbered<TranscriptEntry>[];
 
@@ -16,10 +27,7 @@ export type LoadedFile =
 export type Files = ReadonlyMap<string, LoadedFile>;
 
 /** `system` is set once the turn's first step has stored its preamble. */
-export interface TurnView extends Omit<Preamble, "system">, Partial<Pick<Preamble, "system">> {
-  role: Role;
-  /** The chat that the work is for. */
-  chatId: string;
+export interface TurnView extends Scope, Omit<Preamble, "system">, Partial<Pick<Preamble, "system">> {
   /** The chat's choice, from `/model`. */
   model: string | null;
   /** The turn's id. Entries in `current` with a lower number come from the turns that this one superseded. */
@@ -30,8 +38,8 @@ export interface TurnView extends Omit<Preamble, "system">, Partial<Pick<Preambl
   files?: Files;
   /** In a system turn: its events, most urgent first, or its one task. */
   events: EventMessage[];
-  overflow?: Summary | null;
-  noise?: Summary | null;
+  overflow?: Summary;
+  noise?: Summary;
 }
 
 /** `entries` without those that they, or `others`, retract. */

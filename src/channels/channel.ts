@@ -4,6 +4,7 @@ import type { Collection } from "../store/collection.ts";
 import type { WhileLeader } from "../store/leader.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Network } from "../util/network.ts";
+import type { People } from "./shared/people.ts";
 
 /** A person's message, verified, parsed and from an allowed sender. */
 export interface Inbound {
@@ -15,7 +16,11 @@ export interface Inbound {
   text: string;
   /** The sender's name, where the chat has several people. */
   speaker?: string;
+  /** What the sender calls themselves. */
+  name?: string;
   via?: "button";
+  /** The text is someone else's, passed on. */
+  forwarded?: boolean;
   /** The text of the message that this one replies to. */
   quote?: string;
   /** Downloaded later, through `Channel.download`. */
@@ -33,6 +38,7 @@ export interface ChannelHost {
   /** For a send that the platform accepted, and later reported as failed. */
   deliveryFailed(chatId: string, reason: string): Promise<void>;
   collection<T>(name: string): Collection<T>;
+  people: People;
   whileLeader: WhileLeader;
   /** The chat commands, for a platform's menu. Names have no slash. */
   commands(): { name: string; description: string }[];
@@ -55,7 +61,7 @@ export interface Outgoing {
   chunk: Chunk;
   /** 24 hex digits that are the same for every attempt at this chunk: an idempotency key. */
   key: string;
-  /** On a reply's last chunk. The text always says what to type instead. */
+  /** On a reply's last chunk. */
   buttons?: Button[];
 }
 
@@ -68,6 +74,10 @@ export interface Channel {
   split(text: string, format: "markdown" | "plain"): Chunk[];
   /** Throws a `SendError` to say whether trying again can help. Any other error is taken as temporary. */
   send(outgoing: Outgoing, signal: AbortSignal): Promise<void>;
+  /** Whether it shows buttons. If not, a reply's text says what to type instead. */
+  readonly hasButtons?: boolean;
+  /** The id of a person's direct chat, where that follows from their own id. */
+  directChat?(sender: string): string;
   typing?: {
     everyMs: number;
     show(chatId: string, signal: AbortSignal): Promise<void>;

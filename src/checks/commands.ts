@@ -26,8 +26,8 @@ export function checkCommands(checks: Checks): Command[] {
   }
 
   return [
-    { name: "checks", description: "the checks, and how each stands", run: list },
-    { name: "mute", description: "silence a check for a while: /mute <check> 2h", run: mute },
+    { name: "checks", description: "the checks, and how each stands", effect: "operate", run: list },
+    { name: "mute", description: "silence a check for a while: /mute <check> 2h", effect: "operate", run: mute },
   ];
 }
 

@@ -1,5 +1,7 @@
 /** The commands that answer "why did, or didn't, the agent answer that?". */
+
 import { consoleLink } from "../http/login.ts";
+import type { IncidentReport } from "../incidents/reports.ts";
 import type { JournalLine, MessageReport } from "../operator/journal.ts";
 import type { JournalDetail } from "../queue/records.ts";
 import { clip, formatDuration } from "../util/text.ts";
@@ -21,9 +23,27 @@ function details(detail: JournalDetail): string {
 
 const shortType = (type: string): string => type.slice("message.".length);
 
+function story({ name, state, since, story }: IncidentReport): string {
+  const rows = story.map(({ at, what, detail, by, chatId, messageId }) => [
+    `+${formatDuration(Math.max(0, at - since))}`,
+    what,
+    [detail, by && `by ${by}`, chatId && `in ${chatId}`, messageId].filter(Boolean).join(", "),
+  ]);
+  return `Incident ${oneLine(name)}, since ${clock(since)}: ${paint("bold", state)}\n${table(rows, "  ")}`;
+}
+
+/** Takes a message's id, or the subject of an incident. */
 export async function why(messageId: string, json: boolean): Promise<void> {
-  const report = await new Client().call<MessageReport>("GET", `/v1/messages/${encodeURIComponent(messageId)}`);
-  print(json, report, ({ id, chatId, priority, text, at, replayOf, fate, timeline }) =>
+  const client = new Client();
+  if (!/^[met]_[\da-f-]{24,}$/.test(messageId)) {
+    const found = await client.call<{ incidents: IncidentReport[] }>(
+      "GET",
+      `/v1/incidents?subject=${encodeURIComponent(messageId)}`,
+    );
+    if (found.incidents.length > 0) return print(json, found, ({ incidents }) => incidents.map(story).join("\n\n"));
+  }
+  const report = await client.call<MessageReport>("GET", `/v1/messages/${encodeURIComponent(messageId)}`);
+  print(json, report, ({ id, chatId, priority, text, at, replayOf, fate, timeline, incident }) =>
     [
       `${id}  ${priority}  ${chatId}  ${clock(at)}${replayOf ? `  (a replay of ${replayOf})` : ""}`,
       paint("dim", clip(oneLine(text), 300)),
@@ -34,6 +54,7 @@ export async function why(messageId: string, json: boolean): Promise<void> {
       ),
       "",
       `Fate: ${paint("bold", fate ?? "none yet; it is still open")}`,
+      ...(incident ? ["", story(incident)] : []),
     ].join("\n"),
   );
 }

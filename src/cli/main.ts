@@ -46,6 +46,8 @@ command("event <type> [text...]", "send an event, from the arguments or standard
   .option("--id <id>", "makes sending it again harmless")
   .option("--source <name>", "where it comes from", "cli")
   .addOption(new Option("--priority <tier>", "instead of its type's").choices(["P1", "P2", "P3"]))
+  .option("--subject <name>", "makes it news of an incident, which is followed up until it is resolved")
+  .option("--resolved", "that subject has recovered")
   .option("--direct", "deliver it as it is, with no model call")
   .action(async (type, words, options) => (await import("./send.ts")).event(type, words, options, json()));
 command("replay <messageId>", "answer a message again, as a new turn").action(async (id) =>
@@ -58,7 +60,7 @@ command("status", "health, queue, lanes, live turns, checks and outbox").action(
 command("diagnose", "test each layer, and say what to do about faults").action(async () =>
   (await import("./diagnose.ts")).diagnose(json()),
 );
-command("why <messageId>", "a message's timeline and fate").action(async (id) =>
+command("why <id>", "a message's timeline and fate, or the story of an incident's subject").action(async (id) =>
   (await import("./inspect.ts")).why(id, json()),
 );
 command("log [word]", "search the journal")

@@ -58,11 +58,20 @@ interface EventOptions {
   source: string;
   priority?: string;
   direct?: boolean;
+  subject?: string;
+  resolved?: boolean;
 }
 
 export async function event(type: string, words: string[], options: EventOptions, json: boolean): Promise<void> {
-  const { chat: chatId, direct, ...rest } = options;
-  const body = { ...rest, type, chatId, text: await textFrom(words), deliver: direct ? "direct" : "agent" };
+  const { chat: chatId, direct, resolved, ...rest } = options;
+  const body = {
+    ...rest,
+    type,
+    chatId,
+    text: await textFrom(words),
+    deliver: direct && "direct",
+    state: resolved && "resolved",
+  };
   print(json, await new Client().call<Accepted>("POST", "/v1/events", body), ({ id }) => id);
 }
 

@@ -1,6 +1,6 @@
 /** What `createUsher` is given, and all that follows from it before anything is opened. */
 import { createHmac } from "node:crypto";
-import { mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Inngest } from "inngest";
 import { z } from "zod";
@@ -77,10 +77,24 @@ export async function readOptions(options: UsherOptions): Promise<Setup> {
 }
 
 /** An alert that can go nowhere must be found out now, and not on the night that it is needed. */
-export function checkDestinations({ notify, heartbeat, schedules }: Config, channels: readonly Channel[]): void {
+export function checkDestinations(
+  { notify, heartbeat, schedules, incidents }: Config,
+  channels: readonly Channel[],
+): void {
   const own = [...heartbeat.checks, ...schedules].map(({ id, chatId }) => [`The "chatId" of ${id}`, chatId]);
-  for (const [what, chatId = notify] of [['"notify"', notify], ...own]) {
+  const steps = incidents.escalate.map(({ chatId }) => ["A step of the escalation", chatId]);
+  for (const [what, chatId = notify] of [['"notify"', notify], ...own, ...steps]) {
     if (channels.some(({ name }) => name === channelOf(chatId))) continue;
     throw new SetupError(`${what} names ${chatId}, but the ${channelOf(chatId)} channel is not set up.`);
   }
+}
+
+/** What checks read or run: checklists, from the workspace, and any file that a command names. */
+export function filesOfChecks(checks: Config["heartbeat"]["checks"]): string[] {
+  const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory();
+  return checks.flatMap((check) => {
+    if (check.kind === "agent") return check.file;
+    const words = check.kind === "command" ? check.command.flatMap((word) => [word, ...word.split(/\s+/)]) : [];
+    return words.map((word) => resolve(word)).filter((path) => !isFolder(path));
+  });
 }

@@ -1,4 +1,5 @@
 /** The config file's shape, and every default. */
+
 import { z } from "zod";
 import { agentSettings } from "../agent/settings.ts";
 import type { Tool } from "../agent/tools/tool.ts";
@@ -6,6 +7,7 @@ import { type ChannelDefinition, channelDefinition } from "../channels/define.ts
 import { CHANNEL_NAMES } from "../channels/index.ts";
 import { watchSettings } from "../checks/settings.ts";
 import { accessSettings } from "../gateway/admission/settings.ts";
+import { incidentSettings } from "../incidents/settings.ts";
 import {
   DROPS,
   MAX_CAP,
@@ -74,11 +76,19 @@ const settings = z.strictObject({
   retentionDays: z.number().positive().default(30),
   access: accessSettings,
   ...watchSettings,
+  incidents: incidentSettings,
   schedules: scheduleSettings,
   channels: z.array(channelDefinition).default([]),
   routing: routing.prefault({}),
   agent: agentSettings.prefault({}),
-  lanes: z.strictObject({ system: count(2, 10_000), cron: count(1, 10_000), subagent: count(8, 10_000) }).prefault({}),
+  lanes: z
+    .strictObject({
+      system: count(2, 10_000),
+      cron: count(8, 10_000),
+      check: count(1, 10_000),
+      subagent: count(8, 10_000),
+    })
+    .prefault({}),
   leaseMs: ms(10 * SECOND, SECOND),
   drainMs: ms(5 * SECOND),
   replyExpiryMs: ms(60 * MINUTE, 1),
@@ -111,7 +121,10 @@ export function defineConfig(config: UsherConfig): UsherConfig {
   return config;
 }
 
-export function rulesOf({ routing, agent, lanes, leaseMs, replyExpiryMs }: Config, models: readonly string[]): Rules {
+export function rulesOf(
+  { routing, agent, access, lanes, leaseMs, replyExpiryMs }: Config,
+  models: readonly string[],
+): Rules {
   const { events, background, waitNoticeMs } = routing;
   // What an agent of the user's own does cannot be held back, so it is never started early.
   const queue = { ...routing.queue, speculate: routing.queue.speculate && !agent.respond };
@@ -127,6 +140,7 @@ export function rulesOf({ routing, agent, lanes, leaseMs, replyExpiryMs }: Confi
     taskTimeoutMs,
     maxSteps,
     approvalMs,
+    access,
     lanes: { main: agent.maxConcurrent, ...lanes },
     models,
   };

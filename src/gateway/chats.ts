@@ -1,4 +1,5 @@
 /** The one way in which a chat changes: load, decide, commit. */
+import { randomUUID } from "node:crypto";
 import { dueAt } from "../queue/advance.ts";
 import { decide } from "../queue/decide.ts";
 import type { Decision, Input } from "../queue/protocol.ts";
@@ -13,6 +14,7 @@ import { gatherWrites } from "./writes.ts";
 
 const MAX_CONFLICTS = 50;
 const STORE_RETRY_MS = 250;
+const CREATE_A_CHAT: Input["type"][] = ["message", "event", "question"];
 
 export interface Outcome extends Decision {
   chatId: string;
@@ -45,10 +47,14 @@ export class Chats {
     this.#listeners.push(listener);
   }
 
-  /** Resolves once the decision is durable. */
-  apply(chatId: string, input: Input | Deferred): Promise<Outcome> {
+  /**
+   * Resolves once the decision is durable. Work that has read from a chat gives the `incarnation` that it read: if the
+   * chat has been erased since, the input is ignored.
+   */
+  apply(chatId: string, input: Input | Deferred, incarnation?: string): Promise<Outcome> {
     return this.#queue.run(chatId, async () => {
-      const outcome = await this.#decide(chatId, typeof input === "function" ? input : async () => ({ input }));
+      const prepare = typeof input === "function" ? input : async () => ({ input });
+      const outcome = await this.#decide(chatId, prepare, incarnation);
       const { state } = outcome;
       // Signal before calling the listeners, since the signal is what aborts a superseded model call.
       const turn = state.turn?.kind === "person" ? state.turn.id : null;
@@ -59,10 +65,10 @@ export class Chats {
   }
 
   /** Like `apply`, for a result that must not be lost: it retries while the store is down, until `signal` aborts. */
-  async record(chatId: string, input: Input, signal: AbortSignal): Promise<Outcome> {
+  async record(chatId: string, input: Input, signal: AbortSignal, incarnation: string): Promise<Outcome> {
     for (;;) {
       try {
-        return await this.apply(chatId, input);
+        return await this.apply(chatId, input, incarnation);
       } catch (error) {
         if (!(error instanceof StoreError) || signal.aborted) throw error;
         await pause(STORE_RETRY_MS, signal);
@@ -70,16 +76,19 @@ export class Chats {
     }
   }
 
-  async #decide(chatId: string, prepare: Deferred): Promise<Outcome> {
+  async #decide(chatId: string, prepare: Deferred, incarnation: string | undefined): Promise<Outcome> {
     let fullLane: ChatLane | undefined;
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const before = await this.#store.load(chatId);
       const { input, mark } = await prepare();
-      // Only a message creates a chat. A late input from an old run must not bring back one that was erased.
-      if (before.version === 0 && input.type !== "message" && input.type !== "event") {
-        return { chatId, input, before: before.state, state: before.state, effects: [] };
-      }
-      const { state, effects } = decide(before.state, input, { chatId, now: Date.now(), rules: this.rules, fullLane });
+      const exists = before.version > 0;
+      const counts =
+        incarnation === undefined
+          ? exists || CREATE_A_CHAT.includes(input.type)
+          : exists && incarnation === before.state.incarnation;
+      if (!counts) return { chatId, input: { type: "tick" }, before: before.state, state: before.state, effects: [] };
+      const current = exists ? before.state : { ...before.state, incarnation: randomUUID() };
+      const { state, effects } = decide(current, input, { chatId, now: Date.now(), rules: this.rules, fullLane });
       const outcome = { chatId, input, before: before.state, state, effects };
       // A tick is always written, since its due time may have been worked out under other settings.
       const idle =

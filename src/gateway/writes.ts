@@ -24,7 +24,7 @@ export async function gatherWrites(store: Store, chatId: string, effects: readon
     else if (effect.type === "trim") writes.trims.push(effect);
     else if (effect.type === "verbatim") {
       const text = noticeText(await find(effect.messageIds), effect.overflow);
-      writes.appends.push({ log: "outbox", seq: effect.seq, entry: { text } });
+      writes.appends.push({ log: "outbox", seq: effect.seq, entry: { text, ...effect.controls } });
     } else if (effect.type === "transcribe") {
       const [message] = await find([effect.messageId]);
       if (message?.kind === "person")
@@ -38,7 +38,7 @@ function userEntry({ text, prompt, at, speaker, quote, attachments, replayOf }: 
   return { kind: "user", text: prompt ?? text, at, speaker, quote, attachments, ...(replayOf && { replay: true }) };
 }
 
-function noticeText(events: Message[], overflow: Summary | null): string {
+function noticeText(events: Message[], overflow: Summary | undefined): string {
   const share = Math.floor(NOTICE_BUDGET_CHARS / events.length);
   const texts = events.map((event) => ("authored" in event ? event.text : shorten(event.text, share)));
   const more = overflow ? [`And ${plural(overflow.count, "more event")}:\n${bullets(overflow)}`] : [];

@@ -1,4 +1,5 @@
 /** What a check, Alertmanager or any other source tells the incidents. */
+import type { Actor } from "../queue/authority.ts";
 import type { EventPriority } from "../queue/priority.ts";
 
 export interface Wording {
@@ -33,6 +34,9 @@ export interface News extends Wording {
   order?: number;
   /** For a chat that already knows of the failure. A source that gives these gets reminders at any priority. */
   updates?: { changed: Wording; reminder: Wording };
+  /** When the failure ended. If that was before the present one began, the news is about an earlier failure. */
+  endedAt?: number;
+  actor?: Actor;
   /** In place of `incidents.escalate`. */
   escalate?: Escalation[];
 }

@@ -1,9 +1,12 @@
 /** Tests each layer, and says what to do about whatever is wrong. */
+
 import type { Agent } from "../agent/agent.ts";
 import { ModelFailure } from "../agent/models/errors.ts";
 import type { Model } from "../agent/models/model.ts";
 import type { Channel } from "../channels/channel.ts";
+import type { People } from "../channels/shared/people.ts";
 import type { WatchStatus } from "../checks/watchdog.ts";
+import type { AccessRules } from "../queue/authority.ts";
 import { messageOf } from "../util/errors.ts";
 import type { Redact } from "../util/secrets.ts";
 import { formatDuration, plural } from "../util/text.ts";
@@ -11,6 +14,7 @@ import { untilAborted } from "../util/time.ts";
 import { DAY } from "../util/units.ts";
 import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
 import type { ProbeResult } from "./interruption.ts";
+import { diagnoseAccess } from "./pairing.ts";
 import type { QueueStatus } from "./queue-status.ts";
 import type { Parts } from "./status.ts";
 
@@ -20,7 +24,8 @@ const MODEL_TIMEOUT_MS = 40_000;
 const RECENT_MS = DAY;
 
 interface Needs extends Parts {
-  config: { notify: string };
+  config: { notify: string; access: AccessRules };
+  people: People;
   probe(signal: AbortSignal): Promise<ProbeResult>;
   redact: Redact;
 }
@@ -36,6 +41,7 @@ export async function diagnose(needs: Needs): Promise<Finding[]> {
 
   const findings = await Promise.all([
     ok("config", `Loaded; events with no chat go to ${config.notify}.`),
+    storeUp ? diagnoseAccess(needs.people, config.access, channels) : [],
     stored,
     connected
       ? ok("engine", `Connected: ${summary}.`)

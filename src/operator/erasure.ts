@@ -1,6 +1,5 @@
 /** Deletes stored data: old messages by age, and whole chats on request. */
 import type { Chats } from "../gateway/chats.ts";
-import type { FailedDeliveries } from "../gateway/delivery/failed-deliveries.ts";
 import type { Signals } from "../gateway/signals.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
@@ -50,26 +49,33 @@ async function prune({ archive }: Store, before: number, signal: AbortSignal): P
   }
 }
 
-/** Erases a chat: its state, messages, logs and notes, and the tasks that worked for it. Says whether there was one. */
-export async function forgetChat(
-  needs: EraseNeeds,
-  failedDeliveries: FailedDeliveries,
-  chatId: string,
-): Promise<boolean> {
-  const { store, chats } = needs;
+type Keeper = (chatId: string) => Promise<void>;
+
+/**
+ * Erases a chat: its state, messages, logs and notes, and the tasks that worked for it. Says whether there was one.
+ * `keepers` each erase what they hold about it in places of their own.
+ */
+export async function forgetChat(needs: EraseNeeds, keepers: readonly Keeper[], chatId: string): Promise<boolean> {
+  const { store } = needs;
   const existed = (await store.load(chatId)).version > 0;
+  // The first round finds the chat still there, so that after a crash the operator can see that it is not done.
+  // Once the chat is gone, late writes are refused. The second round removes those that came in between.
+  await eraseAround(needs, keepers, chatId);
+  await erase(needs, chatId);
+  await eraseAround(needs, keepers, chatId);
+  return existed;
+}
+
+async function eraseAround(needs: EraseNeeds, keepers: readonly Keeper[], chatId: string): Promise<void> {
+  const { store } = needs;
+  // A collection keeps what it has about a chat under the chat's id.
+  for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
+  for (const eraseKept of keepers) await eraseKept(chatId);
   for (const other of await store.archive.chats(0)) {
     if (channelOf(other) !== TASK_CHANNEL) continue;
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (task?.kind === "event" && task.task?.reportTo === chatId) await erase(needs, other);
   }
-  // Cancel the turn first and clear failed deliveries last, so that nothing writes about the chat afterwards.
-  await chats.apply(chatId, { type: "cancel" });
-  // Every other collection keeps what it has about a chat under the chat's id.
-  for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
-  await erase(needs, chatId);
-  await failedDeliveries.forget(chatId);
-  return existed;
 }
 
 /** Cancelling first aborts a running turn, in whichever process it is. */

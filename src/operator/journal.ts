@@ -1,5 +1,9 @@
 /** Reads one message's timeline, and searches the journal. */
+
 import { z } from "zod";
+import type { Incidents } from "../incidents/incidents.ts";
+import type { IncidentReport } from "../incidents/reports.ts";
+import { reportAbout } from "../incidents/reports.ts";
 import type { Fate, JournalEntry, Message } from "../queue/records.ts";
 import type { Store } from "../store/store.ts";
 import { chatIdSchema } from "../util/schemas.ts";
@@ -21,14 +25,23 @@ export type JournalLine = JournalEntry & { chatId: string; text: string };
 export interface MessageReport extends Pick<Message, "id" | "chatId" | "priority" | "text" | "at" | "replayOf"> {
   fate: Fate | null;
   timeline: Omit<JournalEntry, "messageId">[];
+  /** The incident that it told of, or asked about. */
+  incident?: IncidentReport;
 }
 
-export async function reportOn(store: Store, messageId: string): Promise<MessageReport | undefined> {
+export async function reportOn(
+  store: Store,
+  incidents: Incidents,
+  messageId: string,
+): Promise<MessageReport | undefined> {
   const found = await store.lookup(messageId);
   if (!found) return undefined;
   const { id, chatId, priority, text, at, replayOf } = found.message;
   const timeline = found.timeline.map(({ messageId: _, ...entry }) => entry);
-  return { id, chatId, priority, text, at, replayOf, fate: timeline.find(({ fate }) => fate)?.fate ?? null, timeline };
+  const fate = timeline.find(({ fate }) => fate)?.fate ?? null;
+  const record = found.message.subject === undefined ? undefined : await incidents.get(found.message.subject);
+  const incident = record && reportAbout(record, found.message, Date.now());
+  return { id, chatId, priority, text, at, replayOf, fate, timeline, incident };
 }
 
 /** The newest entries that match, oldest first. `q` is looked for in the entry and in its message's whole text. */

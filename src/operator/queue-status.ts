@@ -3,6 +3,7 @@ import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
+import type { Item } from "../queue/state.ts";
 import { type ChatState, type LanePlace, openItems, supersessions, type Turn } from "../queue/state.ts";
 import type { Store } from "../store/store.ts";
 
@@ -43,7 +44,7 @@ export async function queueStatus(
   const chatIds = await store.due(NO_TIMER, CHATS_COUNTED);
   const loaded = await Promise.all(chatIds.map(async (chatId) => ({ chatId, ...(await store.load(chatId)) })));
   const chats = loaded
-    .filter(({ state }) => openItems(state).length + state.outbox.length > 0)
+    .filter(({ state }) => openItems(state).some((item) => !isHeld(item)) || state.outbox.length > 0)
     .map(({ chatId, state }) => chatStatus(chatId, state, rules));
   const laneRows = Object.entries(rules.lanes).map(async ([name, limit]) => {
     const { running, waiting } = await store.lane(name, limit);
@@ -60,6 +61,11 @@ export async function queueStatus(
   };
 }
 
+/** Such an event waits on purpose, as for the end of the quiet hours, so it is no backlog. */
+function isHeld(item: Item): boolean {
+  return item.kind === "event" && item.heldUntil !== undefined && !item.lane;
+}
+
 function perTier(count: (tier: Priority) => number): Record<Priority, number> {
   return Object.fromEntries(PRIORITIES.map((tier) => [tier, count(tier)])) as Record<Priority, number>;
 }
@@ -70,7 +76,7 @@ function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus 
   return {
     chatId,
     mode: queueOptions(rules, chatId, state.options).mode,
-    depth: perTier((tier) => inbox.filter((item) => item.priority === tier).length),
+    depth: perTier((tier) => inbox.filter((item) => item.priority === tier && !isHeld(item)).length),
     batching: batch && batch.readyAt > Date.now() ? { messages: batch.items.length, until: batch.readyAt } : null,
     generation,
     supersessions: supersessions(state),

@@ -104,5 +104,5 @@ export function dueAt(state: ChatState, rules: Rules): number | null {
     ...outbox.map((reply) => (reply.seq === courier?.seq ? undefined : reply.at + rules.replyExpiryMs)),
     ...waitingEvents(state).map((item) => nextChange(item, rules)?.at),
   ].filter((time) => time !== undefined);
-  return times.length > 0 || openItems(state).length > 0 || state.held ? Math.min(NO_TIMER, ...times) : null;
+  return times.length > 0 || openItems(state).length > 0 || state.summaries.held ? Math.min(NO_TIMER, ...times) : null;
 }

@@ -1,70 +1,71 @@
-/** Tool calls that need a person's approval. While one waits, its turn gives up its run and its lane slot. */
-import { formatDuration } from "../util/text.ts";
-import { type Draft, journal, nextSeq } from "./draft.ts";
+/** Tool calls that need an operator's approval. While one waits, its turn gives up its run and its lane slot. */
+import { type Draft, journal } from "./draft.ts";
+import type { ApprovalAnswer, Input } from "./protocol.ts";
+import { findQuestion, postQuestion, type TypedAnswer } from "./questions.ts";
 import type { PersonMessage } from "./records.ts";
 import { isBeingSent, postNotice, removeReply } from "./replies.ts";
 import { awaitedApproval, type ChatState, type Turn } from "./state.ts";
 import { recordResult } from "./steps.ts";
 
-/** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
-const AMBIGUOUS_ANSWER_MS = 10_000;
-
-/** `request` names the tool and its exact arguments. */
-export function askApproval(draft: Draft, turn: Turn, request: string): void {
+export function askApproval(draft: Draft, turn: Turn, input: Extract<Input, { type: "approval-request" }>): void {
   const [call] = turn.pending;
   if (!call || call.approval) return;
-  const { approvalMs } = draft.rules;
-  const id = nextSeq(draft);
-  const buttons = [
-    { label: "Approve", command: `/approve ${id}` },
-    { label: "Deny", command: `/deny ${id}` },
-  ];
-  const how = `Answer /approve ${id} or /deny ${id} within ${formatDuration(approvalMs)}.`;
-  const question = postNotice(draft, `${request}\n\n${how}`, buttons);
-  call.approval = { status: "asked", id, question, until: draft.now + approvalMs };
+  const { key, canWaive } = input;
+  call.approval = key
+    ? { status: "relayed", key, canWaive, until: draft.now + draft.rules.approvalMs }
+    : { status: "asked", ...postQuestion(draft, input) };
+  if (key && turn.kind === "person")
+    postNotice(draft, `I need an operator's approval for ${call.name}, and have asked.`);
   journal(draft, turn.items, "approval_asked", { reason: call.name });
 }
 
-/** `id` is the number in "/approve 12", if the person gave one. Returns the reply. */
-export function answerApproval(
-  draft: Draft,
-  message: PersonMessage,
-  approved: boolean,
-  id: string | undefined,
-): string {
-  const { state, now } = draft;
-  const { turn, outbox, verdictAt = 0 } = state;
-  const approval = awaitedApproval(state);
-  const call = turn?.pending[0];
-  if (!turn || !call || !approval || (id !== undefined && id !== String(approval.id))) {
-    return id === undefined ? "Nothing is waiting for approval." : "That request is no longer waiting.";
-  }
-  if (message.via === "inngest") return "Only a person in this chat can answer that.";
-  const unsent = outbox.find(({ seq }) => seq === approval.question);
-  if (unsent && !isBeingSent(draft, unsent))
-    return "The request has not reached you yet. Answer once you have read it.";
-  if (id === undefined && now - verdictAt < AMBIGUOUS_ANSWER_MS)
-    return `That may have been meant for the last request. For this one, answer /approve ${approval.id} or /deny ${approval.id}.`;
+/** Carries out "/approve" or "/deny" for this chat's own turn, and returns the reply. */
+export function answerApproval(draft: Draft, message: PersonMessage, typed: TypedAnswer): string {
+  const question = findQuestion(draft.state, message, typed, draft.now);
+  if (typeof question === "string") return question;
+  // It arrived while this answer was on its way, so the answer cannot have been meant for it.
+  if ("key" in question) return "That request is no longer waiting.";
+  draft.state.verdictAt = draft.now;
+  applyAnswer(draft, typed.answer, message.id);
+  return replyToAnswer(typed.answer, question.canWaive);
+}
 
-  state.verdictAt = now;
-  journal(draft, turn.items, approved ? "approved" : "denied", { by: message.id, reason: call.name });
-  if (approved) call.approval = { status: "granted" };
+export function replyToAnswer(answer: ApprovalAnswer, canWaive: boolean | undefined): string {
+  if (answer !== "all") return answer === "deny" ? "Denied." : "Approved.";
+  return canWaive ? "Approved for the rest of the turn." : "Approved, for this call only.";
+}
+
+export function receiveAnswer(draft: Draft, { key, answer, by }: Extract<Input, { type: "approval-answer" }>): void {
+  const approval = awaitedApproval(draft.state);
+  if (approval?.status === "relayed" && approval.key === key) applyAnswer(draft, answer, by);
+}
+
+function applyAnswer(draft: Draft, answer: ApprovalAnswer, by: string): void {
+  const { turn } = draft.state;
+  const call = turn?.pending[0];
+  if (!turn || !call) return;
+  if (answer === "all" && awaitedApproval(draft.state)?.canWaive) turn.waived = true;
+  journal(draft, turn.items, answer === "deny" ? "denied" : "approved", { by, reason: call.name });
+  if (answer !== "deny") call.approval = { status: "granted" };
   else recordResult(draft, turn, { output: "The person denied this call, so it was not run.", isError: true });
-  return approved ? "Approved." : "Denied.";
 }
 
 export function expireApproval(draft: Draft): void {
-  const { turn } = draft.state;
-  const approval = awaitedApproval(draft.state);
-  if (!turn || !approval || approval.until > draft.now) return;
-  journal(draft, turn.items, "denied", { reason: "nobody answered in time" });
-  recordResult(draft, turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
+  const { state, now } = draft;
+  state.relayed = state.relayed.filter(({ until }) => until > now);
+  const approval = awaitedApproval(state);
+  if (!state.turn || !approval || approval.until > now) return;
+  journal(draft, state.turn.items, "denied", { reason: "nobody answered in time" });
+  recordResult(draft, state.turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
 }
 
 /** If a request ended (it timed out, or was stopped) before its question was sent, do not send the question. */
-export function dropUnsentQuestion(draft: Draft, before: ChatState): void {
-  const asked = awaitedApproval(before);
-  if (!asked || asked.id === awaitedApproval(draft.state)?.id) return;
-  const unsent = draft.state.outbox.find(({ seq }) => seq === asked.question);
-  if (unsent && !isBeingSent(draft, unsent)) removeReply(draft, unsent);
+export function dropUnsentQuestions(draft: Draft, before: ChatState): void {
+  const questionsIn = (state: ChatState): number[] =>
+    [awaitedApproval(state), ...state.relayed].flatMap((each) => (each && "question" in each ? each.question : []));
+  const open = questionsIn(draft.state);
+  for (const ended of questionsIn(before).filter((seq) => !open.includes(seq))) {
+    const unsent = draft.state.outbox.find(({ seq }) => seq === ended);
+    if (unsent && !isBeingSent(draft, unsent)) removeReply(draft, unsent);
+  }
 }

@@ -9,14 +9,14 @@ export type Actor = `${string}:${string}` | Exclude<Role, "member">;
 /** The kinds of text that no operator wrote, in the words that a question uses for them. */
 export const OUTSIDE = {
   event: "an event's text",
-  page: "a fetched page",
-  tool: "a tool's result from outside",
+  page: "something from the web",
+  tool: "an MCP tool's result",
   check: "a check's result",
   quote: "a quoted or forwarded message",
   file: "a file that someone sent",
   member: "a member's message",
   anonymous: "text sent through Inngest with no login",
-  note: "a note that was written with such text in view",
+  note: "a note or file that I wrote after reading outside text",
   unmarked: "the conversation from before Usher was upgraded",
 } as const;
 export type Outside = keyof typeof OUTSIDE;
@@ -113,9 +113,10 @@ export function permit(request: Request, authority: Authority, access: AccessRul
   if (approval) permits.push({ answer: "ask", because: "approval" });
 
   // Granting a tool to events is the operator's word that their text may drive it, but not that it may rewrite prompts.
+  const guarded = guardedText(authority, access);
   const isMeant = granted && authority.actors.includes("event") && (effect === "act" || effect === "fetch");
-  if (guardedText(authority, access).length > 0 && !isMeant && !(waived && answers.withOutside === "ask"))
-    permits.push({ answer: answers.withOutside, because: "outside" });
+  const isAccepted = (isMeant && !guarded.includes("anonymous")) || (waived && answers.withOutside === "ask");
+  if (guarded.length > 0 && !isAccepted) permits.push({ answer: answers.withOutside, because: "outside" });
 
   const strictness = ({ answer }: Permit): number => ANSWERS.indexOf(answer);
   return permits.reduce((strictest, each) => (strictness(each) > strictness(strictest) ? each : strictest));

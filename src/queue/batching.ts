@@ -1,14 +1,8 @@
 /** Which waiting messages make the next turn, and when it may start. */
+
 import { byUrgency, score } from "./priority.ts";
 import type { Rules } from "./rules.ts";
-import {
-  type ChatLane,
-  type ChatState,
-  type EventItem,
-  type PersonItem,
-  waitingEvents,
-  waitingPeople,
-} from "./state.ts";
+import { type ChatLane, type ChatState, type EventItem, type PersonItem, readyEvents, waitingPeople } from "./state.ts";
 
 export type Batch = { readyAt: number; rank: number } & (
   | { lane: "main"; items: PersonItem[] }
@@ -43,7 +37,7 @@ function shareTurn(anchor: PersonItem, other: PersonItem): boolean {
 
 /** The waiting events that need a system turn, most urgent first. */
 export function actionableEvents(state: ChatState): EventItem[] {
-  return byUrgency(waitingEvents(state).filter((item) => item.priority !== "P3" && !item.direct));
+  return byUrgency(readyEvents(state).filter((item) => item.priority !== "P3" && !item.direct));
 }
 
 /** No new report is written while one is undelivered. So a slow channel gets a few merged reports, not many. */

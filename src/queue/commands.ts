@@ -1,41 +1,72 @@
 /** Chat commands. They are handled on arrival, with no run and no model, so they work even while a turn is stuck. */
+
 import { formatDuration, plural } from "../util/text.ts";
 import { answerApproval } from "./approvals.ts";
+import type { AccessRules, ToolEffect } from "./authority.ts";
+import { mayCommand } from "./authority.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";
 import type { Draft } from "./draft.ts";
 import { stop } from "./interruption.ts";
 import { PRIORITIES } from "./priority.ts";
+import { actorOf, markOutside } from "./provenance.ts";
+import { parseAnswer } from "./questions.ts";
 import type { PersonMessage } from "./records.ts";
 import { queueOptions } from "./rules.ts";
 import { awaitedApproval, type ChatState, openItems } from "./state.ts";
 
 export const COMMANDS = {
-  stop: "stop what I am doing, and forget what you have waiting",
-  status: "what I am doing, and what waits",
-  new: "start a new conversation",
-  queue: "show or change what happens to messages that you send while I work",
-  model: "show or switch the model",
-  approve: "let the tool call that I asked about go ahead",
-  deny: "refuse it",
-} as const;
+  stop: { effect: "none", description: "stop what I am doing, and forget what you have waiting" },
+  status: { effect: "none", description: "what I am doing, and what waits" },
+  new: { effect: "chat", description: "start a new conversation" },
+  queue: { effect: "chat", description: "show or change what happens to messages that you send while I work" },
+  model: { effect: "chat", description: "show or switch the model" },
+  approve: { effect: "operate", description: "let the tool call that I asked about go ahead" },
+  deny: { effect: "operate", description: "refuse it" },
+} as const satisfies Record<string, { effect: ToolEffect; description: string }>;
+
+/** A replayed "/stop" must not reach the turn that happens to be live now, and a forwarded one is not the sender's. */
+export function canBeCommand({ via, forwarded }: PersonMessage): boolean {
+  return via !== "replay" && !forwarded;
+}
+
+/** "/mute does what?" asks about a command. `rest` is what follows the command's name. */
+export function isQuestion(rest: string): boolean {
+  return /[^\s?？][?？]+\s*$/.test(rest.slice(-40));
+}
+
+/** The reply to a command that its sender may not give. */
+export function refusalOf(
+  name: string,
+  effect: ToolEffect,
+  message: PersonMessage,
+  access: AccessRules,
+): string | undefined {
+  if (mayCommand(effect, actorOf(message), access)) return undefined;
+  return message.actor === "anonymous"
+    ? `/${name} was sent through an Inngest server that has no login, so it was not run.`
+    : `Only an operator can use /${name}.`;
+}
 
 /** Carries out the message if it is a command, and returns the reply. */
 export function runCommand(draft: Draft, message: PersonMessage, directive: Directive | undefined): string | undefined {
+  const run = (name: keyof typeof COMMANDS, body: () => string): string =>
+    refusalOf(name, COMMANDS[name].effect, message, draft.rules.access) ?? body();
   if (directive?.type === "mistake") return `${directive.problem} Nothing was changed or run.\n${QUEUE_USAGE}`;
-  if (directive && !directive.rest) return setOptions(draft, directive);
+  if (directive && !directive.rest) return run("queue", () => setOptions(draft, directive));
 
   const text = message.text.trim().toLowerCase();
   const command = /^stop[.!]*$/.test(text) && isBusy(draft.state) ? "/stop" : text;
-  const [, verdict, id] = /^\/(approve|deny)(?:\s+(\d+))?$/.exec(command) ?? [];
-  if (verdict) return answerApproval(draft, message, verdict === "approve", id);
-  if (/^\/model(\s+\S+)?$/.test(command)) return chooseModel(draft, command.slice("/model".length).trim());
+  const typed = parseAnswer(command);
+  if (typed) return run(typed.answer === "deny" ? "deny" : "approve", () => answerApproval(draft, message, typed));
+  if (/^\/model(\s+\S+)?$/.test(command) && !isQuestion(command.slice("/model".length)))
+    return run("model", () => chooseModel(draft, command.slice("/model".length).trim()));
   switch (command) {
     case "/stop":
-      return stop(draft, message) ? "Stopped." : "There is nothing to stop.";
+      return run("stop", () => (stop(draft, message) ? "Stopped." : "There is nothing to stop."));
     case "/new":
-      return newConversation(draft, message);
+      return run("new", () => newConversation(draft, message));
     case "/status":
-      return describeChat(draft);
+      return run("status", () => describeChat(draft));
     default:
       return undefined;
   }
@@ -78,6 +109,9 @@ function newConversation(draft: Draft, message: PersonMessage): string {
   // Background work is not part of the conversation, so it carries on.
   stop(draft, message, { keepSystemTurn: true });
   state.contextAfter = state.seq;
+  // A system turn has read the conversation, so it keeps that outside text.
+  if (state.turn) markOutside(state, state.turn, state.outside);
+  state.outside = [];
   for (const item of state.inbox) if (item.kind === "person") delete item.transcribed;
   return "This is a new conversation.";
 }

@@ -1,16 +1,20 @@
 /** The queue's entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
+
 import { advance } from "./advance.ts";
-import { askApproval, dropUnsentQuestion, expireApproval } from "./approvals.ts";
+import { askApproval, dropUnsentQuestions, expireApproval, receiveAnswer } from "./approvals.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
 import { flushDigest } from "./digest.ts";
 import { append, type Draft, journal } from "./draft.ts";
-import { ageEvents, receiveEvent } from "./events.ts";
-import { cancel } from "./interruption.ts";
+import { ageEvents, receiveEvent, releaseEvents } from "./events.ts";
+import { cancel, revoke } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
 import { receiveMessage } from "./messages.ts";
 import type { Decision, DecisionContext, Input, Ticket } from "./protocol.ts";
+import { receiveQuestion } from "./questions.ts";
+import { postNotice } from "./replies.ts";
 import type { ChatState } from "./state.ts";
 import { recordResult, recordSpent, recordThought } from "./steps.ts";
+import { withdrawEvent } from "./withdrawal.ts";
 
 export function decide(before: ChatState, input: Input, context: DecisionContext): Decision {
   const draft: Draft = { ...context, state: copy(before), effects: [] };
@@ -20,7 +24,7 @@ export function decide(before: ChatState, input: Input, context: DecisionContext
   if ("spent" in input) recordSpent(draft, input.spent ?? []);
   apply(draft, input);
   if (isReport || input.type === "restart" || input.type === "run-failed") applyTimeouts(draft);
-  dropUnsentQuestion(draft, before);
+  dropUnsentQuestions(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }
@@ -48,6 +52,24 @@ function apply(draft: Draft, input: Input): void {
       return;
     case "event":
       receiveEvent(draft, input.message, input);
+      return;
+    case "release-events":
+      releaseEvents(draft, (heldUntil) => heldUntil === input.heldUntil);
+      return;
+    case "withdraw":
+      withdrawEvent(draft, input);
+      return;
+    case "notice":
+      postNotice(draft, input.text);
+      return;
+    case "question":
+      receiveQuestion(draft, input);
+      return;
+    case "approval-answer":
+      receiveAnswer(draft, input);
+      return;
+    case "revoke":
+      revoke(draft, input.actor);
       return;
     case "digest":
       flushDigest(draft, input.id);
@@ -77,7 +99,7 @@ function apply(draft: Draft, input: Input): void {
       recordSent(draft, input);
       return;
     case "unsent":
-      recordUnsent(draft, input.courier, input.failure);
+      recordUnsent(draft, input);
       return;
     case "restart":
       for (const lease of [draft.state.run, draft.state.courier]) if (lease) lease.until = draft.now;
@@ -106,6 +128,6 @@ function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: T
   }
   lease.steps += 1;
   if (input.type === "thought") recordThought(draft, turn, input.thought);
-  else if (input.type === "approval-request") askApproval(draft, turn, input.request);
+  else if (input.type === "approval-request") askApproval(draft, turn, input);
   else recordResult(draft, turn, input.result, input.change);
 }

@@ -1,4 +1,5 @@
 /** Sending the outbox, one chunk at a time. Whoever sends a chunk (the courier) holds a short lease meanwhile. */
+import { union } from "./authority.ts";
 import { append, type Draft, settle } from "./draft.ts";
 import { supersede } from "./interruption.ts";
 import type { Input, SendFailure } from "./protocol.ts";
@@ -6,6 +7,8 @@ import { replyId } from "./records.ts";
 import { abandon, isBeingSent, removeReply } from "./replies.ts";
 import type { ChatState, Reply } from "./state.ts";
 
+/** A report names this many of its events, so that a later turn can follow their links. */
+const EVENTS_NAMED = 20;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 
@@ -39,17 +42,22 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
   // A task's reply is forwarded to the chat that the task works for, and is recorded there instead.
   const isTask = reply.items.some((item) => item.kind === "event" && item.lane);
   if (!isTask) append(draft, "history", { id: replyId(seq), role: reply.role, text, at: now });
-  if (!isTask && reply.background)
-    append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice" });
+  if (!isTask && reply.background) {
+    const events = reply.items.slice(0, EVENTS_NAMED).map(({ id }) => id);
+    append(draft, "transcript", { kind: "report", text, at: now, verbatim: reply.role === "notice", events });
+    state.outside = union(state.outside, reply.outside);
+  }
   settle(draft, reply.items, reply.fate, { reason: reply.reason, reply: replyId(seq) });
 }
 
-export function recordUnsent(draft: Draft, courier: string, failure: SendFailure): void {
+export function recordUnsent(draft: Draft, input: Omit<Extract<Input, { type: "unsent" }>, "type">): void {
+  const { courier, failure } = input;
   const { state, now } = draft;
   if (state.courier?.id !== courier) return;
   const reply = state.outbox.find((other) => isBeingSent(draft, other));
   state.courier = null;
   if (!reply) return;
+  if (input.maybeSent) reply.maybeSent = true;
   if (failure.kind === "permanent") {
     abandon(draft, reply, "failed", `the platform refused the reply: ${failure.reason}`);
     return;
@@ -70,7 +78,8 @@ function applyInterruption(draft: Draft, reply: Reply): void {
 export function expireReplies(draft: Draft): void {
   const { state, rules, now } = draft;
   if (state.courier && state.courier.until <= now) {
-    recordUnsent(draft, state.courier.id, { kind: "temporary", reason: "its sender went away", afterMs: 0 });
+    const failure: SendFailure = { kind: "temporary", reason: "its sender went away", afterMs: 0 };
+    recordUnsent(draft, { courier: state.courier.id, failure, maybeSent: true });
   }
   for (const reply of state.outbox) {
     if (reply.at + rules.replyExpiryMs > now || isBeingSent(draft, reply)) continue;

@@ -1,82 +1,96 @@
 /** What happens to an event outside a turn: arrival, aging, auto-ack, and being sent verbatim. */
+
 import { preview } from "../util/text.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
 import { type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import { byUrgency } from "./priority.ts";
+import type { EventArrival } from "./protocol.ts";
+import { authorityOfEvent, summaryOfItem } from "./provenance.ts";
 import type { EventMessage } from "./records.ts";
 import { postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import { awaitedApproval, type EventItem, waitingEvents, waitingPeople } from "./state.ts";
-import { merge, summarize } from "./summary.ts";
+import { awaitedApproval, type EventItem, readyEvents, waitingEvents, waitingPeople } from "./state.ts";
+import { addSummary, summaryOf, takeSummary } from "./summary.ts";
 
-export function receiveEvent(
-  draft: Draft,
-  message: EventMessage,
-  { repeated, quiet }: { repeated?: boolean; quiet?: boolean },
-): void {
-  const { id, at, priority, type, task, authored, trace } = message;
+const LANES = { delegate: "subagent", schedule: "cron", check: "check" } as const;
+
+export function receiveEvent(draft: Draft, message: EventMessage, arrival: EventArrival): void {
+  const { id, at, priority, type, task, authored, subject, handle, mustTell, trace } = message;
+  const { repeated, settled, gatherUntil } = arrival;
+  const quietUntil = priority === "P2" ? arrival.quietUntil : undefined;
+  const direct = message.deliver === "direct";
   const line = preview(`${type}: ${message.text}`);
+  const authority = authorityOfEvent(message);
   draft.effects.push({ type: "store", message });
   if (type === "cron.heartbeat") {
     settle(draft, [message], "auto_acked", { reason: "heartbeats are never queued" });
+  } else if (settled) {
+    settle(draft, [message], settled.fate, { reason: settled.reason });
   } else if (repeated) {
     settle(draft, [message], "duplicate", { reason: "the same source sent the same content a moment ago" });
-  } else if (quiet && priority === "P2") {
-    draft.state.held = summarize(draft.state.held, line);
+  } else if (quietUntil && !direct && subject === undefined) {
+    addSummary(draft.state.summaries, "held", summaryOf(line, authority?.outside));
     settle(draft, [message], "summarized", { reason: "held for the digest, in quiet hours" });
   } else {
-    const direct = message.deliver === "direct";
-    const lane = task && (task.kind === "delegate" ? "subagent" : "cron");
-    draft.state.inbox.push({
-      kind: "event",
-      id,
-      seq: nextSeq(draft),
-      at,
-      priority,
-      direct,
-      preview: line,
-      lane,
-      authored,
-      trace,
-    });
+    const base = { kind: "event", id, seq: nextSeq(draft), at, priority, preview: line, trace } as const;
+    const heldUntil = quietUntil ?? gatherUntil;
+    const lane = task && LANES[task.kind];
+    draft.state.inbox.push({ ...base, direct, lane, authored, authority, subject, handle, mustTell, heldUntil });
     journal(draft, [message], "queued");
+    if (quietUntil) journal(draft, [message], "held", { reason: "until the quiet hours end" });
     enforceEventCap(draft);
   }
 }
 
+/** Tasks and their reports were asked for, so they are never left out. News of an incident is the last to go. */
 export function enforceEventCap(draft: Draft): void {
   const { state, rules } = draft;
-  const events = waitingEvents(state);
+  const events = waitingEvents(state).filter(({ lane, authored }) => !lane && authored === undefined);
   if (events.length <= rules.events.cap) return;
-  const leastUrgentFirst = events.sort((a, b) => b.priority.localeCompare(a.priority) || a.seq - b.seq);
+  const isNews = ({ subject }: EventItem): number => Number(subject !== undefined);
+  const leastUrgentFirst = events.sort(
+    (a, b) => b.priority.localeCompare(a.priority) || isNews(a) - isNews(b) || a.seq - b.seq,
+  );
   const excess = take(draft, leastUrgentFirst.slice(0, events.length - rules.events.cap));
   settle(draft, excess, "summarized", { reason: `over ${rules.events.cap} events were waiting` });
   for (const item of excess) {
-    const kind = item.priority === "P3" && !item.direct ? "noise" : "overflow";
-    state[kind] = summarize(state[kind], item.preview);
+    const isNoise = item.priority === "P3" && !item.direct;
+    // An incident tells its news again, and by then that may be other news.
+    if (item.subject !== undefined && !isNoise) continue;
+    addSummary(state.summaries, isNoise ? "noise" : item.heldUntil ? "held" : "overflow", summaryOfItem(item));
   }
 }
 
-/** When a waiting event will be promoted or auto-acked, if it ever will. */
+/** When a waiting event will be released, promoted or auto-acked, if it ever will. */
 export function nextChange(
   item: EventItem,
   { events }: Rules,
-): { at: number; what: "auto-ack" | "promote" } | undefined {
+): { at: number; what: "release" | "auto-ack" | "promote" } | undefined {
+  if (item.heldUntil !== undefined) return { at: item.heldUntil, what: "release" };
   if (item.direct || item.lane || item.promoted || item.priority === "P1") return undefined;
+  const since = item.releasedAt ?? item.at;
   return item.priority === "P3" && events.autoAckMs <= events.agingMs
-    ? { at: item.at + events.autoAckMs, what: "auto-ack" }
-    : { at: item.at + events.agingMs, what: "promote" };
+    ? { at: since + events.autoAckMs, what: "auto-ack" }
+    : { at: since + events.agingMs, what: "promote" };
+}
+
+export function releaseEvents({ state, now }: Draft, isDue: (heldUntil: number) => boolean): void {
+  for (const item of waitingEvents(state)) {
+    if (item.heldUntil === undefined || !isDue(item.heldUntil)) continue;
+    delete item.heldUntil;
+    item.releasedAt = now;
+  }
 }
 
 export function ageEvents(draft: Draft): void {
   const { state, rules, now } = draft;
+  releaseEvents(draft, (heldUntil) => heldUntil <= now);
   const acked: EventItem[] = [];
   for (const item of waitingEvents(state)) {
     const change = nextChange(item, rules);
     if (!change || change.at > now) continue;
     if (change.what === "auto-ack") {
       acked.push(item);
-      state.acked = summarize(state.acked, item.preview);
     } else {
       const from = item.priority;
       item.priority = from === "P3" ? "P2" : "P1";
@@ -84,12 +98,11 @@ export function ageEvents(draft: Draft): void {
       journal(draft, [item], "promoted", { reason: `from ${from}` });
     }
   }
-  settle(draft, take(draft, acked), "auto_acked");
+  if (acked.length === 0) return;
   // When waiting P3 events are auto-acked, so are the P3 events that were over the cap.
-  if (acked.length > 0) {
-    state.acked = merge(state.noise, state.acked);
-    state.noise = null;
-  }
+  for (const summary of [takeSummary(state.summaries, "noise"), ...acked.map(summaryOfItem)])
+    addSummary(state.summaries, "acked", summary);
+  settle(draft, take(draft, acked), "auto_acked");
 }
 
 /** Sends events with no model call: the direct ones, and one that has waited through `fairnessTurns` turns. */
@@ -99,7 +112,7 @@ export function sendEventsVerbatim(draft: Draft): void {
   if (!nextEvent && state.turn?.kind !== "system") state.streak = 0;
   if (!hasRoomForReport(state)) return;
 
-  const items = byUrgency(waitingEvents(state).filter((item) => item.direct));
+  const items = byUrgency(readyEvents(state).filter((item) => item.direct));
   if (nextEvent && !state.turn && state.streak >= rules.events.fairnessTurns && waitingPeople(state).length > 0) {
     items.push(nextEvent);
     state.streak = 0;
@@ -107,7 +120,6 @@ export function sendEventsVerbatim(draft: Draft): void {
   // An approval can take minutes, and P1 events cannot wait that long.
   if (awaitedApproval(state)) items.push(...actionableEvents(state).filter(({ priority }) => priority === "P1"));
   // If no event is left to carry the overflow summary, send the summary by itself.
-  if (items.length === 0 && (nextEvent || !state.overflow)) return;
-  postVerbatim(draft, take(draft, items), state.overflow);
-  state.overflow = null;
+  if (items.length === 0 && (nextEvent || !state.summaries.overflow)) return;
+  postVerbatim(draft, take(draft, items), takeSummary(state.summaries, "overflow"));
 }

@@ -1,11 +1,14 @@
 /** The ways in which a turn is ended early. */
+
+import type { Actor } from "./authority.ts";
+import { union } from "./authority.ts";
 import { nextBatch } from "./batching.ts";
 import { append, bumpGeneration, type Draft, journal, putBack, settle, take } from "./draft.ts";
 import { enforceEventCap } from "./events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isBeingSent, withdraw } from "./replies.ts";
 import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";
-import { merge } from "./summary.ts";
+import { addSummary, takeSummary } from "./summary.ts";
 import { clearTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
 
 const STOPPED = { kind: "remark", text: "The person stopped the request above. Do not carry it on." } as const;
@@ -64,11 +67,13 @@ export function preempt(draft: Draft, by: string): void {
   const { state } = draft;
   const { turn } = state;
   if (turn?.kind !== "system") return;
-  state.suspended = { steps: turn.steps, pending: turn.pending };
+  state.suspended = { steps: turn.steps, pending: turn.pending, outside: union(state.outside, turn.outside) };
   // The person wrote something else instead of approving or denying, so ask again when the turn resumes.
   if (awaitedApproval(state)) delete turn.pending[0]?.approval;
-  state.overflow = merge(turn.overflow, state.overflow);
-  state.noise = merge(turn.noise, state.noise);
+  for (const kind of ["overflow", "noise"] as const) {
+    const newer = takeSummary(state.summaries, kind);
+    for (const summary of [turn.summaries[kind], newer]) addSummary(state.summaries, kind, summary);
+  }
   state.turn = null;
   bumpGeneration(draft, "preempted");
   journal(draft, turn.items, "preempted", { by });
@@ -91,7 +96,7 @@ export function stop(draft: Draft, { id: by, sender }: PersonMessage, { keepSyst
   }
   if (turn) stopTurn(draft, turn, { by });
   if (modelSawIt) append(draft, "transcript", STOPPED);
-  if (waitingPeople(state).length === 0) state.dropped = null;
+  if (waitingPeople(state).length === 0) delete state.summaries.dropped;
   return turn !== null || waiting.length > 0 || answers.length > 0;
 }
 
@@ -117,4 +122,21 @@ export function cancel(draft: Draft, runId: string | undefined): void {
   const rest: Item[] =
     runId === undefined ? [...state.inbox] : turn ? [] : (nextBatch(state, draft.rules)?.items ?? []);
   settle(draft, take(draft, rest), "stopped", { reason });
+}
+
+/** Ends whatever is open for a person who is no longer let in: their messages, their turn and their tasks. */
+export function revoke(draft: Draft, actor: Actor): void {
+  const { state } = draft;
+  const isTheirs = ({ authority }: Item): boolean => authority?.actors.includes(actor) ?? false;
+  const reason = "its sender's access was revoked";
+  const { turn } = state;
+  if (turn?.items.some(isTheirs)) {
+    stopTurn(draft, turn, { reason });
+    if (turn.kind === "person") append(draft, "transcript", STOPPED);
+  }
+  settle(draft, take(draft, state.inbox.filter(isTheirs)), "stopped", { reason });
+  for (const reply of state.outbox.filter(({ items }) => items.some(isTheirs))) {
+    if (isBeingSent(draft, reply)) reply.overtaken = { how: "stopped" };
+    else abandon(draft, reply, "stopped", reason);
+  }
 }

@@ -1,16 +1,19 @@
 /** What happens when a person's message arrives. */
+
 import { preview } from "../util/text.ts";
-import { runCommand } from "./commands.ts";
+import { canBeCommand, runCommand } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
 import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
 import { preempt, reopenWindow, supersede } from "./interruption.ts";
 import type { Input } from "./protocol.ts";
+import { actorOf, authorityOfMessage, summaryOfItem } from "./provenance.ts";
 import { type PersonMessage, replyId } from "./records.ts";
 import { postNotice } from "./replies.ts";
 import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
+import type { ChatState } from "./state.ts";
 import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
 import { finishStep } from "./steps.ts";
-import { summarize } from "./summary.ts";
+import { addSummary } from "./summary.ts";
 
 /** An album arrives as separate messages. Wait at least this long for the next one, whatever the batching window. */
 const ALBUM_QUIET_MS = 700;
@@ -18,13 +21,18 @@ const ALBUM_QUIET_MS = 700;
 export function receiveMessage(draft: Draft, input: Extract<Input, { type: "message" }>): void {
   const { state, rules, chatId } = draft;
   const { message, fingerprint } = input;
-  const directive = parseDirective(message.text);
+  const directive = message.forwarded ? undefined : parseDirective(message.text);
   const inline = directive?.type === "options" && directive.rest ? directive : undefined;
   draft.effects.push({ type: "store", message: inline ? { ...message, prompt: inline.rest } : message });
   append(draft, "history", { id: message.id, role: "user", text: shownText(message), at: message.at });
 
-  // A replayed "/stop" or "stop" must not reach the turn that happens to be live now.
-  const reply = input.reply ?? (message.via === "replay" ? undefined : runCommand(draft, message, directive));
+  noteOwner(state, message);
+  if (input.answered !== undefined) {
+    state.relayed = state.relayed.filter(({ id }) => id !== input.answered);
+    state.verdictAt = draft.now;
+  }
+
+  const reply = input.reply ?? (canBeCommand(message) ? runCommand(draft, message, directive) : undefined);
   if (reply !== undefined) {
     settle(draft, [message], "handled", { reply: replyId(postNotice(draft, reply)) });
     return;
@@ -58,6 +66,12 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     cap: Math.max(chatOptions.cap, options.cap),
     drop: options.drop === "new" ? "new" : chatOptions.drop,
   });
+}
+
+function noteOwner(state: ChatState, message: PersonMessage): void {
+  if (message.actor || message.via === "replay") return;
+  const isAlone = !message.speaker && (state.owner === undefined || state.owner === actorOf(message));
+  state.owner = isAlone ? actorOf(message) : null;
 }
 
 function shownText({ text, attachments = [] }: PersonMessage): string {
@@ -102,6 +116,7 @@ function enqueue(
     seq: nextSeq(draft),
     at,
     sender,
+    authority: authorityOfMessage(message, rules.access),
     fingerprint,
     trace,
     preview: "",
@@ -136,5 +151,5 @@ function enforceCap(
     reason: `over ${cap} messages were waiting`,
   });
   if (drop === "summarize")
-    for (const item of excess) draft.state.dropped = summarize(draft.state.dropped, item.preview);
+    for (const item of excess) addSummary(draft.state.summaries, "dropped", summaryOfItem(item));
 }

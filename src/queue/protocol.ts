@@ -1,7 +1,10 @@
 /** The inputs that `decide` takes, and the effects that it returns. */
+import type { Actor, Outside } from "./authority.ts";
 import type {
   Append,
+  Controls,
   EventMessage,
+  Fate,
   JournalEntry,
   LogName,
   Message,
@@ -34,12 +37,15 @@ export type Thought = (
   /** The turn's first tool calls come with the `preamble`, which is saved for the turn's later prompts. */
   | { type: "calls"; text: string; calls: ToolCall[]; original?: Original; preamble?: Preamble }
   | { type: "silence" }
-  | { type: "failure"; reason: string }
+  /** `retry`: it is a scheduled prompt, and the model may be back soon. */
+  | { type: "failure"; reason: string; retry?: boolean }
 ) & {
   /** What the model has written beside its tool calls in this turn. It is sent when the turn ends. */
   earlier?: string;
   /** Transcript entries that made the model refuse. It was asked again without them. */
   refused?: number[];
+  /** The outside text in the notes that the model was shown. */
+  outside?: Outside[];
 };
 
 /** What one model call cost, and the turn and message that it was for. */
@@ -53,11 +59,45 @@ export type SendFailure =
   /** Worth another try: after `afterMs` if the platform named a time. */
   { kind: "temporary"; reason: string; afterMs?: number } | { kind: "permanent"; reason: string };
 
+/** `all` approves the call, and accepts the turn's outside text for the rest of the turn. */
+export type ApprovalAnswer = "approve" | "all" | "deny";
+
+export interface ApprovalRequest {
+  /** Names the tool and its exact arguments, and says why it is asked. */
+  request: string;
+  canWaive?: boolean;
+}
+
+/** How an event arrives. */
+export interface EventArrival {
+  /** The same source sent the same content a moment ago. */
+  repeated?: boolean;
+  /** It is quiet hours until then. */
+  quietUntil?: number;
+  /** Others of its batch are on their way: it waits until then, or for a `release`. */
+  gatherUntil?: number;
+  /** There is nothing to do with it but to record it, with this fate. */
+  settled?: { fate: Fate; reason: string };
+}
+
 export type Input =
-  /** `fingerprint` is a hash of the whole content. A message that comes with its `reply` needs no turn. */
-  | { type: "message"; message: PersonMessage; fingerprint: string; reply?: string }
-  /** `repeated`: the same source sent the same content a moment ago. `quiet`: it is quiet hours. */
-  | { type: "event"; message: EventMessage; repeated?: boolean; quiet?: boolean }
+  /**
+   * `fingerprint` is a hash of the whole content. A message that comes with its `reply` needs no turn.
+   * `answered` is the relayed question that it has answered.
+   */
+  | { type: "message"; message: PersonMessage; fingerprint: string; reply?: string; answered?: number }
+  | ({ type: "event"; message: EventMessage } & EventArrival)
+  /** Ends the wait of the events that are held until exactly then. */
+  | { type: "release-events"; heldUntil: number }
+  /** Takes an event back, unless it may have reached the chat. `unlessBegun` also leaves it to a turn that has it. */
+  | { type: "withdraw"; messageId: string; fate: Fate; reason: string; unlessBegun?: boolean }
+  | { type: "notice"; text: string }
+  /** A call in the chat `chatId` needs the approval of an operator in this one. */
+  | ({ type: "question"; chatId: string; key: string } & ApprovalRequest)
+  /** An operator's answer to that question. `by` is their message. */
+  | { type: "approval-answer"; key: string; answer: ApprovalAnswer; by: string }
+  /** The person is no longer let in, so their open work ends. */
+  | { type: "revoke"; actor: Actor }
   | { type: "digest"; id: string }
   /** The operator stops the turn. With `runId`, only if that run holds the chat's lease. */
   | { type: "cancel"; runId?: string }
@@ -72,7 +112,8 @@ export type Input =
   | { type: "thought"; ticket: Ticket; step: number; thought: Thought; spent?: Spent[] }
   /** A model call was cut off. Its output is thrown away, but its tokens still count. */
   | { type: "spent"; spent: Spent[] }
-  | { type: "approval-request"; ticket: Ticket; step: number; request: string }
+  /** With `key`, the question has been put to another chat. */
+  | ({ type: "approval-request"; ticket: Ticket; step: number; key?: string } & ApprovalRequest)
   | { type: "tool-start"; ticket: Ticket; step: number }
   /** `change` describes the call, if it changed something. */
   | { type: "tool-result"; ticket: Ticket; step: number; result: ToolResult; change?: string }
@@ -80,7 +121,7 @@ export type Input =
   | { type: "dispatch"; courier: string }
   /** `text` is the whole reply, given with its last chunk. */
   | { type: "sent"; courier: string; seq: number; chunk: number; text?: string }
-  | { type: "unsent"; courier: string; failure: SendFailure }
+  | { type: "unsent"; courier: string; failure: SendFailure; maybeSent?: boolean }
   /** The store's only process has restarted, so every lease has lost its holder. */
   | { type: "restart" }
   | { type: "tick" };
@@ -93,7 +134,7 @@ export type Write =
   | { type: "trim"; log: LogName; before: number }
   /** These two need messages' whole texts, which the state lacks. The gateway looks them up and writes the entry. */
   | { type: "transcribe"; seq: number; messageId: string }
-  | { type: "verbatim"; seq: number; messageIds: string[]; overflow: Summary | null };
+  | { type: "verbatim"; seq: number; messageIds: string[]; overflow?: Summary; controls: Controls };
 
 /** Done after the commit. If a crash loses a run's call or a delivery, the sweeper asks for it again. */
 type Action = { type: "call-run"; messageId: string } | { type: "deliver" } | { type: "undelivered"; reason: string };

@@ -1,5 +1,5 @@
 /** What is written once and never changed: messages, the entries of a chat's logs, and the journal. */
-import type { Actor } from "./authority.ts";
+import type { Actor, Authority, Outside } from "./authority.ts";
 import type { EventPriority, Priority } from "./priority.ts";
 
 interface Accepted {
@@ -30,11 +30,29 @@ export interface Button {
   command: string;
 }
 
+export interface Controls {
+  buttons?: Button[];
+  /** What to type instead, where a channel has no buttons and the text does not say. */
+  hint?: string;
+}
+
 export interface Task {
   kind: "delegate" | "schedule" | "check";
   title: string;
   /** The chat that gets the result, and whose memory the task may use. */
   reportTo?: string;
+  /** What it inherits from the turn that asked for it. Without one, it comes from the config. */
+  mandate?: Mandate;
+}
+
+/** What a turn hands on to its tasks and schedules. */
+export interface Mandate extends Authority {
+  /** That of the chat. If the chat is erased, the work ends and its result is dropped. */
+  incarnation?: string;
+  /** Who asked, for an operator who is asked about it. */
+  name?: string;
+  /** The addresses in the task's prompt that the model did not make up, as `addressesIn` spells them. */
+  addresses?: string[];
 }
 
 export interface PersonMessage extends Accepted {
@@ -43,6 +61,13 @@ export interface PersonMessage extends Accepted {
   sender: string;
   /** Who spoke, for the prompt. Set where a chat has several people. */
   speaker?: string;
+  /** What the sender calls themselves. */
+  name?: string;
+  /** Someone else's words, passed on. They are never a command. */
+  forwarded?: boolean;
+  /** The incident that it asks the agent to look into, and the outside text that `prompt` quotes from it. */
+  subject?: string;
+  outside?: Outside[];
   /** Set when it was not typed into the chat. Such a message never supersedes or steers a person's turn. */
   via?: "button" | "inngest" | "replay";
   /** The run that admitted it, if it came from Inngest. */
@@ -64,6 +89,14 @@ export interface EventMessage extends Accepted {
   task?: Task;
   /** Set on a task's report: whether the text is the agent's own. */
   authored?: boolean;
+  /** Set on a task's report: the outside text that the task had read. */
+  outside?: Outside[];
+  /** The incident that it is news of. */
+  subject?: string;
+  /** Set on an alert that can be acknowledged: the word that names its incident in `/ack` and the like. */
+  handle?: string;
+  /** If the agent says nothing about it, it is sent in its own words, as a P1 event is. */
+  mustTell?: boolean;
 }
 
 export type Message = PersonMessage | EventMessage;
@@ -88,6 +121,7 @@ export type Milestone =
   | "queued"
   | "redelivered"
   | "dispatched"
+  | "held"
   | "promoted"
   | "started"
   | "resumed"
@@ -126,6 +160,8 @@ export interface JournalDetail extends Partial<Usage> {
   model?: string;
   /** The reply's id in the chat's history. */
   reply?: string;
+  /** On `expired` or `failed`: an attempt got no answer from the platform, so the chat may have it after all. */
+  maybeSent?: boolean;
 }
 
 /** One line of a message's timeline. The line that has a `fate` is the outcome; a message gets one such line. */
@@ -150,6 +186,8 @@ export interface ToolResult {
   isError: boolean;
   /** Images, which are kept in memory only. */
   attachments?: Attachment[];
+  /** The outside text that it holds. */
+  outside?: Outside[];
 }
 
 /** A model's message as the provider sent it, with reasoning and signatures. Only the same model gets it back. */
@@ -180,8 +218,8 @@ export type TranscriptEntry =
   | { kind: "answer"; text: string; original?: Original }
   /** Hides the entry `of` from the model: an answer that never reached the chat, or a text that makes it refuse. */
   | { kind: "retraction"; of: number }
-  /** What background work told the chat: in the agent's words, or `verbatim` in the event's own. */
-  | { kind: "report"; text: string; at: number; verbatim: boolean }
+  /** What background work told the chat about `events`: in the agent's words, or `verbatim` in their own. */
+  | { kind: "report"; text: string; at: number; verbatim: boolean; events?: string[] }
   /** Something that the gateway tells the model, such as that a request was stopped. */
   | { kind: "remark"; text: string };
 
@@ -209,7 +247,7 @@ export interface Logs {
   /** The tool calls of the current system turn, kept out of the conversation. */
   [WORK_LOG]: TranscriptEntry;
   /** The texts of the replies that wait in the outbox. */
-  outbox: { text: string; buttons?: Button[] };
+  outbox: { text: string } & Controls;
   /** Each summary replaces the transcript up to the entry `through`. */
   summaries: { text: string; through: number };
   /** The running turn's preamble, saved at its first tool call. */

@@ -1,6 +1,9 @@
 /** Putting replies into the outbox, and taking them out undelivered. */
+import type { Outside } from "./authority.ts";
+import { union } from "./authority.ts";
 import { append, type Draft, nextSeq, settle } from "./draft.ts";
-import type { Button, Fate } from "./records.ts";
+import { authorityOfItems } from "./provenance.ts";
+import type { Button, Controls, Fate } from "./records.ts";
 import type { EventItem, Reply, Summary } from "./state.ts";
 
 /** Limits on waiting replies, and on the people's messages that they answer. Reached only while a channel is down. */
@@ -30,18 +33,33 @@ export function postNotice(draft: Draft, text: string, buttons?: Button[]): numb
 }
 
 /** Queues the events' own texts as a reply, with no model call. */
-export function postVerbatim(draft: Draft, items: EventItem[], overflow: Summary | null, reason?: string): void {
+export function postVerbatim(draft: Draft, items: EventItem[], overflow: Summary | undefined, reason?: string): void {
   const seq = nextSeq(draft);
-  draft.effects.push({ type: "verbatim", seq, messageIds: items.map((item) => item.id), overflow });
+  const messageIds = items.map((item) => item.id);
+  draft.effects.push({ type: "verbatim", seq, messageIds, overflow, controls: controlsFor(items) });
   const role = items.length > 0 && !overflow && items.every((item) => item.authored) ? "assistant" : "notice";
-  postReply(draft, { seq, role, background: true, items, fate: "notified", ...(reason && { reason }) });
+  const outside = union<Outside>(authorityOfItems(items).outside, overflow && ["event"], overflow?.outside);
+  postReply(draft, { seq, role, background: true, items, fate: "notified", outside, overflow, reason });
+}
+
+/** Acknowledge, Mute and Look into it, if any of the events is an alert that waits for someone. */
+export function controlsFor(items: readonly EventItem[]): Controls {
+  const [first, ...others] = union(items.flatMap(({ handle }) => handle ?? []));
+  if (!first) return {};
+  const target = others.length > 0 ? "all" : first;
+  const buttons = [
+    { label: "Acknowledge", command: `/ack ${target}` },
+    { label: "Mute for 1h", command: `/mute ${target} 1h` },
+    { label: "Look into it", command: `/look ${target}` },
+  ];
+  return { buttons, hint: `Answer /ack ${target}, /mute ${target} 1h or /look ${target}.` };
 }
 
 export function isBeingSent({ state }: Draft, reply: Reply): boolean {
   return state.courier?.seq === reply.seq;
 }
 
-function hasStartedSending(draft: Draft, reply: Reply): boolean {
+export function hasStartedSending(draft: Draft, reply: Reply): boolean {
   return reply.sent > 0 || isBeingSent(draft, reply);
 }
 
@@ -61,6 +79,6 @@ export function withdraw(draft: Draft, reply: Reply): void {
 
 export function abandon(draft: Draft, reply: Reply, fate: Fate, reason: string): void {
   withdraw(draft, reply);
-  settle(draft, reply.items, fate, { reason });
+  settle(draft, reply.items, fate, { reason, ...((reply.maybeSent || reply.sent > 0) && { maybeSent: true }) });
   if (fate !== "stopped") draft.effects.push({ type: "undelivered", reason });
 }

@@ -1,3 +1,5 @@
+import type { AccessRules } from "./authority.ts";
+
 export const MODES = ["interrupt", "collect", "followup", "steer", "steer-backlog"] as const;
 export type Mode = (typeof MODES)[number];
 
@@ -41,8 +43,9 @@ export interface Rules {
   taskTimeoutMs: number;
   maxSteps: number;
   approvalMs: number;
+  access: AccessRules;
   /** How many chats may have a turn at once, in each lane. */
-  lanes: Record<"main" | "system" | "cron" | "subagent", number>;
+  lanes: Record<"main" | "system" | "cron" | "check" | "subagent", number>;
   /** What `/model` can choose from, the default first. */
   models: readonly string[];
 }

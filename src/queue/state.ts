@@ -1,4 +1,5 @@
 /** A chat's stored state. It holds ids and short previews, never whole texts, so it stays small. */
+import type { Actor, Authority, Outside } from "./authority.ts";
 import type { EventPriority } from "./priority.ts";
 import type { Fate, Usage } from "./records.ts";
 import type { QueueOptions } from "./rules.ts";
@@ -15,6 +16,7 @@ export interface PersonItem extends OpenItem {
   kind: "person";
   priority: "P0";
   sender: string;
+  authority: Authority;
   fingerprint: string;
   album?: string;
   /** Whose waiting messages may be answered in the same turn as this one. */
@@ -43,9 +45,21 @@ export interface EventItem extends OpenItem {
   /** Send its text to the chat as it is, with no model call. */
   direct: boolean;
   promoted?: boolean;
-  /** Set on a task: `subagent` if the agent delegated it, else `cron`. */
-  lane?: "cron" | "subagent";
+  /** Set on a task. */
+  lane?: "cron" | "check" | "subagent";
+  /** Set on a task's report: whether the text is the agent's own. */
   authored?: boolean;
+  /** Left out for an ordinary event, which has an event's authority. */
+  authority?: Authority;
+  subject?: string;
+  handle?: string;
+  mustTell?: boolean;
+  /** Nothing is done with it before this time, or before a `release`. */
+  heldUntil?: number;
+  /** When it stopped being held. It ages from then. */
+  releasedAt?: number;
+  /** How often the work on it has had to start again. */
+  restarts?: number;
 }
 
 /** An open message: one that has no fate yet. It is in exactly one place: the inbox, the turn or a reply. */
@@ -55,6 +69,40 @@ export type Item = PersonItem | EventItem;
 export interface Summary {
   count: number;
   lines: string[];
+  /** The outside text among them. */
+  outside?: Outside[];
+}
+
+/** A chat's summaries, by why the messages were left out. Each waits for whatever will mention it. */
+export interface Summaries {
+  /** People's messages that were over the cap, for the next person's turn. */
+  dropped?: Summary;
+  /** Events that were over the cap, for the next report. */
+  overflow?: Summary;
+  /** P3 events, for the next system turn. */
+  noise?: Summary;
+  /** Events that came in quiet hours, for the digest. */
+  held?: Summary;
+  /** P3 events that timed out unread, for the digest. */
+  acked?: Summary;
+}
+
+/** A request for approval, in the chat that it was put to. */
+export interface Question {
+  /** The number in "/approve 12". */
+  id: number;
+  /** The `seq` of the reply that asks. */
+  question: number;
+  until: number;
+  /** It is asked because of outside text, so it can be answered for the rest of the turn. */
+  canWaive?: boolean;
+}
+
+/** A question about a call in another chat, such as a member's or a task's. */
+export interface RelayedQuestion extends Question {
+  chatId: string;
+  /** Names that one call. */
+  key: string;
 }
 
 export interface PendingCall {
@@ -64,8 +112,11 @@ export interface PendingCall {
   name: string;
   /** Saved just before the tool runs. If the run then dies, nobody knows whether the call took effect. */
   started: boolean;
-  /** `id` is the number in "/approve 12". `question` is the `seq` of the reply that asks. */
-  approval?: { status: "asked"; id: number; question: number; until: number } | { status: "granted" };
+  /** `asked` in this chat, or `relayed` to an operator in another. */
+  approval?:
+    | ({ status: "asked" } & Question)
+    | ({ status: "relayed" } & Pick<RelayedQuestion, "key" | "until" | "canWaive">)
+    | { status: "granted" };
 }
 
 /** How far a turn has come. A pre-empted system turn keeps this. */
@@ -73,7 +124,9 @@ export interface Progress {
   steps: number;
   pending: PendingCall[];
   /** The calls that changed something, to tell the person if the turn fails. */
-  changes?: Summary | null;
+  changes?: Summary;
+  /** The outside text that a system turn has read. A person's turn leaves its own in the chat's `outside`. */
+  outside?: Outside[];
 }
 
 interface TurnBase extends Progress {
@@ -82,6 +135,8 @@ interface TurnBase extends Progress {
   deadline: number;
   /** How often its run has died. */
   crashes: number;
+  /** An operator has accepted its outside text, so that causes no more questions. */
+  waived?: boolean;
 }
 
 interface PersonTurn extends TurnBase {
@@ -94,8 +149,7 @@ interface PersonTurn extends TurnBase {
 export interface SystemTurn extends TurnBase {
   kind: "system";
   items: EventItem[];
-  overflow: Summary | null;
-  noise: Summary | null;
+  summaries: Pick<Summaries, "overflow" | "noise">;
   /** The waiting person has been told that they are next. */
   toldToWait: boolean;
 }
@@ -105,7 +159,7 @@ export type Turn = PersonTurn | SystemTurn;
 /** The chat's Inngest run. `called`: requested, but not started yet. `leased`: it owns the chat `until` then. */
 export type Run = { status: "called"; until: number } | { status: "leased"; until: number; id: string; steps: number };
 
-export const CHAT_LANES = ["main", "system", "cron", "subagent"] as const;
+export const CHAT_LANES = ["main", "system", "cron", "check", "subagent"] as const;
 export type ChatLane = (typeof CHAT_LANES)[number];
 
 export interface LanePlace {
@@ -127,6 +181,11 @@ export interface Reply {
   reason?: string;
   /** The `seq` of its transcript entry, if it answers a person's turn. */
   answer?: number;
+  /** In a report: the outside text that it comes from, and the summary that it carries. */
+  outside?: Outside[];
+  overflow?: Summary;
+  /** An attempt got no answer from the platform, so the chat may have it already. */
+  maybeSent?: boolean;
   /** Chunks delivered so far. */
   sent: number;
   failures: number;
@@ -140,6 +199,12 @@ export interface Reply {
 export type BumpReason = "superseded" | "preempted" | "stopped" | "timed-out" | "lease-expired" | "released";
 
 export interface ChatState {
+  /** New each time the chat is created. Work that began before an erasure has the old one, and so writes nothing. */
+  incarnation: string;
+  /** The person whose direct chat this is. Null once it is known to have several people. */
+  owner?: Actor | null;
+  /** The outside text that has entered the conversation since `/new`. Answers and summaries may repeat it. */
+  outside: Outside[];
   seq: number;
   /** Raised to cut off the current run: the chat ignores a run whose ticket has an older number. */
   generation: number;
@@ -160,16 +225,11 @@ export interface ChatState {
   sendAfter: number;
   /** When a request for approval was last answered. */
   verdictAt?: number;
+  /** Other chats' requests for approval that were put to this one. */
+  relayed: RelayedQuestion[];
   /** How many people's turns in a row have run while a P1 or P2 event waited. At `fairnessTurns`, one is sent. */
   streak: number;
-  /** People's messages that were over the cap. The next person's turn tells the model about them. */
-  dropped: Summary | null;
-  /** For the next system turn: `overflow` is events that were over the cap, `noise` is P3 events. */
-  overflow: Summary | null;
-  noise: Summary | null;
-  /** For the digest: `held` is events that came in quiet hours, `acked` is P3 events that timed out unread. */
-  held: Summary | null;
-  acked: Summary | null;
+  summaries: Summaries;
   /** Set by `/queue`. */
   options: Partial<QueueOptions>;
   /** Set by `/new`: the model sees the transcript after this entry. */
@@ -182,6 +242,9 @@ export interface ChatState {
 
 export function emptyChat(): ChatState {
   return {
+    incarnation: "",
+    outside: [],
+    relayed: [],
     seq: 0,
     generation: 1,
     bump: null,
@@ -195,11 +258,7 @@ export function emptyChat(): ChatState {
     courier: null,
     sendAfter: 0,
     streak: 0,
-    dropped: null,
-    overflow: null,
-    noise: null,
-    held: null,
-    acked: null,
+    summaries: {},
     options: {},
     contextAfter: 0,
     model: null,
@@ -215,6 +274,11 @@ export function waitingEvents(state: ChatState): EventItem[] {
   return state.inbox.filter((item) => item.kind === "event");
 }
 
+/** The waiting events that are not held. */
+export function readyEvents(state: ChatState): EventItem[] {
+  return waitingEvents(state).filter((item) => item.heldUntil === undefined);
+}
+
 export function openItems(state: ChatState): Item[] {
   return [...state.outbox.flatMap((reply) => reply.items), ...(state.turn?.items ?? []), ...state.inbox];
 }
@@ -224,9 +288,9 @@ export function supersessions(state: ChatState): number {
   return Math.max(0, ...openItems(state).map((item) => (item.kind === "person" && item.superseded) || 0));
 }
 
-export function awaitedApproval(state: ChatState): Extract<PendingCall["approval"], { status: "asked" }> | undefined {
+export function awaitedApproval(state: ChatState): Exclude<PendingCall["approval"], { status: "granted" }> {
   const approval = state.turn?.pending[0]?.approval;
-  return approval?.status === "asked" ? approval : undefined;
+  return approval?.status === "granted" ? undefined : approval;
 }
 
 /** Whether someone waits for the agent, which is when the chat shows typing. */

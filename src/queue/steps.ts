@@ -1,12 +1,15 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
+
 import { append, type Draft, journal, take } from "./draft.ts";
 import type { Spent, Thought } from "./protocol.ts";
+import { markOutside } from "./provenance.ts";
 import { addUsage, type ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
-import { summarize } from "./summary.ts";
-import { endWithAnswer, endWithoutReport, failTurn, logOf, skipPending, transcribe } from "./turns.ts";
+import { merge, summaryOf } from "./summary.ts";
+import { endWithAnswer, endWithoutReport, failTurn, logOf, retryLater, skipPending, transcribe } from "./turns.ts";
 
 export function recordThought(draft: Draft, turn: Turn, thought: Thought): void {
+  markOutside(draft.state, turn, thought.outside);
   for (const of of thought.refused ?? []) append(draft, "transcript", { kind: "retraction", of });
   switch (thought.type) {
     case "answer":
@@ -17,7 +20,8 @@ export function recordThought(draft: Draft, turn: Turn, thought: Thought): void 
       else failTurn(draft, turn, "the model gave an empty answer");
       return;
     case "failure":
-      failTurn(draft, turn, thought.reason, thought.earlier);
+      if (!(thought.retry && retryLater(draft, turn, thought.reason)))
+        failTurn(draft, turn, thought.reason, thought.earlier);
       return;
     case "calls": {
       const { text, calls, original, preamble } = thought;
@@ -41,7 +45,8 @@ export function recordSpent(draft: Draft, calls: readonly Spent[]): void {
 }
 
 export function recordResult(draft: Draft, turn: Turn, result: ToolResult, change?: string): void {
-  if (change) turn.changes = summarize(turn.changes ?? null, change);
+  if (change) turn.changes = merge(turn.changes, summaryOf(change));
+  markOutside(draft.state, turn, result.outside);
   const call = turn.pending.shift();
   if (call) append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
   finishStep(draft, turn);

@@ -1,13 +1,21 @@
 /** How a turn starts and how it ends by itself. */
+
 import { paragraphs } from "../util/text.ts";
+import type { Outside } from "./authority.ts";
+import { union } from "./authority.ts";
 import type { Batch } from "./batching.ts";
-import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
+import { append, type Draft, journal, nextSeq, putBack, settle, take } from "./draft.ts";
 import type { Thought } from "./protocol.ts";
+import { authorityOfItems, summaryOfItem } from "./provenance.ts";
 import { WORK_LOG } from "./records.ts";
-import { postReply, postVerbatim } from "./replies.ts";
+import { controlsFor, postReply, postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import { type Item, type PersonItem, type SystemTurn, type Turn, waitingEvents, waitingPeople } from "./state.ts";
-import { bullets, summarize } from "./summary.ts";
+import type { Progress } from "./state.ts";
+import { type Item, type PersonItem, readyEvents, type SystemTurn, type Turn, waitingPeople } from "./state.ts";
+import { addSummary, bullets, merge, summaryOf, takeSummary } from "./summary.ts";
+
+/** A reminder that is much later than this is of little use, so its own text is then sent instead. */
+const TASK_RETRIES_MS = [5000, 10_000, 20_000];
 
 export function timeAllowed(rules: Rules, [first]: readonly Item[]): number {
   return first?.kind === "event" && first.lane === "subagent" ? rules.taskTimeoutMs : rules.turnTimeoutMs;
@@ -29,31 +37,33 @@ export function startTurn(draft: Draft, batch: Batch): void {
     journal(draft, batch.items, "started", { turn: base.id });
     return;
   }
-  const routine = waitingEvents(state).filter((item) => item.priority === "P3" && !item.direct);
-  for (const item of routine) state.noise = summarize(state.noise, item.preview);
+  const routine = readyEvents(state).filter((item) => item.priority === "P3" && !item.direct);
+  for (const item of routine) addSummary(state.summaries, "noise", summaryOfItem(item));
   settle(draft, take(draft, routine), "coalesced", { turn: base.id });
 
-  const { suspended, overflow, noise } = state;
-  const progress = suspended ?? { steps: 0, pending: [] };
+  const { suspended } = state;
+  const [overflow, noise] = [takeSummary(state.summaries, "overflow"), takeSummary(state.summaries, "noise")];
+  const progress: Progress = suspended ?? { steps: 0, pending: [] };
   state.turn = {
     ...base,
     ...progress,
     kind: "system",
     items: take(draft, batch.items),
-    overflow,
-    noise,
+    summaries: { overflow, noise },
+    outside: union(progress.outside, authorityOfItems(batch.items).outside, overflow?.outside, noise?.outside),
     toldToWait: false,
   };
   journal(draft, batch.items, suspended ? "resumed" : "started", { turn: base.id });
-  state.suspended = state.overflow = state.noise = null;
+  state.suspended = null;
 }
 
 export function transcribe(draft: Draft, items: readonly PersonItem[]): void {
   const { state } = draft;
-  if (state.dropped) {
-    const text = `Too many messages were waiting, and these were left out:\n${bullets(state.dropped)}`;
+  const dropped = takeSummary(state.summaries, "dropped");
+  state.outside = union(state.outside, dropped?.outside, authorityOfItems(items).outside);
+  if (dropped) {
+    const text = `Too many messages were waiting, and these were left out:\n${bullets(dropped)}`;
     append(draft, "transcript", { kind: "remark", text });
-    state.dropped = null;
   }
   for (const item of items) {
     if (item.transcribed) continue;
@@ -109,7 +119,8 @@ export function discardSystemProgress(draft: Draft): void {
 export function endWithAnswer(draft: Draft, turn: Turn, thought: Extract<Thought, { type: "answer" }>): void {
   const text = paragraphs(thought.earlier, thought.text, thought.footnote);
   endTurn(draft, turn);
-  const reply = { seq: append(draft, "outbox", { text }), role: "assistant", items: turn.items } as const;
+  const controls = turn.kind === "system" ? controlsFor(turn.items) : {};
+  const reply = { seq: append(draft, "outbox", { text, ...controls }), role: "assistant", items: turn.items } as const;
   if (turn.kind === "person") {
     const entry = append(draft, "transcript", {
       kind: "answer",
@@ -118,22 +129,37 @@ export function endWithAnswer(draft: Draft, turn: Turn, thought: Extract<Thought
     });
     postReply(draft, { ...reply, background: false, fate: "answered", answer: entry });
   } else {
-    postReply(draft, { ...reply, background: true, fate: "notified" });
+    postReply(draft, { ...reply, background: true, fate: "notified", outside: outsideOf(draft, turn) });
   }
 }
 
-/** Ends a system turn with no report from the agent. Its P1 events are still sent, verbatim. */
+/** Ends a system turn with no report from the agent. The events that must be told are still sent, verbatim. */
 export function endWithoutReport(draft: Draft, turn: SystemTurn, fate: "silent" | "stopped", reason: string): void {
   endTurn(draft, turn);
-  const urgent = turn.items.filter((item) => item.priority === "P1");
-  if (urgent.length > 0) postVerbatim(draft, urgent, turn.overflow, `sent in its own words: ${reason}`);
-  const rest = turn.items.filter((item) => item.priority !== "P1");
+  const urgent = turn.items.filter((item) => item.priority === "P1" || item.mustTell);
+  if (urgent.length > 0) postVerbatim(draft, urgent, turn.summaries.overflow, `sent in its own words: ${reason}`);
+  const rest = turn.items.filter((item) => !urgent.includes(item));
   settle(draft, rest, fate, { reason });
+}
+
+function outsideOf({ state }: Draft, turn: SystemTurn): Outside[] {
+  return union(state.outside, turn.outside);
+}
+
+/** Puts a task back to wait for another try, unless it has changed something or has had its tries. Says if it did. */
+export function retryLater(draft: Draft, turn: Turn, reason: string): boolean {
+  const [task] = turn.items;
+  const waitMs = task?.kind === "event" ? TASK_RETRIES_MS[task.restarts ?? 0] : undefined;
+  if (task?.kind !== "event" || waitMs === undefined || turn.changes) return false;
+  endTurn(draft, turn);
+  putBack(draft, [{ ...task, restarts: (task.restarts ?? 0) + 1, heldUntil: draft.now + waitMs }]);
+  journal(draft, [task], "held", { reason: `for another try: ${reason}` });
+  return true;
 }
 
 /** Lists what a failed turn had already changed, so that the person does not ask for it again by mistake. */
 function changesOf({ changes, pending: [call] }: Turn): string | undefined {
-  const all = call?.started ? summarize(changes ?? null, `${call.name}, with an unknown outcome`) : changes;
+  const all = call?.started ? merge(changes, summaryOf(`${call.name}, with an unknown outcome`)) : changes;
   return all ? `Before that I had already run:\n${bullets(all)}` : undefined;
 }
 
@@ -143,12 +169,13 @@ export function failTurn(draft: Draft, turn: Turn, reason: string, earlier?: str
   endTurn(draft, turn);
   if (turn.kind === "system" && turn.items[0]?.lane) {
     const seq = append(draft, "outbox", { text: paragraphs(`${reason}.`, changes, earlier) });
-    postReply(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason });
+    const outside = outsideOf(draft, turn);
+    postReply(draft, { seq, role: "notice", background: true, items: turn.items, fate: "failed", reason, outside });
     return;
   }
   if (turn.kind === "system") {
     // The agent could not decide which of these events matter, so send them all.
-    postVerbatim(draft, turn.items, turn.overflow, `sent in its own words: ${reason}`);
+    postVerbatim(draft, turn.items, turn.summaries.overflow, `sent in its own words: ${reason}`);
     return;
   }
   append(draft, "transcript", {

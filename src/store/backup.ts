@@ -1,10 +1,12 @@
 /** Exports and imports a whole store as JSON Lines: for backups, and for moving between SQLite and Redis. */
+
 import { z } from "zod";
 import { type Append, type JournalEntry, LOG_NAMES, type Message } from "../queue/records.ts";
 import { type ChatState, openItems } from "../queue/state.ts";
 import { InputError, messageOf, SetupError } from "../util/errors.ts";
 import { parseInput } from "../util/wire.ts";
 import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "./store.ts";
+import { upgradeChat } from "./upgrade.ts";
 
 const PAGE = 500;
 const MAX_ATTEMPTS = 20;
@@ -104,7 +106,7 @@ export async function importStore(store: Store, read: () => AsyncIterable<string
     } else if (line.type === "entry") {
       pending.appends.push(line as unknown as Append);
     } else if (line.type === "chat") {
-      await writeChat(store, line.chatId, line.state, pending);
+      await writeChat(store, line.chatId, upgradeChat(line.chatId, line.state), pending);
       counts.chats += 1;
       counts.messages += pending.messages.length;
       pending = { messages: [], journal: [], appends: [] };
@@ -121,7 +123,7 @@ async function writeChat(store: Store, chatId: string, state: ChatState, rows: R
   const journal = rows.journal.sort((a, b) => a.at - b.at);
   const longest = Math.max(1, rows.messages.length, journal.length, rows.appends.length);
   // Make a chat with open work due now. The sweeper then works out its real due time.
-  const isOpen = openItems(state).length + state.outbox.length > 0 || state.held !== null;
+  const isOpen = openItems(state).length + state.outbox.length > 0 || state.summaries.held !== undefined;
   for (let from = 0; from < longest; from += PAGE) {
     const page = <T>(list: T[]): T[] => list.slice(from, from + PAGE);
     const result = await store.commit({

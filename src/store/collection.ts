@@ -1,8 +1,10 @@
-import { StoreError } from "../util/errors.ts";
+import { InputError, StoreError } from "../util/errors.ts";
 import { KeyedQueue } from "../util/keyed-queue.ts";
-import type { Store } from "./store.ts";
+import type { Incarnation, Store } from "./store.ts";
 
 const MAX_CONFLICTS = 50;
+
+type Change<T, Next> = (current: T | undefined) => Next;
 
 /** JSON values that belong to no chat's state, such as alert state and schedules. All processes share them. */
 export class Collection<T> {
@@ -26,17 +28,22 @@ export class Collection<T> {
     return rows.sort(([a], [b]) => (a < b ? -1 : 1)).map(([key, json]) => [key, JSON.parse(json)]);
   }
 
-  /** Replaces a value atomically; `undefined` deletes it. `change` may run more than once, so it must be pure. */
-  update<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
-    return this.#queue.run(key, () => this.#swap(key, change));
+  /**
+   * Replaces a value atomically; `undefined` deletes it. `change` may run more than once, so it must be pure.
+   * Give `owner` for what comes from a chat: the write is then refused if that chat has been erased.
+   */
+  update<Next extends T | undefined>(key: string, change: Change<T, Next>, owner?: Incarnation): Promise<Next> {
+    return this.#queue.run(key, () => this.#swap(key, change, owner));
   }
 
-  async #swap<Next extends T | undefined>(key: string, change: (current: T | undefined) => Next): Promise<Next> {
+  async #swap<Next extends T | undefined>(key: string, change: Change<T, Next>, owner?: Incarnation): Promise<Next> {
     for (let attempt = 0; attempt < MAX_CONFLICTS; attempt++) {
       const current = await this.#store.record(this.#name, key);
       const next = change(parse(current));
       const json = next === undefined ? undefined : JSON.stringify(next);
-      if (json === current || (await this.#store.swapRecord(this.#name, key, current, json))) return next;
+      const result = json === current || (await this.#store.swapRecord(this.#name, key, current, json, owner));
+      if (result === "erased") throw new InputError("This chat has been erased.");
+      if (result) return next;
     }
     throw new StoreError(`The record ${this.#name}/${key} is changing too fast to write to`);
   }

@@ -14,6 +14,8 @@ declare module "ioredis" {
       key: string,
       expected: string,
       next: string,
+      ownerState: string,
+      incarnation: string,
     ): Result<number, Context>;
     forgetChat(index: string, input: string): Result<unknown, Context>;
     loadChat(state: string, inbox: string): Result<[string | null, string | null, string[]], Context>;

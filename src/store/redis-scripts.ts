@@ -19,7 +19,7 @@ export const keys = {
   lane: (name: string, status: "waiting" | "running"): string => `${PREFIX}lane:${name}:${status}`,
   /**
    * A chat's own keys are this and a suffix:
-   *   state      hash        version, and the state without its inbox
+   *   state      hash        version, incarnation, and the state without its inbox
    *   inbox      sorted set  waiting items, scored priority × 1e12 + timestamp
    *   messages   hash        message id to message
    *   timelines  hash        message id to its journal entries, one a line
@@ -35,18 +35,20 @@ export interface CommitScriptInput {
   chatId: string;
   prefix: string;
   version: string;
+  incarnation: { before: string; after: string };
   now: string;
   state: string;
   dueAt?: string;
   leave?: string;
   lane?: { key: string; running: string; waiting: string; rank: string; limit?: number };
+  inboxClear?: boolean;
   inboxRemove: string[];
   inboxAdd: [score: string, item: string][];
   messages: [id: string, body: string][];
   journal: [messageId: string, entry: string][];
   appends: [log: string, seq: string, entry: string][];
   trims: [log: string, before: string][];
-  mark?: [key: string, ms: string];
+  mark?: [key: string, value: string, ms: string];
 }
 
 /**
@@ -56,7 +58,8 @@ export interface CommitScriptInput {
 export const COMMIT_SCRIPT = `
 local c = cjson.decode(ARGV[1])
 local p = c.prefix
-if (redis.call('HGET', p .. 'state', 'version') or '0') ~= c.version then return 'conflict' end
+local chat = redis.call('HMGET', p .. 'state', 'version', 'incarnation')
+if (chat[1] or '0') ~= c.version or (chat[2] or '') ~= c.incarnation.before then return 'conflict' end
 if c.lane and c.lane.limit then
   local ahead = redis.call('ZCOUNT', c.lane.waiting, '-inf', '(' .. c.lane.rank)
   local own = redis.call('ZSCORE', c.lane.waiting, c.chatId)
@@ -64,12 +67,13 @@ if c.lane and c.lane.limit then
   if redis.call('ZCARD', c.lane.running) + ahead >= c.lane.limit then return 'lane-full' end
 end
 
-redis.call('HSET', p .. 'state', 'state', c.state)
+redis.call('HSET', p .. 'state', 'state', c.state, 'incarnation', c.incarnation.after)
 redis.call('HINCRBY', p .. 'state', 'version', 1)
 redis.call('ZADD', KEYS[3], c.now, c.chatId)
 if c.dueAt then redis.call('ZADD', KEYS[1], c.dueAt, c.chatId) else redis.call('ZREM', KEYS[1], c.chatId) end
 if c.leave then redis.call('ZREM', c.leave, c.chatId) end
 if c.lane then redis.call('ZADD', c.lane.key, c.lane.rank, c.chatId) end
+if c.inboxClear then redis.call('DEL', p .. 'inbox') end
 for _, item in ipairs(c.inboxRemove) do redis.call('ZREM', p .. 'inbox', item) end
 for _, item in ipairs(c.inboxAdd) do redis.call('ZADD', p .. 'inbox', item[1], item[2]) end
 for _, m in ipairs(c.messages) do
@@ -82,7 +86,7 @@ for _, j in ipairs(c.journal) do
 end
 for _, a in ipairs(c.appends) do redis.call('XADD', p .. 'log:' .. a[1], a[2] .. '-0', 'entry', a[3]) end
 for _, t in ipairs(c.trims) do redis.call('XTRIM', p .. 'log:' .. t[1], 'MINID', t[2]) end
-if c.mark then redis.call('SET', p .. 'mark:' .. c.mark[1], '1', 'PX', c.mark[2]) end
+if c.mark then redis.call('SET', p .. 'mark:' .. c.mark[1], c.mark[2], 'PX', c.mark[3]) end
 return 'committed'
 `;
 
@@ -94,9 +98,14 @@ return { chat[1], chat[2], redis.call('ZRANGE', KEYS[2], 0, -1) }
 
 /**
  * KEYS: a collection, and the set of collections. ARGV: its name, a key, the value expected and the next value, each
- * empty for none. Returns 1 if it wrote.
+ * empty for none; then a chat's state key, or nothing, and the incarnation that it must have. Returns 1 if it wrote,
+ * 0 if the value has changed, and -1 if the chat has been erased.
  */
 export const SWAP_SCRIPT = `
+if ARGV[5] ~= '' then
+  local chat = redis.call('HMGET', ARGV[5], 'version', 'incarnation')
+  if not chat[1] or (chat[2] or '') ~= ARGV[6] then return -1 end
+end
 if (redis.call('HGET', KEYS[1], ARGV[2]) or '') ~= ARGV[3] then return 0 end
 if ARGV[4] == '' then redis.call('HDEL', KEYS[1], ARGV[2]) else redis.call('HSET', KEYS[1], ARGV[2], ARGV[4]) end
 redis.call('SADD', KEYS[2], ARGV[1])

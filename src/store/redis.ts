@@ -7,6 +7,7 @@ import { messageOf, SetupError } from "../util/errors.ts";
 import { RedisArchive } from "./redis-archive.ts";
 import { ask, OPTIONS } from "./redis-connection.ts";
 import { type CommitScriptInput, keys } from "./redis-scripts.ts";
+import type { Incarnation } from "./store.ts";
 import {
   type Archive,
   type Commit,
@@ -19,6 +20,7 @@ import {
   type Store,
   type StoredChat,
 } from "./store.ts";
+import { upgradeChat } from "./upgrade.ts";
 
 export class RedisStore implements Store {
   readonly kind = "redis";
@@ -39,7 +41,8 @@ export class RedisStore implements Store {
     this.#topic = `usher:signals:${this.#redis.options.db ?? 0}`;
   }
 
-  static async open(url: string, log: Pick<Logger, "info">): Promise<RedisStore> {
+  /** Turn `upgrade` off only to read, while gateways of an older release may be running. */
+  static async open(url: string, log: Pick<Logger, "info">, upgrade = true): Promise<RedisStore> {
     const store = new RedisStore(url);
     let lastError: Error | undefined;
     store.#subscriber.on("error", () => {});
@@ -49,7 +52,7 @@ export class RedisStore implements Store {
     try {
       await Promise.all([store.#redis.connect(), store.#subscriber.connect()]);
       if (lastError) throw lastError;
-      await store.#check();
+      await store.#check(upgrade);
       await store.#subscriber.subscribe(store.#topic);
     } catch (error) {
       await store.close();
@@ -60,12 +63,14 @@ export class RedisStore implements Store {
     return store;
   }
 
-  async #check(): Promise<void> {
+  async #check(upgrade: boolean): Promise<void> {
     const [, major = "0", minor = "0"] = /redis_version:(\d+)\.(\d+)/.exec(await this.#redis.info("server")) ?? [];
     if (Number(major) * 100 + Number(minor) < 602)
       throw new Error(`it is version ${major}.${minor}, and 6.2 is needed`);
     await this.#redis.setnx(keys.format, FORMAT_VERSION);
-    checkFormat(Number(await this.#redis.get(keys.format)), this.location);
+    const format = Number(await this.#redis.get(keys.format));
+    checkFormat(format, this.location);
+    if (upgrade && format < FORMAT_VERSION) await this.#redis.set(keys.format, FORMAT_VERSION);
   }
 
   async load(chatId: string): Promise<StoredChat> {
@@ -73,7 +78,9 @@ export class RedisStore implements Store {
     const [version, state, items] = await ask(this.#redis.loadChat(`${prefix}state`, `${prefix}inbox`));
     if (!state) return { version: 0, state: emptyChat() };
     const inbox = items.map((item): Item => JSON.parse(item)).sort((a, b) => a.seq - b.seq);
-    return { version: Number(version), state: { ...JSON.parse(state), inbox } };
+    const stored = { ...JSON.parse(state), inbox };
+    const current = upgradeChat(chatId, stored);
+    return { version: Number(version), state: current, ...(current !== stored && { upgraded: true }) };
   }
 
   commit(commit: Commit): Promise<CommitResult> {
@@ -106,8 +113,8 @@ export class RedisStore implements Store {
     return message && { message, timeline: entries.map((entry) => JSON.parse(entry)) };
   }
 
-  async isMarked(chatId: string, key: string): Promise<boolean> {
-    return (await ask(this.#redis.exists(`${keys.chat(chatId)}mark:${key}`))) > 0;
+  async mark(chatId: string, key: string): Promise<string | undefined> {
+    return (await ask(this.#redis.get(`${keys.chat(chatId)}mark:${key}`))) ?? undefined;
   }
 
   due(time: number, limit: number): Promise<string[]> {
@@ -133,9 +140,19 @@ export class RedisStore implements Store {
     return Object.entries(await ask(this.#redis.hgetall(keys.records(collection))));
   }
 
-  async swapRecord(collection: string, key: string, expected = "", next = ""): Promise<boolean> {
-    const swapped = this.#redis.swapRecord(keys.records(collection), keys.collections, collection, key, expected, next);
-    return (await ask(swapped)) === 1;
+  async swapRecord(
+    collection: string,
+    key: string,
+    expected = "",
+    next = "",
+    owner?: Incarnation,
+  ): Promise<boolean | "erased"> {
+    const guard = [owner ? `${keys.chat(owner.chatId)}state` : "", owner?.incarnation ?? ""] as const;
+    const records = keys.records(collection);
+    const result = await ask(
+      this.#redis.swapRecord(records, keys.collections, collection, key, expected, next, ...guard),
+    );
+    return result === -1 ? "erased" : result === 1;
   }
 
   broadcast(signal: string): void {
@@ -159,13 +176,15 @@ export class RedisStore implements Store {
 
 function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes }: Commit): CommitScriptInput {
   const { inbox, ...rest } = state;
-  const had = new Set(before.state.inbox.map((item) => JSON.stringify(item)));
+  // Upgraded items are no longer written as they are stored, so such an inbox is replaced whole.
+  const had = new Set(before.upgraded ? [] : before.state.inbox.map((item) => JSON.stringify(item)));
   const has = new Map(inbox.map((item) => [JSON.stringify(item), item]));
   const { lane } = state;
   return {
     chatId,
     prefix: keys.chat(chatId),
     version: String(before.version),
+    incarnation: { before: before.state.incarnation, after: state.incarnation },
     now: String(Date.now()),
     state: JSON.stringify(rest),
     dueAt: dueAt?.toString(),
@@ -179,12 +198,13 @@ function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes 
           limit: laneLimit,
         }
       : undefined,
+    inboxClear: before.upgraded,
     inboxRemove: [...had].filter((json) => !has.has(json)),
     inboxAdd: [...has].filter(([json]) => !had.has(json)).map(([json, item]) => [String(score(item)), json]),
     messages: writes.messages.map((message) => [message.id, JSON.stringify(message)]),
     journal: writes.journal.map((entry) => [entry.messageId, JSON.stringify(entry)]),
     appends: writes.appends.map(({ log, seq, entry }) => [log, String(seq), JSON.stringify(entry)]),
     trims: writes.trims.map(({ log, before }) => [log, String(before)]),
-    mark: mark && [mark.key, String(mark.ms)],
+    mark: mark && [mark.key, mark.value, String(mark.ms)],
   };
 }

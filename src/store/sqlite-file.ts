@@ -4,7 +4,7 @@ import Database from "libsql";
 import { messageOf, SetupError, StoreError } from "../util/errors.ts";
 import { checkFormat, FORMAT_VERSION } from "./store.ts";
 
-const SCHEMA = `
+const FORMAT_1 = `
   CREATE TABLE chats (
     id TEXT PRIMARY KEY, version INTEGER NOT NULL, due_at INTEGER,
     lane TEXT, lane_status TEXT, lane_rank INTEGER, changed_at INTEGER NOT NULL, state TEXT NOT NULL
@@ -32,6 +32,14 @@ const SCHEMA = `
   CREATE INDEX marks_until ON marks (until);
 `;
 
+const FORMAT_2 = `
+  ALTER TABLE chats ADD COLUMN incarnation TEXT NOT NULL DEFAULT '';
+  ALTER TABLE marks ADD COLUMN value TEXT NOT NULL DEFAULT '';
+`;
+
+/** Each takes the file from one format to the next. A new file goes through them all. */
+const MIGRATIONS = [FORMAT_1, FORMAT_2];
+
 const SETTINGS = ["journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"];
 
 export type Value = string | number | null;
@@ -52,7 +60,9 @@ export class Sql {
       const [format = 0] = this.row<[number]>("PRAGMA user_version") ?? [];
       if (format !== 0) checkFormat(format, this.path);
       for (const setting of SETTINGS) this.#db.exec(`PRAGMA ${setting}`);
-      if (format === 0) this.#db.exec(`BEGIN; ${SCHEMA} PRAGMA user_version = ${FORMAT_VERSION}; COMMIT;`);
+      // Without the lock this is only a reader, and an older gateway may be using the file.
+      if (format === 0 || (lock && format < FORMAT_VERSION))
+        this.#db.exec(`BEGIN; ${MIGRATIONS.slice(format).join("")} PRAGMA user_version = ${FORMAT_VERSION}; COMMIT;`);
     } catch (error) {
       this.#unlock?.();
       throw error instanceof SetupError ? error : new SetupError(`Cannot open ${this.path}: ${messageOf(error)}.`);

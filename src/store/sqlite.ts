@@ -3,7 +3,18 @@ import type { JournalEntry, LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat } from "../queue/state.ts";
 import { SqliteArchive } from "./sqlite-archive.ts";
 import { Sql, type Value } from "./sqlite-file.ts";
-import type { Archive, Commit, CommitResult, LaneState, Numbered, Range, Store, StoredChat } from "./store.ts";
+import type {
+  Archive,
+  Commit,
+  CommitResult,
+  Incarnation,
+  LaneState,
+  Numbered,
+  Range,
+  Store,
+  StoredChat,
+} from "./store.ts";
+import { upgradeChat } from "./upgrade.ts";
 
 interface Group {
   writes: (() => unknown)[];
@@ -27,7 +38,9 @@ export class SqliteStore implements Store {
 
   async load(chatId: string): Promise<StoredChat> {
     const row = this.#sql.row<[number, string]>("SELECT version, state FROM chats WHERE id = ?", chatId);
-    return row ? { version: row[0], state: JSON.parse(row[1]) } : { version: 0, state: emptyChat() };
+    return row
+      ? { version: row[0], state: upgradeChat(chatId, JSON.parse(row[1])) }
+      : { version: 0, state: emptyChat() };
   }
 
   commit(commit: Commit): Promise<CommitResult> {
@@ -53,8 +66,8 @@ export class SqliteStore implements Store {
 
   #tryCommit(commit: Commit): CommitResult {
     const { chatId, before, state, laneLimit } = commit;
-    const [version = 0] = this.#sql.row<[number]>("SELECT version FROM chats WHERE id = ?", chatId) ?? [];
-    if (version !== before.version) return "conflict";
+    const [version = 0, incarnation = ""] = this.#identity(chatId) ?? [];
+    if (version !== before.version || incarnation !== before.state.incarnation) return "conflict";
     if (state.lane && laneLimit !== undefined) {
       const ahead = this.#count(
         "chats WHERE lane = ? AND lane_status = 'waiting' AND lane_rank < ? AND id != ?",
@@ -71,14 +84,16 @@ export class SqliteStore implements Store {
   #write({ chatId, before, state, dueAt, messages, journal, appends, trims, mark }: Commit): void {
     const lane = state.lane ? [state.lane.name, state.lane.status, state.lane.rank] : [null, null, null];
     this.#sql.run(
-      `INSERT INTO chats VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8) ON CONFLICT (id) DO UPDATE
-       SET version = ?2, due_at = ?3, lane = ?4, lane_status = ?5, lane_rank = ?6, changed_at = ?7, state = ?8`,
+      `INSERT INTO chats VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (id) DO UPDATE
+       SET version = ?2, due_at = ?3, lane = ?4, lane_status = ?5, lane_rank = ?6, changed_at = ?7, state = ?8,
+         incarnation = ?9`,
       chatId,
       before.version + 1,
       dueAt,
       ...lane,
       Date.now(),
       JSON.stringify(state),
+      state.incarnation,
     );
     for (const message of messages) {
       this.#sql.run("INSERT INTO messages VALUES (?, ?, ?)", message.id, chatId, JSON.stringify(message));
@@ -95,7 +110,7 @@ export class SqliteStore implements Store {
     }
     if (mark) {
       this.#sql.run("DELETE FROM marks WHERE until <= ?", Date.now());
-      this.#sql.run("REPLACE INTO marks VALUES (?, ?, ?)", chatId, mark.key, Date.now() + mark.ms);
+      this.#sql.run("REPLACE INTO marks VALUES (?, ?, ?, ?)", chatId, mark.key, Date.now() + mark.ms, mark.value);
     }
   }
 
@@ -125,8 +140,9 @@ export class SqliteStore implements Store {
     return { message: JSON.parse(row[0]), timeline: entries.map(([entry]) => JSON.parse(entry)) };
   }
 
-  async isMarked(chatId: string, key: string): Promise<boolean> {
-    return this.#count("marks WHERE chat_id = ? AND key = ? AND until > ?", chatId, key, Date.now()) > 0;
+  async mark(chatId: string, key: string): Promise<string | undefined> {
+    const query = "SELECT value FROM marks WHERE chat_id = ? AND key = ? AND until > ?";
+    return this.#sql.row<[string]>(query, chatId, key, Date.now())?.[0];
   }
 
   async due(time: number, limit: number): Promise<string[]> {
@@ -156,8 +172,10 @@ export class SqliteStore implements Store {
     key: string,
     expected: string | undefined,
     next: string | undefined,
-  ): Promise<boolean> {
+    owner?: Incarnation,
+  ): Promise<boolean | "erased"> {
     return this.#inGroup(() => {
+      if (owner && this.#identity(owner.chatId)?.[1] !== owner.incarnation) return "erased";
       if (this.#record(collection, key) !== expected) return false;
       if (next === undefined) this.#sql.run("DELETE FROM records WHERE collection = ? AND key = ?", collection, key);
       else this.#sql.run("REPLACE INTO records VALUES (?, ?, ?)", collection, key, next);
@@ -175,12 +193,16 @@ export class SqliteStore implements Store {
 
   async ping(): Promise<void> {
     if (this.#sql.writeFailed)
-      this.#sql.transaction(() => this.#sql.run("REPLACE INTO marks VALUES ('', 'ping', ?)", Date.now()));
+      this.#sql.transaction(() => this.#sql.run("REPLACE INTO marks VALUES ('', 'ping', ?, '')", Date.now()));
     this.#sql.row("SELECT 1");
   }
 
   async close(): Promise<void> {
     this.#sql.close();
+  }
+
+  #identity(chatId: string): [version: number, incarnation: string] | undefined {
+    return this.#sql.row("SELECT version, incarnation FROM chats WHERE id = ?", chatId);
   }
 
   #inLane(name: string, status: string): number {

@@ -3,10 +3,10 @@ import type { ChatState } from "../queue/state.ts";
 import { SetupError } from "../util/errors.ts";
 
 /** Raise it, with a migration, whenever an older release could misread what this one writes. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 export function checkFormat(found: number, where: string): void {
-  if (found === FORMAT_VERSION) return;
+  if (found >= 1 && found <= FORMAT_VERSION) return;
   throw new SetupError(
     `${where} has format version ${found}, but this release of Usher reads version ${FORMAT_VERSION}; upgrade Usher to open it.`,
   );
@@ -16,12 +16,20 @@ export interface StoredChat {
   state: ChatState;
   /** 0 for a chat that has never been written. */
   version: number;
+  /** It is stored in an older format than `state` has. */
+  upgraded?: boolean;
+}
+
+/** A chat, as long as it is not erased. */
+export interface Incarnation {
+  chatId: string;
+  incarnation: string;
 }
 
 /** Everything that one decision changes. It is written whole or not at all. */
 export interface Commit {
   chatId: string;
-  /** The chat as it was loaded. The commit is refused if the chat has changed since. */
+  /** The chat as it was loaded. The commit is refused if the chat has changed since, or been erased. */
   before: StoredChat;
   state: ChatState;
   dueAt: number | null;
@@ -31,8 +39,8 @@ export interface Commit {
   journal: JournalEntry[];
   appends: Append[];
   trims: { log: LogName; before: number }[];
-  /** A key that `isMarked` will find for the next `ms`. It is how a repeated event is recognised. */
-  mark?: { key: string; ms: number };
+  /** A value that `mark` will return for the next `ms`. It is how a repeated event is recognised. */
+  mark?: { key: string; value: string; ms: number };
 }
 
 export type CommitResult = "committed" | "conflict" | "lane-full";
@@ -91,7 +99,7 @@ export interface Store {
   /** The messages with these ids, in the same order. Unknown ids are skipped. */
   messages(chatId: string, ids: readonly string[]): Promise<Message[]>;
   lookup(id: string): Promise<{ message: Message; timeline: JournalEntry[] } | undefined>;
-  isMarked(chatId: string, key: string): Promise<boolean>;
+  mark(chatId: string, key: string): Promise<string | undefined>;
   /** Chats due at or before `time`, longest overdue first. */
   due(time: number, limit: number): Promise<string[]>;
   lane(name: string, limit: number): Promise<LaneState>;
@@ -99,8 +107,14 @@ export interface Store {
   /** Records are JSON texts in named collections; `Collection` is the way to use them. */
   record(collection: string, key: string): Promise<string | undefined>;
   records(collection: string): Promise<[key: string, json: string][]>;
-  /** Writes `next` only if the record is still `expected`. `undefined` is no record. */
-  swapRecord(collection: string, key: string, expected: string | undefined, next: string | undefined): Promise<boolean>;
+  /** Writes `next` only if the record is still `expected`, and `owner` has not been erased. `undefined` is no record. */
+  swapRecord(
+    collection: string,
+    key: string,
+    expected: string | undefined,
+    next: string | undefined,
+    owner?: Incarnation,
+  ): Promise<boolean | "erased">;
 
   /** Sends a signal to the other processes. It may be lost, so use it only to speed things up. */
   broadcast(signal: string): void;

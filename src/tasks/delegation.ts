@@ -1,11 +1,14 @@
 /** The `delegate` tool and the `/tasks` command. */
+
 import { z } from "zod";
-import { defineTool, type Tool } from "../agent/tools/tool.ts";
+import type { DeclaredTool } from "../agent/tools/declared.ts";
+import { declareTool, ownerOf } from "../agent/tools/declared.ts";
 import type { Command } from "../gateway/admission/commands.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import { InputError } from "../util/errors.ts";
-import { formatDuration } from "../util/text.ts";
+import { formatDuration, quoted } from "../util/text.ts";
+import { mandateFor } from "./mandate.ts";
 import type { Tasks } from "./tasks.ts";
 
 const MAX_OPEN = 20;
@@ -24,17 +27,24 @@ export class Delegation {
   /** By chat: the tasks that it has started and that may still be open. */
   readonly #index: Collection<Delegated[]>;
 
-  readonly tool: Tool = defineTool({
+  readonly tool: DeclaredTool = declareTool({
     description:
       "Hand a long task to a sub-agent, which sees only `task` and sends its result to this chat later. Do not wait for it.",
     input: z.object({ title: z.string().min(1).max(80), task: z.string().min(1) }),
     idempotent: true,
-    execute: async ({ title, task }, { chatId, callId: name }) => {
+    effect: "task",
+    tell: ({ task }) => `I started this task: ${quoted(task)}`,
+    execute: async ({ title, task }, { chatId, callId: name, scope }) => {
       const others = (await this.#open(chatId)).filter((each) => each.name !== name);
       if (others.length >= MAX_OPEN) throw new InputError(`This chat has ${MAX_OPEN} tasks open already.`);
       const entry = { name, title, at: Date.now() };
-      await this.#index.update(chatId, (listed = []) => [...listed.filter((each) => each.name !== name), entry]);
-      await this.#tasks.start({ kind: "delegate", name, key: name, title, prompt: task, reportTo: chatId });
+      await this.#index.update(
+        chatId,
+        (listed = []) => [...listed.filter((each) => each.name !== name), entry],
+        ownerOf(scope),
+      );
+      const mandate = await mandateFor(task, scope);
+      await this.#tasks.start({ kind: "delegate", name, key: name, title, prompt: task, reportTo: chatId, mandate });
       return `Started as task ${shortId(entry)}.`;
     },
   });
@@ -42,6 +52,7 @@ export class Delegation {
   readonly command: Command = {
     name: "tasks",
     description: "list the tasks that I have handed off, or cancel one",
+    effect: "task",
     run: async ([verb, wanted], { chatId }) => {
       const open = await this.#open(chatId);
       if (open.length === 0) return "No task is running.";

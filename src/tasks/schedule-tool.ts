@@ -1,12 +1,16 @@
 import { z } from "zod";
-import { defineTool, type Tool } from "../agent/tools/tool.ts";
+import type { DeclaredTool } from "../agent/tools/declared.ts";
+import { declareTool } from "../agent/tools/declared.ts";
+import type { Command } from "../gateway/admission/commands.ts";
+import { secondHand } from "../queue/provenance.ts";
 import { cronSchema, formatTime, instantOf, nextRun } from "../util/cron.ts";
 import { InputError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";
 import { textSchema, timeZoneSchema } from "../util/schemas.ts";
-import { parseDuration } from "../util/text.ts";
+import { paragraphs, parseDuration, preview, quoted } from "../util/text.ts";
 import { DAY } from "../util/units.ts";
-import type { Schedule, Schedules } from "./schedules.ts";
+import { mandateFor } from "./mandate.ts";
+import type { Schedule, ScheduleStatus, Schedules } from "./schedules.ts";
 
 const MAX_PROMPT_CHARS = 4000;
 const FURTHEST_MS = 5 * 366 * DAY;
@@ -29,27 +33,33 @@ const input = z.object({
 
 type When = Pick<z.output<typeof input>, "in" | "at" | "cron">;
 
-export function scheduleTool(schedules: Schedules, defaultZone: string): Tool {
-  return defineTool({
+export function scheduleTool(schedules: Schedules, defaultZone: string): DeclaredTool {
+  return declareTool({
     description:
       "Creates, lists or cancels this chat's reminders and recurring jobs. When one is due, you are given its prompt " +
       `and your answer is sent to this chat. The default time zone is ${defaultZone}.`,
     input,
     idempotent: true,
-    async execute({ action, prompt, id, timeZone = defaultZone, ...when }, { chatId, callId }) {
+    effect: "task",
+    tell({ action, prompt, id, ...when }) {
+      const time = when.cron ? `at "${when.cron}"` : when.at ? `for ${when.at}` : `in ${when.in}`;
+      if (action === "create")
+        return `I scheduled this, ${time}: ${quoted(prompt)}\n/schedules lists and cancels them.`;
+      return action === "cancel" ? `I cancelled the schedule ${id}.` : undefined;
+    },
+    async execute({ action, prompt, id, timeZone = defaultZone, ...when }, { chatId, callId, scope, brings }) {
       switch (action) {
         case "create": {
           if (!prompt) throw new InputError('"prompt" is missing.');
           const times = firstTime(when, timeZone, Date.now());
           const schedule = { id: hash(chatId, callId).slice(0, ID_CHARS), chatId, prompt, timeZone, ...times };
-          return `Scheduled. ${describe(await schedules.add(schedule))}`;
+          const mandate = await mandateFor(prompt, scope);
+          return `Scheduled. ${describe(await schedules.add({ ...schedule, mandate }))}`;
         }
         case "list": {
-          const own = (await schedules.status()).filter((schedule) => schedule.chatId === chatId);
-          const lines = own.map(
-            (one) => `${describe(one)}${one.origin === "config" ? " (set in the config file)" : ""}`,
-          );
-          return lines.join("\n") || "This chat has no schedules.";
+          const own = await schedules.of(chatId);
+          brings(secondHand(own.flatMap(({ mandate }) => mandate?.outside ?? [])));
+          return list(own);
         }
         case "cancel":
           if (!id) throw new InputError('"id" is missing.');
@@ -58,6 +68,23 @@ export function scheduleTool(schedules: Schedules, defaultZone: string): Tool {
       }
     },
   });
+}
+
+export function scheduleCommand(schedules: Schedules): Command {
+  return {
+    name: "schedules",
+    description: "list this chat's reminders and recurring jobs, or cancel one",
+    effect: "task",
+    async run([verb, wanted = ""], { chatId }) {
+      const own = await schedules.of(chatId);
+      const usage = "To cancel: /schedules cancel, then an id or all.";
+      if (verb?.toLowerCase() !== "cancel" || own.length === 0) return paragraphs(list(own), own.length > 0 && usage);
+      const chosen = own.filter(({ id, origin }) => origin === "agent" && [id, "all"].includes(wanted.toLowerCase()));
+      for (const { id } of chosen) await schedules.cancel(chatId, id);
+      if (chosen.length > 0) return `Cancelled: ${chosen.map(({ prompt }) => quoted(preview(prompt))).join(", ")}.`;
+      return paragraphs("That is not a schedule that can be cancelled from here.", list(own), usage);
+    },
+  };
 }
 
 export function firstTime(when: When, timeZone: string, now: number): Pick<Schedule, "cron" | "nextAt"> {
@@ -85,6 +112,11 @@ function readDelay(text: string): number {
   const ms = /\d$/.test(text.trim()) ? undefined : parseDuration(text);
   if (ms === undefined) throw new InputError('"in" is not valid: expected a number and one unit, such as 90m.');
   return ms;
+}
+
+function list(schedules: ScheduleStatus[]): string {
+  const lines = schedules.map((one) => `${describe(one)}${one.origin === "config" ? " (set in the config file)" : ""}`);
+  return lines.join("\n") || "This chat has no schedules.";
 }
 
 function describe({ id, cron, nextAt, timeZone, prompt }: Schedule): string {

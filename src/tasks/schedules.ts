@@ -2,11 +2,17 @@
  * Prompts that run at set times. The times live in the store and not in Inngest's cron, which cannot be added to while
  * the gateway runs and forgets a time that it was down for. A prompt that is due becomes a task, which Inngest runs.
  */
+import { ownerOf } from "../agent/tools/declared.ts";
+import type { People } from "../channels/shared/people.ts";
+import type { Actor } from "../queue/authority.ts";
+import { actorOf } from "../queue/provenance.ts";
+import type { Mandate } from "../queue/records.ts";
 import { Collection } from "../store/collection.ts";
-import type { Store } from "../store/store.ts";
+import type { Incarnation, Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { formatTime, nextRun } from "../util/cron.ts";
 import { InputError, messageOf } from "../util/errors.ts";
+import { hash } from "../util/hash.ts";
 import { formatDuration, preview } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 import type { ScheduleSettings } from "./settings.ts";
@@ -28,6 +34,10 @@ export interface Schedule {
   cron: string | null;
   timeZone: string;
   nextAt: number;
+  /** What it inherits from the turn that made it. */
+  mandate?: Mandate;
+  /** The task of its last run. */
+  taskId?: string;
 }
 
 export interface ScheduleStatus extends Schedule {
@@ -36,12 +46,14 @@ export interface ScheduleStatus extends Schedule {
 
 export class Schedules {
   readonly #tasks: Tasks;
+  readonly #people: People;
   readonly #log: Logger;
   /** One list for each chat, so that a single write both adds a schedule and checks the chat's limit. */
   readonly #lists: Collection<Schedule[]>;
   #changed = new AbortController();
 
-  constructor(store: Store, tasks: Tasks, log: Logger) {
+  constructor(store: Store, tasks: Tasks, people: People, log: Logger) {
+    this.#people = people;
     this.#tasks = tasks;
     this.#log = log;
     this.#lists = new Collection(store, "schedules");
@@ -53,7 +65,8 @@ export class Schedules {
     await this.#change(CONFIG, (stored) =>
       config.schedules.map(({ id, cron, prompt, chatId = config.notify, timeZone = config.timeZone }) => {
         const same = stored.find((old) => old.id === id && old.cron === cron && old.timeZone === timeZone);
-        return { id, chatId, prompt, cron, timeZone, nextAt: same?.nextAt ?? nextRun(cron, timeZone, now) };
+        const nextAt = same?.nextAt ?? nextRun(cron, timeZone, now);
+        return { id, chatId, prompt, cron, timeZone, nextAt, taskId: same?.taskId };
       }),
     );
   }
@@ -62,21 +75,35 @@ export class Schedules {
   async add(schedule: Schedule): Promise<Schedule> {
     const isSame = ({ id, prompt, cron, nextAt }: Schedule): boolean =>
       id === schedule.id || (prompt === schedule.prompt && cron === schedule.cron && nextAt === schedule.nextAt);
-    const list = await this.#change(schedule.chatId, (list) => {
+    const append = (list: Schedule[]): Schedule[] => {
       if (list.some(isSame)) return list;
       if (list.length < MAX_PER_CHAT) return [...list, schedule];
       throw new InputError(`This chat has ${MAX_PER_CHAT} schedules, which is the limit. Cancel one first.`);
-    });
+    };
+    const owner = ownerOf({ chatId: schedule.chatId, incarnation: schedule.mandate?.incarnation });
+    const list = await this.#change(schedule.chatId, append, owner);
     this.#changed.abort();
     return list.find(isSame) ?? schedule;
   }
 
   /** Removes one of the chat's schedules, and stops its task if that is running. Returns whether it existed. */
   async cancel(chatId: string, id: string): Promise<boolean> {
-    if (!(await this.#lists.get(chatId))?.some((schedule) => schedule.id === id)) return false;
+    const found = (await this.#lists.get(chatId))?.find((schedule) => schedule.id === id);
+    if (!found) return false;
     await this.#change(chatId, (list) => list.filter((schedule) => schedule.id !== id));
-    await this.#tasks.cancel(taskName(id));
+    if (found.taskId) await this.#tasks.cancel(taskName(found), found.taskId);
     return true;
+  }
+
+  /** Removes every schedule that a person made, and returns how many there were. */
+  async revoke(actor: Actor): Promise<number> {
+    const theirs = (await this.status()).filter((one) => mandateOf(one)?.actors.includes(actor));
+    for (const { chatId, id } of theirs) await this.cancel(chatId, id);
+    return theirs.length;
+  }
+
+  async of(chatId: string): Promise<ScheduleStatus[]> {
+    return (await this.status()).filter((schedule) => schedule.chatId === chatId);
   }
 
   /** Soonest first. */
@@ -107,15 +134,26 @@ export class Schedules {
     }
   }
 
-  async #fire({ origin, ...schedule }: ScheduleStatus): Promise<void> {
+  async #fire(status: ScheduleStatus): Promise<void> {
+    const { origin, ...schedule } = status;
     const { id, chatId, cron, timeZone, nextAt } = schedule;
-    const name = taskName(id);
-    const now = Date.now();
+    const [name, mandate, now] = [taskName(schedule), mandateOf(status), Date.now()];
     // Skip this time if the last task is still open, so that tasks do not pile up while the engine is down.
-    if (!(await this.#tasks.isOpen(name))) {
+    const isBusy = schedule.taskId !== undefined && (await this.#tasks.isOpen(name, schedule.taskId));
+    // Someone who has been taken off an allow list is not told, though their schedule waits in case they return.
+    const letIn = await Promise.all((schedule.mandate?.actors ?? []).map((actor) => this.#people.isLetIn(actor)));
+    if (!isBusy && letIn.every(Boolean)) {
       const [title, prompt] = [preview(schedule.prompt), promptFor(schedule, now)];
-      const key = cron ? String(nextAt) : "once";
-      await this.#tasks.start({ name, key, kind: "schedule", title, prompt, reportTo: chatId });
+      const key = `${id} ${cron ? nextAt : "once"}`;
+      schedule.taskId = await this.#tasks.start({
+        name,
+        key,
+        kind: "schedule",
+        title,
+        prompt,
+        reportTo: chatId,
+        mandate,
+      });
     }
     // The next time is counted from now, so that after any length of downtime only one late run is made.
     const following = cron ? [{ ...schedule, nextAt: nextRun(cron, timeZone, now) }] : [];
@@ -124,17 +162,31 @@ export class Schedules {
     );
   }
 
-  async #change(owner: string, change: (list: Schedule[]) => Schedule[]): Promise<Schedule[]> {
-    const stored = await this.#lists.update(owner, (list = []) => {
-      const next = change(list);
-      return next.length > 0 ? next : undefined;
-    });
+  async #change(owner: string, change: (list: Schedule[]) => Schedule[], guard?: Incarnation): Promise<Schedule[]> {
+    const stored = await this.#lists.update(
+      owner,
+      (list = []) => {
+        const next = change(list);
+        return next.length > 0 ? next : undefined;
+      },
+      guard,
+    );
     return stored ?? [];
   }
 }
 
-function taskName(id: string): string {
-  return `schedule.${id}`;
+/**
+ * Tasks of one name run one at a time. So a chat takes two of the lane's slots at most, and leaves the rest to others;
+ * and its reminders do not wait for its recurring jobs.
+ */
+function taskName({ chatId, cron }: Schedule): string {
+  return `${cron ? "jobs" : "reminders"}.${hash(chatId)}`;
+}
+
+/** Format 1 did not record who made a schedule. On most platforms a direct chat has the id of its person. */
+function mandateOf({ mandate, origin, chatId }: ScheduleStatus): Mandate | undefined {
+  if (mandate || origin === "config") return mandate;
+  return { actors: [actorOf({ chatId, sender: chatId.slice(chatId.indexOf(":") + 1) })], outside: ["unmarked"] };
 }
 
 function promptFor({ prompt, nextAt, timeZone }: Schedule, now: number): string {

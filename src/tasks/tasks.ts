@@ -2,16 +2,18 @@
  * Work for the agent outside any conversation: delegated tasks, scheduled prompts and agent checks. Each runs as a
  * system turn in a chat of its own, `task:<name>`, so leases, lanes and crash recovery apply to it too.
  */
+
 import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
 import type { Chats } from "../gateway/chats.ts";
 import type { Signals } from "../gateway/signals.ts";
-import type { Task } from "../queue/records.ts";
+import type { EventMessage, Task } from "../queue/records.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
 import { openItems } from "../queue/state.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import { hash } from "../util/hash.ts";
+import { paragraphs } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 
 /** How long a lost signal can keep `result` waiting. */
@@ -58,12 +60,21 @@ export class Tasks {
   }
 
   /** Returns the task's id, which is a message id. */
-  start({ name, key, prompt, ...task }: TaskRequest): Promise<string> {
+  async start({ name, key, prompt, ...task }: TaskRequest): Promise<string> {
+    const { store, intake } = this.#needs;
     const chatId = chatOf(name);
     const origin = { type: `task.${task.kind}`, source: "usher", deliver: "agent" } as const;
     const id = `t_${hash(chatId, key)}`;
     const at = Date.now();
-    return this.#needs.intake.admit({ kind: "event", priority: "P2", id, chatId, text: prompt, at, task, ...origin });
+    await intake.admit({ kind: "event", priority: "P2", id, chatId, text: prompt, at, task, ...origin });
+    // An erasure that was under way has missed this task, which holds the chat's words.
+    const { reportTo, mandate: { incarnation } = {} } = task;
+    const home = reportTo && incarnation !== undefined ? await store.load(reportTo) : undefined;
+    if (home && (home.version === 0 || home.state.incarnation !== incarnation)) {
+      await this.cancel(name);
+      await store.archive.forget(chatId);
+    }
+    return id;
   }
 
   /** Waits for a task that has no `reportTo`. If `signal` aborts first, the task is cancelled and this rejects. */
@@ -84,14 +95,15 @@ export class Tasks {
     }
   }
 
-  /** Stops every open task of that name. */
-  async cancel(name: string): Promise<void> {
-    await this.#needs.chats.apply(chatOf(name), { type: "cancel" });
+  /** Stops every open task of that name, or the one with that id. */
+  async cancel(name: string, id?: string): Promise<void> {
+    const one = id && ({ type: "withdraw", messageId: id, fate: "stopped", reason: "it was cancelled" } as const);
+    await this.#needs.chats.apply(chatOf(name), one || { type: "cancel" });
   }
 
-  /** Whether a task of that name has yet to finish. */
-  async isOpen(name: string): Promise<boolean> {
-    return openItems((await this.#needs.store.load(chatOf(name))).state).length > 0;
+  /** Whether a task of that name, or the one with that id, has yet to finish. */
+  async isOpen(name: string, id?: string): Promise<boolean> {
+    return openItems((await this.#needs.store.load(chatOf(name))).state).some((item) => item.id === (id ?? item.id));
   }
 
   async #report(chatId: string, text: string): Promise<void> {
@@ -104,7 +116,7 @@ export class Tasks {
     if (!task.reportTo) return this.#results.set(chatId.slice(TASK_CHANNEL.length + 1), { id, ok, text });
 
     // The event's id is made from the task's, so if this send is repeated the chat takes it as a redelivery.
-    await this.#needs.intake.admit({
+    const report: EventMessage = {
       kind: "event",
       priority: task.kind === "delegate" ? "P1" : "P2",
       id: `e_${hash(id)}`,
@@ -113,8 +125,16 @@ export class Tasks {
       source: chatId,
       deliver: "direct",
       authored: ok,
-      text: ok ? text : `The task "${task.title}" did not finish: ${text}`,
+      outside: reply?.outside ?? [],
+      text: ok ? text : describeFailure(task, message.text, text),
       at: Date.now(),
-    });
+    };
+    await this.#needs.intake.admit(report, { incarnation: task.mandate?.incarnation });
   }
+}
+
+/** A schedule's prompt is often all that the person needs, as in "Remind me to take the bread out". */
+function describeFailure({ kind, title }: Task, prompt: string, why: string): string {
+  if (kind !== "schedule") return `The task "${title}" did not finish: ${why}`;
+  return paragraphs(`This was scheduled for now:\n${prompt}`, `The task did not finish: ${why}`);
 }

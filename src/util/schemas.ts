@@ -25,15 +25,19 @@ export const labelSchema = z.string().min(1).max(256);
 export const idSchema = z.union([labelSchema, z.int().transform(String)], "expected a string of 1 to 256 characters");
 
 /** The body of `POST /v1/events`, and the data of `gateway/event.received`. */
-export const eventSchema = z.strictObject({
-  type: labelSchema,
-  text: textSchema,
-  chatId: chatIdSchema.optional(),
-  source: labelSchema.optional(),
-  id: idSchema.optional(),
-  priority: eventPrioritySchema.optional(),
-  deliver: z.enum(["agent", "direct"]).optional(),
-});
+export const eventSchema = z
+  .strictObject({
+    type: labelSchema,
+    text: textSchema,
+    chatId: chatIdSchema.optional(),
+    source: labelSchema.optional(),
+    id: idSchema.optional(),
+    priority: eventPrioritySchema.optional(),
+    deliver: z.enum(["agent", "direct"]).optional(),
+    subject: labelSchema.optional(),
+    state: z.enum(["firing", "resolved"]).optional(),
+  })
+  .refine(({ subject, state }) => !state || subject, { path: ["state"], message: 'it needs a "subject"' });
 
 export type EventInput = z.output<typeof eventSchema>;
 

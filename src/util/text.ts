@@ -45,3 +45,11 @@ export function untrusted(data: unknown): string {
 export function paragraphs(...texts: (string | false | null | undefined)[]): string {
   return texts.filter(Boolean).join("\n\n");
 }
+
+/** As JSON, with the characters spelt out that would hide or reorder what a person is shown. */
+export function quoted(value: unknown): string {
+  return JSON.stringify(value, null, 2).replace(
+    /[\p{Cf}\p{Zl}\p{Zp}]/gu,
+    (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,
+  );
+}

@@ -11,6 +11,7 @@ const LAYERS = [
   ["http", "functions"],
   ["operator"],
   ["checks"],
+  ["incidents"],
   ["tasks"],
   ["gateway"],
   ["agent", "channels", "engine"],

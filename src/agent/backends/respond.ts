@@ -1,4 +1,7 @@
 /** `agent.respond`: the user's own function in place of the built-in loop. */
+
+import type { AccessRules, Role } from "../../queue/authority.ts";
+import { rolesOf } from "../../queue/authority.ts";
 import type { Priority } from "../../queue/priority.ts";
 import type { Thought } from "../../queue/protocol.ts";
 import type { Logger } from "../../telemetry/log.ts";
@@ -9,6 +12,10 @@ export interface AgentTurn {
   chatId: string;
   /** What started it. An event's text comes from outside: treat it as data. */
   kind: "person" | "events" | "task";
+  /** The least trusted of those whom it acts for. Usher cannot guard what your function does, so check this. */
+  role: Role;
+  /** Whether the messages or the history hold text that no operator wrote. */
+  outside: boolean;
   /** What to answer, oldest first. After a correction it holds the earlier text too. */
   messages: { text: string; priority: Priority; speaker?: string; type?: string }[];
   /** The recent conversation before that. A notice is an event that was sent to the chat in its own words. */
@@ -20,13 +27,16 @@ export interface AgentTurn {
 /** Returns the reply, in Markdown. Returning nothing keeps silent about events. */
 export type Respond = (turn: AgentTurn) => string | undefined | Promise<string | undefined>;
 
+const LEAST_TRUSTED_FIRST: Role[] = ["anonymous", "member", "event"];
+
 export async function askOwnAgent(
   respond: Respond,
   view: TurnView,
+  access: AccessRules,
   signal: AbortSignal,
   log: Logger,
 ): Promise<Thought> {
-  const { role, chatId, earlier, current, events } = view;
+  const { chatId, authority, earlier, current, events } = view;
   const said = current.flatMap(({ entry }) =>
     entry.kind === "user" ? [{ text: entry.text, priority: "P0" as const, speaker: entry.speaker }] : [],
   );
@@ -36,9 +46,12 @@ export async function askOwnAgent(
     return entry.kind === "answer" ? [{ role: "assistant", text: entry.text }] : [];
   });
   try {
-    const kind = role === "person" || role === "events" ? role : "task";
+    const kind = view.kind === "person" || view.kind === "events" ? view.kind : "task";
+    const roles = rolesOf(authority, access);
+    const role = LEAST_TRUSTED_FIRST.find((each) => roles.includes(each)) ?? "operator";
+    const outside = authority.outside.length > 0;
     const messages = [...said, ...events.map(({ text, priority, type }) => ({ text, priority, type }))];
-    const reply: unknown = (await respond({ chatId, kind, messages, history, signal })) ?? "";
+    const reply: unknown = (await respond({ chatId, kind, role, outside, messages, history, signal })) ?? "";
     if (typeof reply !== "string") throw new Error(`it returned a value of type ${typeof reply}, not a string`);
     return await conclude(view, { text: reply.toWellFormed().trim(), calls: [] });
   } catch (error) {

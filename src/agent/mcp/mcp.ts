@@ -1,6 +1,6 @@
 /** Tools from MCP servers. Each server is looked after by itself, so one that is down does not affect the others. */
 import { pause } from "../../util/time.ts";
-import type { OfferedTool } from "../tools/tool.ts";
+import type { OfferedTool } from "../tools/declared.ts";
 import { Server } from "./server.ts";
 import type { Services } from "./session.ts";
 import type { McpServerSettings } from "./settings.ts";

@@ -3,7 +3,7 @@ import type { ClientRequest, Result } from "@modelcontextprotocol/sdk/types.js";
 import { messageOf } from "../../util/errors.ts";
 import { clip } from "../../util/text.ts";
 import { pause, untilAborted } from "../../util/time.ts";
-import type { OfferedTool } from "../tools/tool.ts";
+import type { OfferedTool } from "../tools/declared.ts";
 import { Backoff } from "./backoff.ts";
 import { ADVICE, Failure } from "./failure.ts";
 import { type Services, Session } from "./session.ts";

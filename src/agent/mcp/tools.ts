@@ -1,4 +1,5 @@
 /** Turns the tools that an MCP server lists into ours, and its results into what the model is given. */
+
 import { createHash } from "node:crypto";
 import {
   CallToolResultSchema,
@@ -8,7 +9,10 @@ import {
   ToolAnnotationsSchema,
 } from "@modelcontextprotocol/sdk/types.js";
 import { z } from "zod";
-import { type Image, type OfferedTool, TextAndImages } from "../tools/tool.ts";
+import type { OfferedTool } from "../tools/declared.ts";
+import { fromFlags } from "../tools/declared.ts";
+import type { Tool } from "../tools/tool.ts";
+import { type Image, TextAndImages } from "../tools/tool.ts";
 import type { McpServerSettings } from "./settings.ts";
 
 const MAX_TOOLS = 1000;
@@ -56,21 +60,24 @@ export function chooseTools(
   const inApproval = mistakeIn("approval", approval);
   // If `approval` names an unknown tool, offer none: the one that was meant would run without approval.
   const chosen = inApproval ? [] : listed.filter(({ name }) => !wanted || isIn(wanted, name));
-  const tools = chosen.map(
-    ({ name, description, inputSchema, annotations }): OfferedTool => ({
-      name: toolName(server, name),
+  const tools = chosen.map(({ name, description, inputSchema, annotations }): OfferedTool => {
+    const { readOnlyHint, idempotentHint, openWorldHint } = annotations;
+    const tool: Tool = {
       description: description || name,
-      schema: { properties: {}, ...inputSchema, type: "object" },
       input: z.record(z.string(), z.unknown()),
-      readOnly: annotations.readOnlyHint,
-      idempotent: annotations.idempotentHint,
+      readOnly: readOnlyHint,
+      openWorld: openWorldHint,
+      idempotent: idempotentHint,
       approval: Array.isArray(approval) ? isIn(approval, name) : approval,
       async execute(input, { signal }) {
         const params = { name, arguments: input as Record<string, unknown> };
         return outputOf(await send({ method: "tools/call", params }, signal));
       },
-    }),
-  );
+    };
+    // Most servers give no hint. Their read-only tools stay read-only, but what they return is not trusted.
+    const declared = fromFlags(tool, openWorldHint === undefined ? ["tool"] : undefined);
+    return { ...declared, name: toolName(server, name), schema: { properties: {}, ...inputSchema, type: "object" } };
+  });
   return { tools, problem: [inApproval, mistakeIn("tools", wanted)].filter(Boolean).join("; ") || null };
 }
 

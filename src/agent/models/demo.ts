@@ -9,7 +9,7 @@ import { pause } from "../../util/time.ts";
 
 const ANSWER_MS = 3000;
 
-const EVENT = /^<untrusted>{"priority":"(P\d)","type":"(.*?)","source":".*?","text":"(.*)"}<\/untrusted>$/gm;
+const EVENT = /^<untrusted>{"priority":"(P\d)","type":"(.*?)","source":.*?,"text":"(.*)"}<\/untrusted>$/gm;
 const TIME = /^\[\w{3} [\d-]{10} [\d:]{5}\] /gm;
 const NOISE = /^Routine events.*?"count":(\d+)/m;
 

@@ -85,7 +85,8 @@ export class ModelChain {
     const all = [...failures.values()];
     // If any model refused the request itself, the caller may be able to mend that.
     const kind = (["rejected", "declined", "overflow"] as const).find((each) => all.some(({ kind }) => kind === each));
-    throw new ModelFailure(kind ?? "broken", all.map(({ withFix }) => withFix).join(", and "));
+    const otherwise = all.some((failure) => failure.kind === "temporary") ? "temporary" : "broken";
+    throw new ModelFailure(kind ?? otherwise, all.map(({ withFix }) => withFix).join(", and "));
   }
 
   async #try(model: Model, prompt: Prompt, attempt: Attempt, hasSuccessor: boolean): Promise<Answer | ModelFailure> {

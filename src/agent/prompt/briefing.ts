@@ -2,7 +2,7 @@
 import { z } from "zod";
 import { shorten, untrusted } from "../../util/text.ts";
 import { type Offer, offerOf } from "../tools/tool.ts";
-import type { Role, TurnView } from "../view.ts";
+import type { TurnKind, TurnView } from "../view.ts";
 
 const EVENTS_BUDGET_CHARS = 60_000;
 const SHORTEST_EVENT_CHARS = 100;
@@ -21,7 +21,7 @@ const STAY_SILENT = ending(
 const REPORT_VERDICT = ending("report_verdict", "End the check with its result. Call it alone.", verdict);
 
 /** Silence and verdicts are tool calls, so nothing depends on matching words in the model's text. */
-export const ENDINGS: Record<Role, Offer[]> = {
+export const ENDINGS: Record<TurnKind, Offer[]> = {
   person: [],
   events: [STAY_SILENT],
   schedule: [STAY_SILENT],
@@ -36,16 +36,19 @@ const TASK_OPENINGS = {
   check: `Go through this checklist, then call ${REPORT_VERDICT.name}. It is ok unless something needs the user's attention.`,
 };
 
-export function brief({ role, events, overflow, noise }: TurnView, maxChars: number): string | undefined {
-  if (role === "person") return undefined;
-  if (role !== "events") return `${TASK_OPENINGS[role]}\n\n${events[0]?.text}`;
+export function brief({ kind, events, overflow, noise }: TurnView, maxChars: number): string | undefined {
+  if (kind === "person") return undefined;
+  if (kind !== "events") return `${TASK_OPENINGS[kind]}\n\n${events[0]?.text}`;
   const share = Math.max(SHORTEST_EVENT_CHARS, Math.floor(Math.min(EVENTS_BUDGET_CHARS, maxChars) / events.length));
   const urgent = events.some(({ priority }) => priority === "P1");
+  const mustTell = events.some((event) => event.mustTell);
   return [
     "These events came from the user's systems; nobody has written to you. Tell the user briefly what matters and what to do about it.",
-    urgent ? "P1 events must be reported." : `If none of it deserves their attention, call ${STAY_SILENT.name}.`,
-    ...events.map(({ type, source, priority, text }) =>
-      untrusted({ priority, type, source, text: shorten(text, share) }),
+    mustTell && "Report each event that has a subject, and say whether that subject is failing or has recovered.",
+    urgent && "P1 events must be reported.",
+    !urgent && !mustTell && `If none of it deserves their attention, call ${STAY_SILENT.name}.`,
+    ...events.map(({ type, source, priority, subject, text }) =>
+      untrusted({ priority, type, source, subject, text: shorten(text, share) }),
     ),
     overflow && `More events than could be listed: ${untrusted(overflow)}`,
     noise && `Routine events, for context only: ${untrusted(noise)}`,

@@ -1,5 +1,12 @@
 import type { TranscriptEntry } from "../../queue/records.ts";
-import type { TurnView } from "../view.ts";
+import type { Scope, TurnView } from "../view.ts";
+
+export const OPERATORS_TURN: Scope = {
+  kind: "person",
+  chatId: "web:diagnose",
+  authority: { actors: ["operator"], outside: [] },
+  inOperatorsChat: true,
+};
 
 /** A made-up turn with all that real ones have: a tool call, a notice and a correction. `usher diagnose` sends it. */
 export function sampleTurn(at: number): TurnView {
@@ -12,8 +19,7 @@ export function sampleTurn(at: number): TurnView {
   ];
   const current = entries.map((entry, seq) => ({ seq, entry }));
   return {
-    role: "person",
-    chatId: "web:diagnose",
+    ...OPERATORS_TURN,
     model: null,
     turn: 0,
     startedAt: at,

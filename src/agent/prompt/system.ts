@@ -4,9 +4,8 @@ import { join } from "node:path";
 import type { Preamble } from "../../queue/records.ts";
 import { clip, paragraphs, shorten } from "../../util/text.ts";
 import { decodeText } from "../../util/wire.ts";
-import { inside } from "../tools/files.ts";
+import { inside, PROMPT_FILES } from "../tools/workspace.ts";
 
-const PROMPT_FILES = ["AGENTS.md", "SOUL.md", "USER.md", "MEMORY.md"];
 const MAX_FILE_CHARS = 20_000;
 const MAX_SKILLS = 200;
 const MAX_DESCRIPTION_CHARS = 400;
@@ -23,16 +22,21 @@ export interface PromptSources {
   workspace: string;
   instructions?: string;
   notes: readonly string[];
+  /** Whether the files about the operator go in. */
+  isPrivate: boolean;
   timeZone: string;
 }
 
 export async function systemPrompt(sources: PromptSources): Promise<Preamble["system"]> {
-  const { workspace, instructions, notes, timeZone } = sources;
+  const { workspace, instructions, notes, isPrivate, timeZone } = sources;
   const present = await readdir(workspace).catch((): string[] => []);
-  const files = PROMPT_FILES.filter((name) => present.includes(name)).map(async (name) => {
-    const text = (await readText(workspace, name)).trim();
-    return text && `# ${name}\n${shorten(text, MAX_FILE_CHARS)}`;
-  });
+  const names = [...PROMPT_FILES.shared, ...(isPrivate ? PROMPT_FILES.private : [])];
+  const files = names
+    .filter((name) => present.includes(name))
+    .map(async (name) => {
+      const text = (await readText(workspace, name)).trim();
+      return text && `# ${name}\n${shorten(text, MAX_FILE_CHARS)}`;
+    });
   const skills = present.includes("skills") && (await listSkills(workspace));
   const rules = `${GROUND_RULES} Times are in ${timeZone}.`;
   return {

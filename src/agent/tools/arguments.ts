@@ -2,7 +2,7 @@
 import { InputError, messageOf } from "../../util/errors.ts";
 import { isRecord, parseInput } from "../../util/wire.ts";
 import { asRecord, plainSchema, type Schema } from "../models/formats/schemas.ts";
-import type { OfferedTool } from "./tool.ts";
+import type { OfferedTool } from "./declared.ts";
 
 type ParseJson = (text: string) => unknown;
 

@@ -1,20 +1,25 @@
 import { mkdir } from "node:fs/promises";
 import { z } from "zod";
 import type { Env } from "../../util/env.ts";
+import { InputError } from "../../util/errors.ts";
+import { REDACTED } from "../../util/secrets.ts";
 import { runProgram } from "../../util/subprocess.ts";
 import { formatDuration } from "../../util/text.ts";
-import { defineTool, type Tool } from "./tool.ts";
+import type { DeclaredTool } from "./declared.ts";
+import { declareTool, HIDDEN_SECRET } from "./declared.ts";
 
 export function execTool(
   workspace: string,
   { approval, timeoutMs }: { approval: boolean; timeoutMs: number },
   env: Env,
-): Tool {
-  return defineTool({
+): DeclaredTool {
+  return declareTool({
     description: "Run a shell command in the workspace, and get its exit code and output.",
     input: z.object({ command: z.string().min(1) }),
     approval,
+    effect: "act",
     async execute({ command }, { signal }) {
+      if (command.includes(REDACTED)) throw new InputError(HIDDEN_SECRET);
       await mkdir(workspace, { recursive: true });
       const timeout = AbortSignal.timeout(timeoutMs);
       const { code, output } = await runProgram(["/bin/sh", "-c", command], {

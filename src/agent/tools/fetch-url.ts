@@ -8,7 +8,9 @@ import { hostOf } from "../../util/request.ts";
 import { untilAborted } from "../../util/time.ts";
 import { MIB } from "../../util/units.ts";
 import { readAtMost } from "../../util/wire.ts";
-import { defineTool, type Tool } from "./tool.ts";
+import type { DeclaredTool } from "./declared.ts";
+import { declareTool } from "./declared.ts";
+import { spell } from "./given.ts";
 
 const MAX_BYTES = 2 * MIB;
 const TIMEOUT_MS = 20_000;
@@ -26,13 +28,17 @@ const UNSEEN = /<!(?=--).*?(?:-->|$)|<(script|style)(?=[\s>]).*?(?:<\/\1\s*>|$)/
 /** html-to-text's own formats for these rewrite their contents at each level of nesting, which is too slow. */
 const PLAIN_BLOCKS = ["blockquote", "ul", "ol", "li", "h1", "h2", "h3", "h4", "h5", "h6"];
 
-/** It is not marked read-only: a URL can carry data out, which an event's text must not be able to order. */
-export function fetchTool(allow: readonly string[], network: Network): Tool {
-  return defineTool({
+/** It changes nothing, but an address that the model makes up can carry data out. */
+export function fetchTool({ allow, approval }: { allow: string[]; approval: boolean }, network: Network): DeclaredTool {
+  return declareTool({
     description: "Fetch a web page or other text by its URL.",
     input: z.object({ url: z.string() }),
-    idempotent: true,
-    async execute({ url }, { signal }) {
+    readOnly: true,
+    approval,
+    effect: "fetch-given",
+    effectOf: async ({ url }, { given }) => ((await given()).has(spell(url) ?? "") ? "fetch-given" : "fetch"),
+    async execute({ url }, { signal, brings }) {
+      brings(["page"]);
       const timeout = AbortSignal.timeout(TIMEOUT_MS);
       try {
         return await follow(url, allow, network, AbortSignal.any([signal, timeout]));

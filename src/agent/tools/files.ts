@@ -1,93 +1,126 @@
-import { lstat, mkdir, readdir, readFile, realpath, stat, writeFile } from "node:fs/promises";
-import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
+import { mkdir, readdir, readFile, stat, writeFile } from "node:fs/promises";
+import { dirname, join } from "node:path";
 import { z } from "zod";
+import type { AccessRules, ToolEffect } from "../../queue/authority.ts";
+import { rolesOf } from "../../queue/authority.ts";
+import { secondHand } from "../../queue/provenance.ts";
 import { InputError } from "../../util/errors.ts";
+import { REDACTED } from "../../util/secrets.ts";
 import { MIB } from "../../util/units.ts";
 import { decodeText } from "../../util/wire.ts";
-import { defineTool, type Tool } from "./tool.ts";
+import type { Scope } from "../view.ts";
+import type { DeclaredContext, DeclaredTool } from "./declared.ts";
+import { declareTool, HIDDEN_SECRET } from "./declared.ts";
+import type { Place, Workspace } from "./workspace.ts";
+import { contains } from "./workspace.ts";
 
 const MAX_FILE_MIB = 10;
 const PAGE_CHARS = 30_000;
 
-export function contains(folder: string, path: string): boolean {
-  const way = relative(folder, path);
-  return way.split(sep)[0] !== ".." && !isAbsolute(way);
-}
+const READING: Record<Place["area"], ToolEffect> = {
+  instructions: "read",
+  skills: "read-shared",
+  own: "read-shared",
+  other: "read",
+};
+const WRITING: Record<Place["area"], ToolEffect> = {
+  instructions: "write-instructions",
+  skills: "write-instructions",
+  own: "write-own",
+  other: "write",
+};
 
-/** Where a path really leads, with every link followed, provided that is inside the workspace. */
-export async function inside(workspace: string, path: string): Promise<string> {
-  const [root, target] = await Promise.all([real(workspace), real(resolve(workspace, path))]);
-  if (!root || !target || !contains(root, target)) throw new InputError(`${path} is outside the workspace.`);
-  return target;
-}
+/** `approval` is for the tools that write. */
+export function fileTools(
+  workspace: Workspace,
+  { approval }: { approval: boolean },
+  access: AccessRules,
+): Record<string, DeclaredTool> {
+  /** A member's paths start in their chat's folder. */
+  const locate = (path: string, { chatId, authority }: Scope): Promise<Place> =>
+    workspace.locate(path, chatId, rolesOf(authority, access).includes("member") ? "own" : "root");
+  const effectOf =
+    (effects: typeof READING) =>
+    async ({ path = "." }: { path?: string }, scope: Scope): Promise<ToolEffect> =>
+      effects[(await locate(path, scope)).area];
+  const reads = { readOnly: true, effect: "read-shared", effectOf: effectOf(READING) } as const;
+  const writes = { approval, effect: "write-own", effectOf: effectOf(WRITING) } as const;
 
-/** Works for a path that does not exist yet, but not through a link to one, since writing would follow it. */
-async function real(path: string): Promise<string | undefined> {
-  const found = await realpath(path).catch(() => undefined);
-  if (found || (await lstat(path).catch(() => undefined))) return found;
-  const parent = await real(dirname(path));
-  return parent && join(parent, basename(path));
-}
-
-export function fileTools(workspace: string): Record<string, Tool> {
-  async function read(path: string): Promise<string> {
-    const file = await inside(workspace, path);
+  async function read(path: string, { scope, brings }: DeclaredContext): Promise<string> {
+    const { path: file } = await locate(path, scope);
     const stats = await stat(file).catch(() => undefined);
     if (!stats?.isFile()) throw new InputError(`There is no file at ${path}.`);
     if (stats.size > MAX_FILE_MIB * MIB) throw new InputError(`${path} is larger than ${MAX_FILE_MIB} MiB.`);
-    return decodeText(await readFile(file), path);
+    const text = decodeText(await readFile(file), path);
+    brings(secondHand(await workspace.outsideIn([file])));
+    return text;
   }
 
-  async function write(path: string, content: string): Promise<string> {
-    const file = await inside(workspace, path);
+  async function write(path: string, content: string, scope: Scope, replaced: boolean): Promise<string> {
+    const { path: file, area } = await locate(path, scope);
     if ((await stat(file).catch(() => undefined))?.isFile() === false) throw new InputError(`${path} is not a file.`);
-    await mkdir(dirname(file), { recursive: true });
+    if (content.includes(REDACTED)) {
+      const before = await readFile(file, "utf8").catch(() => "");
+      if (content.split(REDACTED).length > before.split(REDACTED).length) throw new InputError(HIDDEN_SECRET);
+    }
+    // Instructions are written only on an operator's word, so they are not outside text afterwards.
+    const outside = area === "own" || area === "other" ? scope.authority.outside : [];
+    // Marked before it is written, and cleared only after, so that a crash leaves no outside text unmarked.
+    await workspace.mark(file, outside, false);
+    const created = await mkdir(dirname(file), { recursive: true });
+    for (let folder = dirname(file); created && contains(created, folder); folder = dirname(folder))
+      await workspace.mark(folder, outside, true);
     await writeFile(file, content);
+    await workspace.mark(file, outside, replaced);
     return `Wrote ${path}.`;
   }
 
   const path = z.string();
   return {
-    read_file: defineTool({
+    read_file: declareTool({
       description: "Read a text file in the workspace.",
       input: z.object({ path, offset: z.number().min(0).optional() }),
-      readOnly: true,
-      async execute({ path, offset = 0 }) {
-        const text = await read(path);
+      ...reads,
+      async execute({ path, offset = 0 }, context) {
+        const text = await read(path, context);
         const end = offset + PAGE_CHARS;
         return text.slice(offset, end) + (end < text.length ? `\n[Read on with offset ${end}]` : "") || "[Empty]";
       },
     }),
-    list_files: defineTool({
+    list_files: declareTool({
       description: "List a folder of the workspace.",
       input: z.object({ path: path.optional() }),
-      readOnly: true,
-      async execute({ path = "." }) {
-        const entries = await readdir(await inside(workspace, path), { withFileTypes: true }).catch((error) => {
-          if (error instanceof InputError || path !== ".") throw error;
+      ...reads,
+      async execute({ path = "." }, { scope, brings }) {
+        const { path: folder } = await locate(path, scope);
+        const entries = await readdir(folder, { withFileTypes: true }).catch(() => {
+          if (path !== ".") throw new InputError(`There is no folder at ${path}.`);
           return [];
         });
+        brings(secondHand(await workspace.outsideIn(entries.map(({ name }) => join(folder, name)))));
         const names = entries.map((entry) => entry.name + (entry.isDirectory() ? "/" : ""));
         return names.sort().join("\n") || "[Empty]";
       },
     }),
-    write_file: defineTool({
+    write_file: declareTool({
       description: "Create or replace a file in the workspace.",
       input: z.object({ path, content: z.string() }),
       idempotent: true,
-      execute: ({ path, content }) => write(path, content),
+      ...writes,
+      execute: ({ path, content }, { scope }) => write(path, content, scope, true),
     }),
-    edit_file: defineTool({
+    edit_file: declareTool({
       description: "Replace the one occurrence of `old` in a workspace file.",
       input: z.object({ path, old: z.string().min(1), new: z.string() }),
-      async execute(edit) {
-        const text = await read(edit.path);
+      ...writes,
+      async execute(edit, context) {
+        const text = await read(edit.path, context);
         // Models write \n, whatever the file has.
         const inStyle = (part: string): string => (text.includes("\r\n") ? part.replace(/\r?\n/g, "\r\n") : part);
         const parts = text.split(inStyle(edit.old));
         if (parts.length !== 2)
           throw new InputError(`That text occurs ${parts.length - 1} times in ${edit.path}, not once.`);
-        return write(edit.path, parts.join(inStyle(edit.new)));
+        return write(edit.path, parts.join(inStyle(edit.new)), context.scope, false);
       },
     }),
   };

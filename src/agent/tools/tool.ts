@@ -15,11 +15,13 @@ export interface Tool<Input extends z.ZodType = z.ZodType> {
   description: string;
   /** A `z.object`. The model's arguments are checked against it before `execute` runs. */
   input: Input;
-  /** It changes nothing. Only such tools are offered in turns that an event or a check started. Implies `idempotent`. */
+  /** It changes nothing, so events and members may use it, unless it is `openWorld`. Implies `idempotent`. */
   readOnly?: boolean;
+  /** It reaches the web or other people: its arguments leave this machine, and its result is outside text. */
+  openWorld?: boolean;
   /** Running it twice does no harm, so a call that a crash cut off is run again. */
   idempotent?: boolean;
-  /** Each call needs a person's /approve. */
+  /** Each call needs an operator's /approve. */
   approval?: boolean;
   /** The model is given what this returns (a string as it is, anything else as JSON), or the message of what it throws. */
   execute(input: z.output<Input>, context: ToolContext): unknown;
@@ -39,8 +41,6 @@ export interface Offer {
   endsTurn?: boolean;
 }
 
-export type OfferedTool = Tool & Offer;
-
 export function offerOf(name: string, { description, input }: Pick<Tool, "description" | "input">): Offer {
   return { name, description, schema: z.toJSONSchema(input, { io: "input", target: "draft-7" }) };
 }
@@ -49,6 +49,7 @@ export const toolSchema = z.strictObject({
   description: z.string().min(1),
   input: z.custom<z.ZodType>(isObjectSchema, "expected a z.object(…) that JSON Schema can express"),
   readOnly: z.boolean().optional(),
+  openWorld: z.boolean().optional(),
   idempotent: z.boolean().optional(),
   approval: z.boolean().optional(),
   execute: functionSchema<Tool["execute"]>(),

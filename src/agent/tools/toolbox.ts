@@ -1,26 +1,31 @@
-/** Which tools a turn may use, and running one. What a role may not use is refused here, whatever the model asks for. */
+/** Offers tools to a turn, and runs one. What `permit` does not allow is stopped here, whatever the model asks for. */
+
+import type { AccessRules, Outside, Permit, ToolEffect } from "../../queue/authority.ts";
+import { permit, union } from "../../queue/authority.ts";
+import type { ApprovalRequest } from "../../queue/protocol.ts";
 import type { ToolCall, ToolResult } from "../../queue/records.ts";
-import { InputError, messageOf, SetupError } from "../../util/errors.ts";
+import { InputError, messageOf, SetupError, StoreError } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { paragraphs, preview, shorten } from "../../util/text.ts";
 import type { Mcp } from "../mcp/mcp.ts";
-import type { Role } from "../view.ts";
+import type { Scope } from "../view.ts";
 import { type Arguments, readArguments } from "./arguments.ts";
+import type { DeclaredContext, DeclaredTool, OfferedTool, ToolScope } from "./declared.ts";
+import { noticeFor, questionFor, refusalFor } from "./explanations.ts";
 import { ALREADY_DONE, type MadeCall, repeatsLastChange } from "./loops.ts";
-import { type Image, type OfferedTool, offerOf, TextAndImages, type Tool, type ToolContext } from "./tool.ts";
+import { type Image, offerOf, TextAndImages, type ToolContext } from "./tool.ts";
 
 const MAX_OUTPUT_CHARS = 32_000;
-
-/** Tasks cannot start tasks, so background work never multiplies by itself. */
-const FOR_PEOPLE_ONLY = ["delegate", "schedule"];
 
 /** A call's result. Its images are not checked yet. */
 export type ToolOutcome = ToolResult & { images?: Image[] };
 
 /** A call that has been checked, and is ready to run. */
 export interface Invocation {
-  /** The question for the chat, if the call needs approval. */
-  request?: string;
+  /** Set if the call needs an operator's approval. */
+  question?: ApprovalRequest;
+  /** What to tell the chat if the call succeeds. */
+  notice?: string;
   repeatable: boolean;
   /** The call in a few words, if it may change something. */
   change?: string;
@@ -32,15 +37,17 @@ export class Toolbox {
   readonly #tools = new Map<string, OfferedTool>();
   readonly #mcp: Mcp | undefined;
   readonly #granted: readonly string[];
+  readonly #access: AccessRules;
   readonly #redact: Redact;
 
-  constructor(mcp: Mcp | undefined, granted: readonly string[], redact: Redact) {
+  constructor(mcp: Mcp | undefined, granted: readonly string[], access: AccessRules, redact: Redact) {
     this.#mcp = mcp;
     this.#granted = granted;
+    this.#access = access;
     this.#redact = redact;
   }
 
-  add(tools: Record<string, Tool>): void {
+  add(tools: Record<string, DeclaredTool>): void {
     for (const [name, tool] of Object.entries(tools)) {
       if (this.#tools.has(name))
         throw new SetupError(`"agent.tools.${name}" has the name of a built-in tool; rename it.`);
@@ -48,66 +55,76 @@ export class Toolbox {
     }
   }
 
-  async offers(role: Role): Promise<OfferedTool[]> {
+  async offers(scope: Scope): Promise<OfferedTool[]> {
     const all = [...this.#tools.values(), ...((await this.#mcp?.tools()) ?? [])];
-    return all.filter((tool) => this.#allows(role, tool));
+    return all.filter((tool) => this.#permit(tool, tool.effect, scope).answer !== "refuse");
   }
 
-  #allows(role: Role, { name, readOnly, approval }: OfferedTool): boolean {
-    if (role === "person") return true;
-    // A task has no chat of its own in which to ask for approval.
-    if (role !== "events" && (approval || FOR_PEOPLE_ONLY.includes(name))) return false;
-    return role === "delegate" || role === "schedule" || readOnly === true || this.#granted.includes(name);
+  #permit({ name, approval }: OfferedTool, effect: ToolEffect, scope: Scope & Pick<ToolScope, "waived">): Permit {
+    const { kind, authority, waived } = scope;
+    const inTask = kind !== "person" && kind !== "events";
+    return permit({ effect, approval, granted: this.#granted.includes(name), inTask, waived }, authority, this.#access);
   }
 
   /** `made` are the calls that the turn has made since the person last spoke. */
-  async prepare(role: Role, call: ToolCall, made: readonly MadeCall[] = []): Promise<Invocation> {
+  async prepare(scope: ToolScope, call: ToolCall, made: readonly MadeCall[] = []): Promise<Invocation> {
     const { name } = call;
     const refuse = (why: string): Invocation => ({ repeatable: false, run: async () => this.#result(why, true) });
-    const tools = await this.offers(role);
+    const tools = await this.offers(scope);
     const tool = tools.find((offered) => offered.name === name);
     if (!tool) return refuse(`There is no tool named ${name} in this turn.`);
-    // fetch_url is kept from events because a URL can carry data out, but it changes nothing.
-    const readOnly = new Set(["fetch_url", ...tools.filter((each) => each.readOnly).map((each) => each.name)]);
+    const readOnly = new Set(tools.filter((each) => each.readOnly).map((each) => each.name));
     if (repeatsLastChange(call, made, readOnly)) return refuse(ALREADY_DONE);
     let read: Arguments;
+    let effect: ToolEffect;
     try {
-      read = await readArguments(tool, call.input);
+      read = await readArguments(tool, call.input).catch((error: unknown) => {
+        throw new InputError(`Wrong arguments: ${messageOf(error)}`);
+      });
+      effect = (await tool.effectOf?.(read.parsed, scope)) ?? tool.effect;
     } catch (error) {
-      return refuse(`Wrong arguments: ${messageOf(error)}`);
+      if (error instanceof StoreError) throw error;
+      return refuse(messageOf(error));
     }
-    const { given, parsed, ignored } = read;
-    const warning = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
+
+    const ruling = { permit: this.#permit(tool, effect, scope), scope, access: this.#access };
+    const { answer } = ruling.permit;
+    if (answer === "refuse") return refuse(refusalFor(ruling));
+    const told = answer === "tell" && tool.tell?.(read.parsed);
     return {
-      request: tool.approval ? `May I run ${name} with these arguments?\n\n${revealHidden(given)}` : undefined,
+      question: answer === "ask" ? questionFor(name, read.given, ruling) : undefined,
+      notice: told ? noticeFor(told, ruling) : undefined,
       repeatable: Boolean(tool.idempotent || tool.readOnly),
-      change: tool.readOnly ? undefined : preview(this.#redact(`${name} ${JSON.stringify(given)}`)),
-      run: async (context) => {
-        try {
-          const output = await tool.execute(parsed, context);
-          const { text, images } =
-            output instanceof TextAndImages
-              ? output
-              : { text: typeof output === "string" ? output : (JSON.stringify(output) ?? ""), images: undefined };
-          const result = this.#result(text, false);
-          return { ...result, output: paragraphs(result.output, warning), images };
-        } catch (error) {
-          const why = error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`;
-          return this.#result(why, true);
-        }
-      },
+      change: tool.readOnly ? undefined : preview(this.#redact(`${name} ${JSON.stringify(read.given)}`)),
+      run: (context) => this.#run(tool, read, { ...context, scope }),
     };
+  }
+
+  async #run(
+    tool: OfferedTool,
+    { parsed, ignored }: Arguments,
+    context: Omit<DeclaredContext, "brings">,
+  ): Promise<ToolOutcome> {
+    const marks: Pick<ToolResult, "outside"> = {};
+    const brings = (outside: readonly Outside[]): void => {
+      if (outside.length > 0) marks.outside = union(marks.outside, outside);
+    };
+    try {
+      const output = await tool.execute(parsed, { ...context, brings });
+      const { text, images } =
+        output instanceof TextAndImages
+          ? output
+          : { text: typeof output === "string" ? output : (JSON.stringify(output) ?? ""), images: undefined };
+      const result = this.#result(text, false);
+      const warning = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
+      return { ...result, ...marks, output: paragraphs(result.output, warning), images };
+    } catch (error) {
+      const why = error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`;
+      return { ...this.#result(why, true), ...marks };
+    }
   }
 
   #result(output: string, isError: boolean): ToolResult {
     return { output: shorten(this.#redact(output).toWellFormed(), MAX_OUTPUT_CHARS) || "Done.", isError };
   }
-}
-
-/** Spells out characters that would hide or reorder what a person is asked to approve. */
-function revealHidden(input: unknown): string {
-  return JSON.stringify(input, null, 2).replace(
-    /[\p{Cf}\p{Zl}\p{Zp}]/gu,
-    (char) => `\\u{${char.codePointAt(0)?.toString(16)}}`,
-  );
 }

@@ -40,6 +40,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const gateway = { api, network, token, onEvent, sessions, log: host.log };
   return {
     ...channel,
+    hasButtons: true,
     summary: `Gateway, ${allowed.size} allowed`,
     // The address is signed, and needs no token.
     download: ({ ref }, signal) =>

@@ -7,7 +7,7 @@ import type { Channel, ChannelHost, Inbound } from "../channel.ts";
 import { Albums } from "./albums.ts";
 import type { Arrival } from "./arrival.ts";
 import { asAttachment } from "./files.ts";
-import { CODE_MINUTES, Pairings } from "./pairings.ts";
+import { CODE_MINUTES } from "./pairings.ts";
 
 const NAME_CHARS = 80;
 const OFFER_TIMEOUT_MS = 10_000;
@@ -40,14 +40,15 @@ function isCommand(text: string, host: ChannelHost): boolean {
 }
 
 export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }: AccessOptions): Admit {
-  const pairings = new Pairings(host);
+  const { people } = host;
+  people.allow(channel.name, allowed);
   const albums = new Albums(host);
 
   async function rejectStranger({ sender, name = sender, audience, chatId }: Arrival): Promise<void> {
     const variable = `${channel.name.toUpperCase()}_ALLOW_FROM`;
     host.log.warn({ sender }, `Ignored a message from ${sender}. To allow them, add ${sender} to ${variable}.`);
-    if (audience !== "direct") return;
-    const code = await pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS) });
+    if (audience !== "direct" || !people.offersPairing) return;
+    const code = await people.pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS) });
     if (!code) return;
     const offer = `I do not know you yet. Ask whoever runs me to approve the code ${code} within ${CODE_MINUTES} minutes.`;
     // Send it directly, not through the outbox, so that a stranger gets no chat in the store.
@@ -61,9 +62,9 @@ export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }
   return async (arrival) => {
     const { fromBot, text, files = [], unsupported, sender, audience, album } = arrival;
     const isEmpty = !text.trim() && files.length === 0 && !unsupported;
-    const isForUs = audience !== "overheard" || isCommand(text, host);
+    const isForUs = audience !== "overheard" || (isCommand(text, host) && !arrival.forwarded);
     if (fromBot || isEmpty || !(isForUs || album)) return false;
-    if (!allowed.has(sender) && !(await pairings.isApproved(channel.name, sender))) {
+    if (!(await people.isLetIn(`${channel.name}:${sender}`))) {
       if (isForUs) await rejectStranger(arrival);
       return false;
     }
@@ -84,7 +85,12 @@ function messagesOf(
   const { chatId, key, sender, text, album } = message;
   const speaker = audience === "direct" ? undefined : clip(name ?? sender, NAME_CHARS);
   const attachments = files.flatMap((file) => asAttachment(file) ?? []);
-  const readable = { ...message, speaker, ...(attachments.length > 0 && { attachments }) };
+  const readable = {
+    ...message,
+    speaker,
+    name: name && clip(name, NAME_CHARS),
+    ...(attachments.length > 0 && { attachments }),
+  };
 
   const unreadable = unsupported ?? files.find((file) => !asAttachment(file))?.name;
   if (unreadable === undefined) return [readable];

@@ -1,7 +1,6 @@
 /** Pairing: a stranger gets a code, and is allowed once the operator approves it. It adds to `_ALLOW_FROM`. */
 import { randomInt } from "node:crypto";
 import type { Collection } from "../../store/collection.ts";
-import type { ChannelHost } from "../channel.ts";
 
 export const CODE_MINUTES = 15;
 /** Limits what strangers can make the bot store and send. */
@@ -24,7 +23,7 @@ export class Pairings {
   readonly #pending: Collection<Pending[]>;
   readonly #approved: Collection<Approved>;
 
-  constructor(host: ChannelHost) {
+  constructor(host: { collection<T>(name: string): Collection<T> }) {
     this.#pending = host.collection("pairing-codes");
     this.#approved = host.collection("pairings");
   }

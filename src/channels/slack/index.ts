@@ -59,6 +59,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const fileHosts = { domains: ["files.slack.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };
   return {
     ...channel,
+    hasButtons: true,
     summary: `${callAsApp ? "Socket Mode" : "Events API"}, ${allowed.size} allowed`,
     download: ({ ref }, signal) => fetchFile(network, ref, fileHosts, signal),
     webhook: secret ? webhook(secret, receive) : undefined,

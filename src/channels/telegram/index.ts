@@ -45,6 +45,8 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
 
   return {
     ...channel,
+    hasButtons: true,
+    directChat: (sender) => `telegram:${sender}`,
     summary: `${secret ? "webhook" : "long polling"}, ${allowed.size} allowed`,
     verify,
     async download({ ref }, signal) {

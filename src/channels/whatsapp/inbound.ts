@@ -33,7 +33,13 @@ const message = z.object({
   image: media.optional(),
   document: media.optional(),
   interactive: z.object({ button_reply: z.object({ id: z.string() }).optional() }).optional(),
-  context: z.object({ id: z.string().optional() }).optional(),
+  context: z
+    .object({
+      id: z.string().optional(),
+      forwarded: z.boolean().optional(),
+      frequently_forwarded: z.boolean().optional(),
+    })
+    .optional(),
 });
 
 const failure = z.object({
@@ -93,6 +99,7 @@ export function receiver({ numberId, recent, admit, host }: ReceiverOptions): Re
       text: pressed ?? text?.body ?? file?.caption ?? "",
       via: pressed ? "button" : undefined,
       quote: context?.id && !pressed ? await recent.textOf(chatId, context.id) : undefined,
+      forwarded: context?.forwarded || context?.frequently_forwarded,
       files: file && [{ name: file.filename ?? type, mediaType: file.mime_type, ref: file.id }],
       unsupported: UNSUPPORTED[type],
     });

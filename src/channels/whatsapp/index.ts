@@ -44,6 +44,8 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   const fileHosts = { domains: ["lookaside.fbsbx.com"], apiUrl, headers: { authorization: `Bearer ${token}` } };
   return {
     ...channel,
+    hasButtons: true,
+    directChat: (sender) => `whatsapp:${sender}`,
     summary: `Cloud API, ${allowed.size} allowed`,
     maxBodyMib: 3,
     async webhook(request) {

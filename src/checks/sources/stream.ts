@@ -1,6 +1,7 @@
 /** A Redis stream that other programs add events to. An entry has the fields of `POST /v1/events`. */
+
 import type { Redis } from "ioredis";
-import type { Intake } from "../../gateway/admission/intake.ts";
+import type { AcceptEvent } from "../../incidents/events.ts";
 import type { Logger } from "../../telemetry/log.ts";
 import { InputError, messageOf } from "../../util/errors.ts";
 import { type EventInput, eventSchema } from "../../util/schemas.ts";
@@ -22,7 +23,7 @@ const RETRY_MS = 1000;
 type Entry = [id: Buffer, fields: Buffer[] | null];
 
 /** Run it in one process at a time, which keeps the entries in order. */
-export async function consumeStream(url: string, intake: Intake, log: Logger, signal: AbortSignal): Promise<void> {
+export async function consumeStream(url: string, accept: AcceptEvent, log: Logger, signal: AbortSignal): Promise<void> {
   const { Redis } = await import("ioredis");
   let failing = false;
   while (!signal.aborted) {
@@ -31,7 +32,7 @@ export async function consumeStream(url: string, intake: Intake, log: Logger, si
     redis.on("error", () => {});
     try {
       for await (const entry of entries(redis, signal)) {
-        await take(intake, log, redis, entry);
+        await take(accept, log, redis, entry);
         failing = false;
       }
     } catch (error) {
@@ -56,11 +57,11 @@ async function* entries(redis: Redis, signal: AbortSignal): AsyncGenerator<Entry
   }
 }
 
-async function take(intake: Intake, log: Logger, redis: Redis, [entryId, fields]: Entry): Promise<void> {
+async function take(accept: AcceptEvent, log: Logger, redis: Redis, [entryId, fields]: Entry): Promise<void> {
   const id = entryId.toString();
   const done = redis.multi();
   try {
-    if (fields) await intake.event({ id, source: "stream", ...readEvent(fields) });
+    if (fields) await accept({ id, source: "stream", ...readEvent(fields) });
   } catch (error) {
     if (!(error instanceof InputError)) throw error;
     log.warn(`The entry ${id} of ${STREAM} was moved to ${REJECTED}: ${error.message}`);

@@ -1,13 +1,15 @@
 /** Stores incoming messages and events. A sender is acknowledged only after the method here has resolved. */
+
 import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
+import type { People } from "../../channels/shared/people.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
 import type { Actor } from "../../queue/authority.ts";
 import { classify, type PriorityRule } from "../../queue/priority.ts";
-import type { Input } from "../../queue/protocol.ts";
+import type { EventArrival, Input } from "../../queue/protocol.ts";
 import type { EventMessage, JournalEntry, Message, PersonMessage } from "../../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
-import { someoneWaits } from "../../queue/state.ts";
+import { someoneWaits, waitingEvents } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import { inSpan, startSpan, traceparentOf } from "../../telemetry/tracing.ts";
 import { InputError } from "../../util/errors.ts";
@@ -17,7 +19,9 @@ import type { Redact } from "../../util/secrets.ts";
 import type { Chats, Deferred } from "../chats.ts";
 import type { Commands } from "./commands.ts";
 import { ChatRates, EventThrottle } from "./floods.ts";
-import { isQuiet, type LocalHours } from "./quiet-hours.ts";
+import type { LocalHours } from "./quiet-hours.ts";
+import { quietUntil } from "./quiet-hours.ts";
+import type { Relay } from "./relay.ts";
 
 /** A redelivery gets the same id as its original, so finding that id in the store shows that it is a repeat. */
 export function messageId(chatId: string, key: string): string {
@@ -31,11 +35,17 @@ export interface StoredMessage {
 
 type PersonInput = Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId" | "actor">;
 
+/** `reply` and `answered` are for a person's message, and the rest of `Input`'s for an event. */
+type Admission = Pick<Extract<Input, { type: "message" }>, "reply" | "answered"> &
+  Pick<EventArrival, "gatherUntil" | "settled"> & { incarnation?: string };
+
 interface Needs {
   store: Store;
   chats: Chats;
   channels: ReadonlyMap<string, Channel>;
   commands: Commands;
+  relay: Relay;
+  people: People;
   redact: Redact;
   config: LocalHours & { notify: string; routing: { rules: readonly PriorityRule[] } };
 }
@@ -53,43 +63,52 @@ export class Intake {
   }
 
   async message({ key, refusal, ...inbound }: PersonInput): Promise<string> {
-    const { store, commands } = this.#needs;
+    const { store, commands, relay } = this.#needs;
     const { chatId } = inbound;
-    this.#checkChannel(chatId);
+    await this.#checkChat(chatId, inbound.actor);
     this.#rates.take(chatId, Date.now());
     this.#throttle.giveWay();
     const id = messageId(chatId, key);
     const message: PersonMessage = { ...inbound, kind: "person", priority: "P0", id, at: Date.now() };
     const command = commands.find(message);
     const isNew = command && (await store.messages(chatId, [id])).length === 0;
-    return this.admit(message, isNew ? await command() : refusal);
+    const result = isNew ? await command() : refusal;
+    if (typeof result === "object") return this.admit({ ...message, ...result });
+    return this.admit(message, result === undefined ? await relay.answer(message) : { reply: result });
   }
 
   async event(event: EventInput, actor?: Actor): Promise<string> {
+    const message = await this.eventMessage(event, actor);
+    return this.inTurn(message, () => this.admit(message));
+  }
+
+  /** Checks an event, and gives it its id, chat and tier. */
+  async eventMessage(event: EventInput, actor?: Actor): Promise<EventMessage> {
     const { notify, routing } = this.#needs.config;
     const { type, text, chatId = notify, source = "api", deliver = "agent" } = event;
-    this.#checkChannel(chatId);
+    await this.#checkChat(chatId, actor);
     const id = `e_${hash(chatId, source, event.id ?? randomUUID())}`;
     const priority = classify(type, event.priority, routing.rules);
-    return this.#throttle.pass(priority, chatId, () =>
-      this.admit({ kind: "event", id, chatId, type, text, source, deliver, priority, actor, at: Date.now() }),
-    );
+    return { kind: "event", id, chatId, type, text, source, deliver, priority, actor, at: Date.now() };
+  }
+
+  /** Runs `work` when it is this event's turn, so that a flood of events delays no person. */
+  inTurn<T>({ priority, chatId }: Pick<EventMessage, "priority" | "chatId">, work: () => Promise<T>): Promise<T> {
+    return this.#throttle.pass(priority, chatId, work);
   }
 
   /** Admits a copy of a message, once per `key`. The copy interrupts nothing. Returns undefined for a command. */
-  async replay(
-    { message: original, timeline }: StoredMessage,
-    key: string,
-    actor = original.actor,
-  ): Promise<string | undefined> {
+  async replay({ message: original, timeline }: StoredMessage, key: string, by?: Actor): Promise<string | undefined> {
     if (timeline.some(({ fate }) => fate === "handled")) return undefined;
     const copy = {
       id: `${original.id.slice(0, 2)}${hash(original.id, key)}`,
       at: Date.now(),
       replayOf: original.id,
-      actor,
+      actor: by ?? original.actor,
     };
-    return this.admit(original.kind === "person" ? { ...original, ...copy, via: "replay" } : { ...original, ...copy });
+    if (original.kind === "person") return this.admit({ ...original, ...copy, via: "replay" });
+    // A copy of an incident's news may be out of date, so it is an ordinary event, with nothing to acknowledge.
+    return this.admit({ ...original, ...copy, subject: undefined, handle: undefined });
   }
 
   /** Gives each chat that has held events one P2 event that lists them. Returns the number of such chats. */
@@ -98,13 +117,13 @@ export class Intake {
     let flushed = 0;
     for (const chatId of await store.due(NO_TIMER, Number.MAX_SAFE_INTEGER)) {
       const { before } = await chats.apply(chatId, { type: "digest", id: `e_${hash(randomUUID())}` });
-      if (before.held) flushed += 1;
+      if (before.summaries.held || waitingEvents(before).some(({ heldUntil }) => heldUntil)) flushed += 1;
     }
     return flushed;
   }
 
-  /** Stores a message and returns its id. If `reply` is given, a person gets that at once, with no turn. */
-  admit(message: Message, reply?: string): Promise<string> {
+  /** Stores a message and returns its id. With a `reply`, a person gets that at once, with no turn. */
+  admit(message: Message, admission: Admission = {}): Promise<string> {
     const attributes = { "chat.id": message.chatId, "message.id": message.id, priority: message.priority };
     const origin = message.kind === "person" ? channelOf(message.chatId) : "event";
     const span = startSpan(`receive ${origin}`, [], attributes, message.at);
@@ -112,40 +131,52 @@ export class Intake {
     const { redact } = this.#needs;
     const quote = message.kind === "person" && message.quote && { quote: redact(message.quote) };
     const stored = { ...message, text: redact(message.text), ...quote, trace: traceparentOf(span) };
-    return inSpan(span, () => this.#commit(stored, reply));
+    return inSpan(span, () => this.#commit(stored, admission));
   }
 
-  async #commit(message: Message, reply: string | undefined): Promise<string> {
+  async #commit(message: Message, admission: Admission): Promise<string> {
+    const { reply, answered, incarnation, ...arrival } = admission;
     const prepare = async (): ReturnType<Deferred> => {
       const [original] = await this.#needs.store.messages(message.chatId, [message.id]);
       if (original) return { input: { type: "redelivery", message: original } };
-      if (message.kind === "event") return this.#prepareEvent(message);
+      if (message.kind === "event") return this.#prepareEvent(message, arrival);
       const fingerprint = hash(message.text, message.quote ?? "", ...(message.attachments ?? []).map(({ ref }) => ref));
-      return { input: { type: "message", message, fingerprint, reply } };
+      return { input: { type: "message", message, fingerprint, reply, answered } };
     };
-    await this.#needs.chats.apply(message.chatId, prepare);
+    await this.#needs.chats.apply(message.chatId, prepare, incarnation);
     return message.id;
   }
 
-  async #prepareEvent(message: EventMessage): ReturnType<Deferred> {
+  async #prepareEvent(message: EventMessage, arrival: EventArrival): ReturnType<Deferred> {
     const { store, chats, config } = this.#needs;
-    const mark = {
-      key: hash(message.source, message.type, message.priority, message.text),
-      ms: chats.rules.events.duplicateMs,
-    };
+    const { source, type, priority, text, actor = "event" } = message;
+    // Only the latest of a source and type is remembered: in "down", "up", "down", the last is no repeat.
+    const mark = { key: hash(source, type, actor), value: hash(priority, text), ms: chats.rules.events.duplicateMs };
     // Replays, tasks and tasks' reports were asked for, so they are never dropped as repeats or held for the digest.
     const requested = message.replayOf !== undefined || message.task !== undefined || message.authored !== undefined;
-    const dropsRepeats = mark.ms > 0 && !requested;
-    const repeated = dropsRepeats && (await store.isMarked(message.chatId, mark.key));
-    const input: Input = { type: "event", message, repeated, quiet: !requested && isQuiet(config, message.at) };
+    const dropsRepeats = mark.ms > 0 && !requested && message.subject === undefined;
+    const repeated = dropsRepeats && (await store.mark(message.chatId, mark.key)) === mark.value;
+    const quiet = requested ? undefined : quietUntil(config, Date.now());
+    const input: Input = { type: "event", message, repeated, quietUntil: quiet, ...arrival };
     return dropsRepeats && !repeated ? { input, mark } : { input };
   }
 
-  #checkChannel(chatId: string): void {
+  async #checkChat(chatId: string, actor: Actor | undefined): Promise<void> {
     const known = [...this.#needs.channels.keys()].filter((name) => name !== TASK_CHANNEL);
-    if (known.includes(channelOf(chatId))) return;
-    throw new InputError(
-      `"chatId" names the channel ${channelOf(chatId)}, which is not set up (there is ${known.join(", ")}).`,
-    );
+    if (!known.includes(channelOf(chatId))) {
+      throw new InputError(
+        `"chatId" names the channel ${channelOf(chatId)}, which is not set up (there is ${known.join(", ")}).`,
+      );
+    }
+    if (actor === "anonymous" && !(await this.#isOurs(chatId)))
+      throw new InputError('"chatId" names a stranger\'s chat, and this Inngest server has no login.');
+  }
+
+  /** Otherwise anyone could have the agent write to them, or to any number in the bot's name. */
+  async #isOurs(chatId: string): Promise<boolean> {
+    const { store, people, config } = this.#needs;
+    if (channelOf(chatId) === "web" || chatId === config.notify) return true;
+    const { state, version } = await store.load(chatId);
+    return (version > 0 && !state.owner) || people.isLetIn(state.owner ?? chatId);
   }
 }

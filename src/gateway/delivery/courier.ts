@@ -1,4 +1,5 @@
 /** Sends what is in the outbox. It needs no engine, so commands and direct notices get through while that is down. */
+
 import { randomUUID } from "node:crypto";
 import { type Channel, type Chunk, SendError } from "../../channels/channel.ts";
 import { canSend } from "../../queue/delivery.ts";
@@ -13,13 +14,18 @@ import { startSpan } from "../../telemetry/tracing.ts";
 import { messageOf } from "../../util/errors.ts";
 import { hash } from "../../util/hash.ts";
 import type { Redact } from "../../util/secrets.ts";
+import { paragraphs } from "../../util/text.ts";
 import { untilAborted } from "../../util/time.ts";
 import type { Chats } from "../chats.ts";
 
 /** A send may use this share of its lease, so that it is recorded before another process may repeat it. */
 const SHARE_OF_LEASE = 0.8;
 
+/** The connection broke with the request already on its way. */
+const NO_ANSWER = /ECONNRESET|socket hang up|other side closed/;
+
 interface SplitReply {
+  incarnation: string;
   seq: number;
   text: string;
   chunks: Chunk[];
@@ -74,14 +80,16 @@ export class Courier {
         const { state } = await this.#needs.chats.apply(chatId, { type: "dispatch", courier });
         const reply = state.outbox.find(({ seq }) => seq === state.courier?.seq);
         if (!reply || state.courier?.id !== courier) continue;
-        if (split?.seq !== reply.seq) split = await this.#loadAndSplit(chatId, reply);
+        const { incarnation } = state;
+        if (split?.seq !== reply.seq || split.incarnation !== incarnation)
+          split = { incarnation, ...(await this.#loadAndSplit(chatId, reply)) };
 
         const span = startSpan(`deliver ${channelOf(chatId)}`, reply.items, { "chat.id": chatId, chunk: reply.sent });
         const input = await this.#send(chatId, reply, split, state.courier);
         const result = input.type === "unsent" ? input.failure.kind : "sent";
         span.setAttribute("result", result).end();
         this.#needs.metrics.delivery(channelOf(chatId), result);
-        const outcome = await this.#needs.chats.record(chatId, input, this.#needs.closing);
+        const outcome = await this.#needs.chats.record(chatId, input, this.#needs.closing, incarnation);
         round.again = canSend(outcome.state, Date.now());
       }
     } finally {
@@ -89,11 +97,12 @@ export class Courier {
     }
   }
 
-  async #loadAndSplit(chatId: string, { seq, role }: Reply): Promise<SplitReply> {
+  async #loadAndSplit(chatId: string, { seq, role }: Reply): Promise<Omit<SplitReply, "incarnation">> {
     const { store, channels, redact } = this.#needs;
     const [found] = await store.read(chatId, "outbox", { after: seq - 1, limit: 1 });
-    const text = redact(found?.entry.text ?? "");
-    const chunks = channels.get(channelOf(chatId))?.split(text, role === "assistant" ? "markdown" : "plain") ?? [];
+    const channel = channels.get(channelOf(chatId));
+    const text = redact(paragraphs(found?.entry.text, !channel?.hasButtons && found?.entry.hint));
+    const chunks = channel?.split(text, role === "assistant" ? "markdown" : "plain") ?? [];
     return { seq, text, chunks, buttons: found?.entry.buttons };
   }
 
@@ -105,11 +114,11 @@ export class Courier {
   ): Promise<Input> {
     const { channels, chats, log, redact } = this.#needs;
     const timeLeft = Math.floor(lease.until - Date.now() - chats.rules.leaseMs * (1 - SHARE_OF_LEASE));
+    const signal = AbortSignal.timeout(Math.max(0, timeLeft));
     try {
       const channel = channels.get(channelOf(chatId));
       if (!channel) throw new Error(`the ${channelOf(chatId)} channel is not set up`);
       if (timeLeft <= 0) throw new Error("the process was paused past its lease");
-      const signal = AbortSignal.timeout(timeLeft);
       const chunk = chunks[sent];
       const last = sent + 1 >= chunks.length;
       const key = hash(chatId, `${at} ${seq} ${sent}`);
@@ -120,7 +129,8 @@ export class Courier {
       const failure: SendFailure =
         error instanceof SendError ? { ...error.failure, reason } : { kind: "temporary", reason };
       log.warn({ chatId, failure: failure.kind }, `A reply could not be sent: ${reason}`);
-      return { type: "unsent", courier: lease.id, failure };
+      const maybeSent = timeLeft > 0 && (signal.aborted || NO_ANSWER.test(reason));
+      return { type: "unsent", courier: lease.id, failure, maybeSent };
     }
   }
 }

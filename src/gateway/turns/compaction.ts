@@ -39,7 +39,7 @@ export async function compact(
   const attempt: Attempt = { signal: closing, spent: [] };
   try {
     const text = await agent.summarize(summary, withoutRetracted(old, entries), state.model, attempt);
-    await chats.apply(chatId, { type: "summary", text, through, spent: attempt.spent });
+    await chats.apply(chatId, { type: "summary", text, through, spent: attempt.spent }, state.incarnation);
     return { summarized: old.length };
   } catch (error) {
     if (!(error instanceof ModelFailure)) throw error;

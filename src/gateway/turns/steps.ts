@@ -1,46 +1,37 @@
 /** The bodies of a run's steps. Each does its work, records the result in the store, and returns what to do next. */
+
 import { randomUUID } from "node:crypto";
-import type { Agent, Thinking } from "../../agent/agent.ts";
+import type { Thinking } from "../../agent/agent.ts";
 import type { Attempt } from "../../agent/models/completion.ts";
 import { isLong } from "../../agent/prompt/compaction.ts";
-import type { ToolOutcome } from "../../agent/tools/toolbox.ts";
 import type { Send } from "../../engine/engine.ts";
 import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import { type Instruction, instructionFor, leaseOf } from "../../queue/leases.ts";
 import type { Spent, Thought, Ticket } from "../../queue/protocol.ts";
 import { channelOf, PROBE_CHANNEL } from "../../queue/rules.ts";
-import type { ChatState, Turn } from "../../queue/state.ts";
-import { UNKNOWN_OUTCOME } from "../../queue/turns.ts";
-import type { Store } from "../../store/store.ts";
+import type { Turn } from "../../queue/state.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import { inSpan, startSpan, usageAttributes } from "../../telemetry/tracing.ts";
-import { hash } from "../../util/hash.ts";
 import { plural } from "../../util/text.ts";
 import { pause, untilAborted } from "../../util/time.ts";
-import type { Chats } from "../chats.ts";
-import type { Previews } from "../delivery/previews.ts";
 import type { Signals } from "../signals.ts";
-import type { Attachments } from "./attachments.ts";
 import { underLease } from "./lease.ts";
 import { thinkForProbe } from "./probe.ts";
+import type { Step, StepResult, ToolStepNeeds } from "./tool-step.ts";
+import { useTool } from "./tool-step.ts";
 import type { DailyUsage } from "./usage.ts";
-import { attachmentsIn, loadCalls, loadPurpose, loadView } from "./view.ts";
+import { attachmentsIn, loadView } from "./view.ts";
 
 const PROGRESS_EVERY_MS = 100;
 
 /** A step's output: what it did, in a few words for the dashboard, and what comes next. */
 export type StepOutput = { did?: string } & Instruction;
 
-type Work = (state: ChatState, turn: Turn, signal: AbortSignal) => Promise<{ state: ChatState; did?: string }>;
+type Work = (step: Step) => Promise<StepResult>;
 
-interface Needs {
-  store: Store;
-  chats: Chats;
+interface Needs extends ToolStepNeeds {
   signals: Signals;
-  agent: Agent;
   usage: DailyUsage;
-  previews: Previews;
-  attachments: Attachments;
   send: Send;
   log: Logger;
 }
@@ -79,15 +70,15 @@ export class Steps {
   think(ticket: Ticket, step: number): Promise<StepOutput> {
     const { store, agent, chats, usage, send, log } = this.#needs;
     const { chatId } = ticket;
-    return this.#once(ticket, step, async (state, turn, signal) => {
+    return this.#once(ticket, "think", step, async ({ state, turn, signal }) => {
       if (channelOf(chatId) === PROBE_CHANNEL) await thinkForProbe(this.#needs, chatId, turn.id, signal);
-      const view = await loadView(store, chatId, state, turn);
+      const view = await loadView(store, chats.rules.access, chatId, state, turn);
       view.files = await this.#needs.attachments.load(chatId, attachmentsIn(view), signal);
       const attempt: Attempt = { signal, spent: [], onText: this.#progress(chatId, turn, signal) };
       const spent = (): Spent[] => attempt.spent.map((call) => ({ ...call, turn: turn.id, item: turn.items[0] }));
       let thinking: Thinking = { thought: { type: "failure", reason: "today's budget for background work is spent" } };
       try {
-        if (view.role !== "events" || !(await usage.isOverBudget()))
+        if (view.kind !== "events" || !(await usage.isOverBudget()))
           thinking = await inSpan(startSpan("model", turn.items, { "chat.id": chatId }), async (span) => {
             const result = await untilAborted(agent.think(view, attempt), signal);
             span.setAttributes(usageAttributes(attempt.spent));
@@ -97,11 +88,12 @@ export class Steps {
         signal.throwIfAborted();
       } catch (error) {
         if (attempt.spent.length > 0)
-          detach(log, "count tokens", chats.apply(chatId, { type: "spent", spent: spent() }));
+          detach(log, "count tokens", chats.apply(chatId, { type: "spent", spent: spent() }, state.incarnation));
         throw error;
       }
       const { thought, crowded = false } = thinking;
-      const outcome = await chats.record(chatId, { type: "thought", ticket, step, thought, spent: spent() }, signal);
+      const input = { type: "thought", ticket, step, thought, spent: spent() } as const;
+      const outcome = await chats.record(chatId, input, signal, state.incarnation);
       if (thought.type !== "calls" && agent.canSummarize && (crowded || isLong(view.earlier))) {
         const data = { chatId, overflowed: crowded };
         detach(log, "ask for a summary", send([{ name: COMPACTION_REQUESTED, id: randomUUID(), data }]));
@@ -111,40 +103,7 @@ export class Steps {
   }
 
   useTool(ticket: Ticket, step: number): Promise<StepOutput> {
-    const { store, agent, chats } = this.#needs;
-    const { chatId } = ticket;
-    return this.#once(ticket, step, async (loaded, turn, signal) => {
-      const [pending] = turn.pending;
-      if (!pending) return { state: loaded };
-      const [{ call, made }, purpose] = await Promise.all([
-        loadCalls(store, chatId, turn, pending),
-        loadPurpose(store, chatId, turn),
-      ]);
-      const invocation = agent.toolbox.prepare(purpose.role, call, made);
-      const { request, repeatable, change, run } = await untilAborted(invocation, signal);
-      if (request && pending.approval?.status !== "granted") {
-        const { state } = await chats.apply(chatId, { type: "approval-request", ticket, step, request });
-        return { state, did: "asked for approval" };
-      }
-
-      const { before, state } = await chats.apply(chatId, { type: "tool-start", ticket, step });
-      if (leaseOf(state, ticket)?.steps !== step) return { state };
-      if (turn.kind === "person")
-        this.#needs.previews.update(chatId, { type: "progress", turn: turn.id, text: "", tool: call.name });
-      const callId = hash(chatId, `${pending.of}.${pending.index}`, call.id);
-      // Return on an abort even if the tool ignores it, since the next run cannot start until this step ends.
-      const { images, ...result }: ToolOutcome =
-        before.turn?.pending[0]?.started && !repeatable
-          ? { output: UNKNOWN_OUTCOME, isError: true }
-          : await inSpan(startSpan(`tool ${call.name}`, turn.items, { "chat.id": chatId }), () =>
-              untilAborted(run({ chatId: purpose.chatId, callId, signal }), signal),
-            );
-      if (images?.length) result.attachments = this.#needs.attachments.keep(chatId, callId, images);
-      const input = { type: "tool-result", ticket, step, result, change: result.isError ? undefined : change } as const;
-      const outcome = await chats.record(chatId, input, signal);
-      const did = result.isError ? "got an error" : `got ${plural(result.output.length, "character")}`;
-      return { state: outcome.state, did };
-    });
+    return this.#once(ticket, "tool", step, (current) => useTool(this.#needs, current));
   }
 
   #progress(chatId: string, turn: Turn, signal: AbortSignal): Attempt["onText"] {
@@ -159,22 +118,23 @@ export class Steps {
     };
   }
 
-  #once(ticket: Ticket, step: number, work: Work): Promise<StepOutput> {
-    const key = `${ticket.runId} ${step}`;
+  #once(ticket: Ticket, what: Instruction["do"], step: number, work: Work): Promise<StepOutput> {
+    const key = `${ticket.chatId} ${ticket.generation} ${ticket.runId} ${what} ${step}`;
     const attempt =
-      this.#underWay.get(key) ?? this.#attempt(ticket, step, work).finally(() => this.#underWay.delete(key));
+      this.#underWay.get(key) ?? this.#attempt(ticket, what, step, work).finally(() => this.#underWay.delete(key));
     this.#underWay.set(key, attempt);
     return attempt;
   }
 
-  #attempt(ticket: Ticket, step: number, work: Work): Promise<StepOutput> {
+  /** Does nothing unless the store says that this very step is next, whatever the engine asks for. */
+  #attempt(ticket: Ticket, what: Instruction["do"], step: number, work: Work): Promise<StepOutput> {
     const { store, chats } = this.#needs;
     return underLease(this.#needs, ticket, async (signal) => {
       let { state } = await store.load(ticket.chatId);
       let did: string | undefined;
       try {
-        if (state.turn && leaseOf(state, ticket)?.steps === step)
-          ({ state, did } = await work(state, state.turn, signal));
+        const isNext = instructionFor(state, ticket, chats.rules).do === what && leaseOf(state, ticket)?.steps === step;
+        if (state.turn && isNext) ({ state, did } = await work({ ticket, step, state, turn: state.turn, signal }));
       } catch (error) {
         if (!signal.aborted) throw error;
         ({ state } = await store.load(ticket.chatId));

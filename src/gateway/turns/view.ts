@@ -1,6 +1,10 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
+
 import { type MadeCall, madeCalls } from "../../agent/tools/loops.ts";
-import type { Entries, TurnView } from "../../agent/view.ts";
+import type { Entries, Scope, TurnView } from "../../agent/view.ts";
+import type { AccessRules } from "../../queue/authority.ts";
+import { seesPrivate } from "../../queue/authority.ts";
+import { authorityOfTurn, isOperatorsChat } from "../../queue/provenance.ts";
 import { type Attachment, type EventMessage, type Preamble, type ToolCall, WORK_LOG } from "../../queue/records.ts";
 import type { ChatState, PendingCall, Turn } from "../../queue/state.ts";
 import { logOf } from "../../queue/turns.ts";
@@ -12,19 +16,24 @@ const EARLIER_ENTRIES = 200;
 const RECENT_ENTRIES = 10;
 const RECENT_FILES = 4;
 
-/** Who started the turn, and which chat it works for. */
+/** What kind of turn it is, which chat it works for, and with what authority. */
 export async function loadPurpose(
   store: Store,
+  access: AccessRules,
   chatId: string,
-  turn: Turn,
-): Promise<Pick<TurnView, "role" | "chatId" | "events">> {
-  if (turn.kind === "person") return { role: "person", chatId, events: [] };
+  { state, turn }: { state: ChatState; turn: Turn },
+): Promise<Scope & Pick<TurnView, "events">> {
+  const authority = authorityOfTurn(state, turn, access);
+  const own = { chatId, authority, inOperatorsChat: isOperatorsChat(chatId, state, access) };
+  if (turn.kind === "person") return { ...own, kind: "person", events: [] };
   const tiers = new Map(turn.items.map((item) => [item.id, item.priority]));
   const events = (await store.messages(chatId, [...tiers.keys()]))
     .filter((message) => message.kind === "event")
     .map((event): EventMessage => ({ ...event, priority: tiers.get(event.id) ?? event.priority }));
-  const task = events[0]?.task;
-  return { role: task?.kind ?? "events", chatId: task?.reportTo ?? chatId, events };
+  const { kind = "events", reportTo } = events[0]?.task ?? {};
+  if (!reportTo) return { ...own, kind, events };
+  const inOperatorsChat = isOperatorsChat(reportTo, (await store.load(reportTo)).state, access);
+  return { kind, chatId: reportTo, authority, inOperatorsChat, events };
 }
 
 /** The current summary, and the number of the last transcript entry that the model is no longer shown. */
@@ -51,12 +60,36 @@ async function loadPreamble(
     : loadSummary(store, chatId, state);
 }
 
-export async function loadView(store: Store, chatId: string, state: ChatState, turn: Turn): Promise<TurnView> {
+export async function loadView(
+  store: Store,
+  access: AccessRules,
+  chatId: string,
+  state: ChatState,
+  turn: Turn,
+): Promise<TurnView> {
+  const view = await loadWholeView(store, access, chatId, state, turn);
+  const { authority, earlier } = view;
+  if (seesPrivate(authority, access) || (state.owner && authority.actors.includes(state.owner))) return view;
+  // In a group, a member is shown what the group saw: not what an operator's tools returned, nor a summary of that.
+  const said = earlier.flatMap(({ seq, entry }): Entries => {
+    if (entry.kind === "calls" || entry.kind === "result") return [];
+    return [{ seq, entry: entry.kind === "answer" ? { kind: "answer", text: entry.text } : entry }];
+  });
+  return { ...view, earlier: said, summary: undefined };
+}
+
+async function loadWholeView(
+  store: Store,
+  access: AccessRules,
+  chatId: string,
+  state: ChatState,
+  turn: Turn,
+): Promise<TurnView> {
   const [purpose, preamble] = await Promise.all([
-    loadPurpose(store, chatId, turn),
+    loadPurpose(store, access, chatId, { state, turn }),
     loadPreamble(store, chatId, state, turn),
   ]);
-  const isTask = purpose.role !== "person" && purpose.role !== "events";
+  const isTask = purpose.kind !== "person" && purpose.kind !== "events";
   // Each new entry raises `state.seq`, so the turn has added at most `state.seq - turn.id` entries.
   const limit = EARLIER_ENTRIES + (state.seq - turn.id);
   const transcript = isTask ? [] : await readTranscript(store, chatId, preamble.after, limit);
@@ -67,7 +100,7 @@ export async function loadView(store: Store, chatId: string, state: ChatState, t
     const current = await store.read(chatId, WORK_LOG, { limit: turn.steps + 1 });
     // Leave out notices delivered during the turn, so that the start of the prompt stays the same in each step.
     const earlier = transcript.filter(({ seq, entry }) => seq < turn.id || entry.kind === "retraction");
-    return { ...view, earlier, current, overflow: turn.overflow, noise: turn.noise };
+    return { ...view, earlier, current, ...turn.summaries };
   }
   // A report that came after the person wrote is not what they are talking about, and stays out of their turn.
   const wroteAt = Math.max(...turn.items.map((item) => item.at));

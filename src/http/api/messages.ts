@@ -1,7 +1,10 @@
 /** Sending messages and events, and looking up what became of them. */
+
 import { randomUUID } from "node:crypto";
 import { z } from "zod";
 import type { Intake } from "../../gateway/admission/intake.ts";
+import type { AcceptEvent } from "../../incidents/events.ts";
+import type { Incidents } from "../../incidents/incidents.ts";
 import { journalQuery, reportOn, searchJournal } from "../../operator/journal.ts";
 import { PRIORITIES } from "../../queue/priority.ts";
 import { FATES } from "../../queue/records.ts";
@@ -39,7 +42,7 @@ const found = z.object({ entries: z.array(entry.extend({ chatId: text, messageId
 
 const NO_MESSAGE = "There is no message with that id; it may be past retention.";
 
-export function messageRoutes(store: Store, intake: Intake): Route[] {
+export function messageRoutes(store: Store, intake: Intake, incidents: Incidents, acceptEvent: AcceptEvent): Route[] {
   const send = { summary: "Send a person's message in a web chat", body: messageBody, ...accepted };
   const search = { summary: "Search the journal", query: journalQuery, answer: found };
   return [
@@ -47,10 +50,10 @@ export function messageRoutes(store: Store, intake: Intake): Route[] {
       id: await intake.message({ chatId, text, key: id, sender: sender ?? "api", speaker: sender }),
     })),
     route("POST /v1/events", { summary: "Send an event", body: eventSchema, ...accepted }, async ({ body }) => ({
-      id: await intake.event(body),
+      id: await acceptEvent(body),
     })),
     route("GET /v1/messages/:id", { summary: "A message's timeline and fate", answer: report }, async ({ c }) => {
-      return (await reportOn(store, c.req.param("id") ?? "")) ?? notFound(NO_MESSAGE);
+      return (await reportOn(store, incidents, c.req.param("id") ?? "")) ?? notFound(NO_MESSAGE);
     }),
     route("POST /v1/messages/:id/replay", { summary: "Answer a message again", ...accepted }, async ({ c }) => {
       const stored = await store.lookup(c.req.param("id") ?? "");

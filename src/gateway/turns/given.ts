@@ -1,0 +1,46 @@
+/** The addresses that a turn was given, by a person, a page or an event, as opposed to those that the model wrote. */
+import { addressesIn } from "../../agent/tools/given.ts";
+import { type EventMessage, WORK_LOG } from "../../queue/records.ts";
+import type { ChatState, Turn } from "../../queue/state.ts";
+import type { Store } from "../../store/store.ts";
+
+const ENTRIES_READ = 200;
+
+/** `events` are the turn's own. Nothing that the model can have written counts, so no result of a file or a note. */
+export async function givenAddresses(
+  store: Store,
+  chatId: string,
+  { state, turn, events }: { state: ChatState; turn: Turn; events: readonly EventMessage[] },
+): Promise<Set<string>> {
+  const [transcript, work, [preamble]] = await Promise.all([
+    store.read(chatId, "transcript", { after: state.contextAfter, limit: ENTRIES_READ, newest: true }),
+    turn.kind === "system" ? store.read(chatId, WORK_LOG, { limit: ENTRIES_READ, newest: true }) : [],
+    store.read(chatId, "preambles", { limit: 1, newest: true }),
+  ]);
+  const entries = [...transcript, ...work].map(({ entry }) => entry);
+  const reported = entries.flatMap((entry) => (entry.kind === "report" && entry.events) || []);
+  const messages = [...events, ...(await store.messages(chatId, reported.slice(-ENTRIES_READ)))];
+
+  const texts = [
+    preamble?.entry.system.stable ?? "",
+    ...messages.flatMap((event) =>
+      event.kind === "event" && !event.outside && !event.task?.mandate ? event.text : [],
+    ),
+    ...entries.flatMap((entry) => {
+      if (entry.kind === "user") return entry.text;
+      return entry.kind === "result" && entry.outside?.some((kind) => kind === "page" || kind === "check")
+        ? entry.output
+        : [];
+    }),
+  ];
+  // A person may be quoting the model.
+  const written = new Set(
+    entries.flatMap((entry) => (entry.kind !== "user" && "text" in entry ? addressesIn(entry.text) : [])),
+  );
+  const quoted = entries.flatMap((entry) => (entry.kind === "user" && entry.quote ? addressesIn(entry.quote) : []));
+  return new Set([
+    ...texts.flatMap(addressesIn),
+    ...quoted.filter((address) => !written.has(address)),
+    ...(events[0]?.task?.mandate?.addresses ?? []),
+  ]);
+}

@@ -1,0 +1,66 @@
+/** Works out a message's and a turn's authority: whom it acts for, and which outside text it holds. */
+import { type AccessRules, type Actor, type Authority, type Outside, roleOf, union } from "./authority.ts";
+import type { EventMessage, PersonMessage } from "./records.ts";
+import { channelOf } from "./rules.ts";
+import type { ChatState, Item, Summary, Turn } from "./state.ts";
+import { summaryOf } from "./summary.ts";
+
+const OF_AN_EVENT: Authority = { actors: ["event"], outside: ["event"] };
+
+/** Only the API's token can write in a web chat, and whoever holds that is an operator. */
+export function actorOf({ actor, chatId, sender }: Pick<PersonMessage, "actor" | "chatId" | "sender">): Actor {
+  return actor ?? (channelOf(chatId) === "web" ? "operator" : `${channelOf(chatId)}:${sender}`);
+}
+
+export function authorityOfMessage(message: PersonMessage, access: AccessRules): Authority {
+  const actor = actorOf(message);
+  const role = roleOf(actor, access);
+  const outside: Outside[] = role === "operator" ? [] : [role];
+  outside.push(...(message.outside ?? []));
+  if (message.quote || message.forwarded) outside.push("quote");
+  if (message.attachments?.length) outside.push("file");
+  return { actors: [actor], outside };
+}
+
+/** Undefined for an ordinary event. */
+export function authorityOfEvent({ actor, task, outside }: EventMessage): Authority | undefined {
+  const fromConfig: Authority = { actors: [task?.kind === "check" ? "event" : "operator"], outside: [] };
+  const own = task ? (task.mandate ?? fromConfig) : outside && { ...OF_AN_EVENT, outside };
+  if (actor !== "anonymous") return own && { actors: own.actors, outside: own.outside };
+  return combine([own ?? OF_AN_EVENT, { actors: [actor], outside: [actor] }]);
+}
+
+export function authorityOfItems(items: readonly Item[]): Authority {
+  return combine(items.map(({ authority = OF_AN_EVENT }) => authority));
+}
+
+/** A report to a member's own chat is written with no more than that member may see. */
+export function authorityOfTurn(state: ChatState, turn: Turn, access: AccessRules): Authority {
+  const { actors } = authorityOfItems(turn.items);
+  const reader = turn.kind === "system" && state.owner && roleOf(state.owner, access) === "member" ? [state.owner] : [];
+  return { actors: union(actors, reader), outside: union(state.outside, turn.outside) };
+}
+
+/** Notes that outside text has entered a turn's prompt. In a person's turn, it stays in the conversation. */
+export function markOutside(state: ChatState, turn: Turn, outside: readonly Outside[] | undefined): void {
+  const holder = turn.kind === "person" ? state : turn;
+  if (outside?.length) holder.outside = union(holder.outside, outside);
+}
+
+/** Whether only operators read this chat. */
+export function isOperatorsChat(chatId: string, { owner }: Pick<ChatState, "owner">, access: AccessRules): boolean {
+  return channelOf(chatId) === "web" || (!!owner && roleOf(owner, access) === "operator");
+}
+
+/** How outside text counts when it comes back in a note, a file or a schedule that was written with it in view. */
+export function secondHand(outside: readonly Outside[] | undefined): Outside[] {
+  return union(outside?.map((kind) => (kind === "member" || kind === "anonymous" ? kind : "note")));
+}
+
+export function summaryOfItem(item: Item): Summary {
+  return summaryOf(item.preview, item.authority?.outside);
+}
+
+function combine(all: readonly Authority[]): Authority {
+  return { actors: union(...all.map(({ actors }) => actors)), outside: union(...all.map(({ outside }) => outside)) };
+}

@@ -1,0 +1,67 @@
+/** Putting a request for approval to a chat, and working out which request an answer is for. */
+import { formatDuration } from "../util/text.ts";
+import { type Draft, nextSeq } from "./draft.ts";
+import type { ApprovalAnswer, ApprovalRequest, Input } from "./protocol.ts";
+import type { PersonMessage } from "./records.ts";
+import { postNotice } from "./replies.ts";
+import { awaitedApproval, type ChatState, type Question, type RelayedQuestion } from "./state.ts";
+
+/** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
+const AMBIGUOUS_ANSWER_MS = 10_000;
+const MAX_RELAYED = 20;
+
+/** `id` is the number in "/approve 12", if the person gave one. */
+export interface TypedAnswer {
+  answer: ApprovalAnswer;
+  id?: number;
+}
+
+export function parseAnswer(text: string): TypedAnswer | undefined {
+  const [, verb, id, all] = /^\/(approve|deny)(?:\s+(\d+))?(\s+all)?$/.exec(text.trim().toLowerCase()) ?? [];
+  if (!verb) return undefined;
+  return { answer: verb === "deny" ? "deny" : all ? "all" : "approve", id: id === undefined ? undefined : Number(id) };
+}
+
+export function postQuestion(draft: Draft, { request, canWaive }: ApprovalRequest): Question {
+  const { approvalMs } = draft.rules;
+  const id = nextSeq(draft);
+  const buttons = [
+    { label: "Approve", command: `/approve ${id}` },
+    { label: "Deny", command: `/deny ${id}` },
+    ...(canWaive ? [{ label: "Approve this turn", command: `/approve ${id} all` }] : []),
+  ];
+  const how = `Answer /approve ${id} or /deny ${id} within ${formatDuration(approvalMs)}.`;
+  const waive = canWaive ? ` /approve ${id} all stops such questions for the rest of this turn.` : "";
+  const question = postNotice(draft, `${request}\n\n${how}${waive}`, buttons);
+  return { id, question, until: draft.now + approvalMs, canWaive };
+}
+
+export function receiveQuestion(draft: Draft, input: Extract<Input, { type: "question" }>): void {
+  const { state } = draft;
+  const { chatId, key } = input;
+  if (state.relayed.some((question) => question.key === key)) return;
+  state.relayed = [...state.relayed, { ...postQuestion(draft, input), chatId, key }].slice(-MAX_RELAYED);
+}
+
+/**
+ * The question that the message answers, or else the reply that says why it answers none. A relayed question stays
+ * listed even if its turn has ended, so a member cannot swap one request for another under a bare "/approve".
+ */
+export function findQuestion(
+  state: ChatState,
+  message: PersonMessage,
+  { id }: TypedAnswer,
+  now: number,
+): Question | RelayedQuestion | string {
+  const own = awaitedApproval(state);
+  const open = [...(own?.status === "asked" ? [own] : []), ...state.relayed].filter(({ until }) => until > now);
+  const [question, ...others] = open.filter((each) => id === undefined || each.id === id);
+  if (!question) return id === undefined ? "Nothing is waiting for approval." : "That request is no longer waiting.";
+  if (message.via === "inngest") return "Only a person in this chat can answer that.";
+  if (others.length > 0) return `Several requests have come. Give the number, as in /approve ${question.id}.`;
+  if (state.outbox.some(({ seq }) => seq === question.question) && state.courier?.seq !== question.question)
+    return "The request has not reached you yet. Answer once you have read it.";
+  if (id === undefined && now - (state.verdictAt ?? 0) < AMBIGUOUS_ANSWER_MS)
+    return `That may have been meant for the last request. For this one, answer /approve ${question.id} or /deny ${question.id}.`;
+  return question;
+}

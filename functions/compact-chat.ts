@@ -1,11 +1,18 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { COMPACTION_REQUESTED, compactionData } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
+import type { Requests } from "../src/engine/requests.ts";
+import type { Trust } from "../src/engine/trust.ts";
 import { compact } from "../src/gateway/turns/compaction.ts";
 import { parseInput } from "../src/util/wire.ts";
 
 /** Summarizes the old part of a long conversation while its turns go on. One chat at a time, to limit model load. */
-export function compactChat(inngest: Inngest, needs: Parameters<typeof compact>[0]): InngestFunction.Like {
+export function compactChat(
+  inngest: Inngest,
+  needs: Parameters<typeof compact>[0],
+  requests: Requests,
+  trust: Trust,
+): InngestFunction.Like {
   return inngest.createFunction(
     {
       id: "compact-chat",
@@ -15,9 +22,12 @@ export function compactChat(inngest: Inngest, needs: Parameters<typeof compact>[
       retries: 0,
     },
     ({ event, step }) => {
-      const summarize = (): ReturnType<typeof compact> => {
-        const { chatId, overflowed } = parseInput(compactionData, event.data);
-        return compact(needs, chatId, overflowed);
+      const summarize = async (): ReturnType<typeof compact> => {
+        const asked = await requests.take(COMPACTION_REQUESTED, parseInput(compactionData, event.data));
+        if (!asked) return { summarized: 0, problem: "the gateway did not ask for this summary" };
+        const { summarized, problem } = await compact(needs, asked.chatId, asked.overflowed);
+        // A model's error can quote the conversation.
+        return { summarized, problem: problem && trust.hidesText ? "the model failed" : problem };
       };
       return step.run("summarize", guarded(summarize));
     },

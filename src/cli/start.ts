@@ -1,6 +1,7 @@
 import { relative } from "node:path";
 import { type App, createUsher } from "../app.ts";
 import { listenVariables, loadEnv } from "../config/env.ts";
+import { TEXT_IS_HIDDEN } from "../engine/trust.ts";
 import { consoleLink } from "../http/login.ts";
 import { listen } from "../http/server.ts";
 import { TASK_CHANNEL } from "../queue/rules.ts";
@@ -62,6 +63,7 @@ function banner(app: App, origin: string, env: Env): string {
     ["Store", store.kind === "sqlite" ? `SQLite, ${nearby(store.location)}` : `Redis, ${store.location}`],
     ["Engine", `${engine.summary}${engine.connected ? "" : ", not reachable yet"}`],
     ["Dashboard", engine.dashboard],
+    ["Privacy", app.trust.hidesText ? TEXT_IS_HIDDEN : null],
     [
       "Model",
       modelName === "demo" ? "demo (for a real one, set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL)" : modelName,

@@ -22,6 +22,8 @@ export type Send = (events: (OutgoingEvent | WatchEvent)[]) => Promise<unknown>;
 export interface Engine {
   readonly client: Inngest;
   readonly send: Send;
+  /** False for a dev server: any local program or web page can read what it holds, and send it events. */
+  readonly hasLogin: boolean;
   status(): EngineStatus;
   start(functions: InngestFunction.Like[]): Promise<void>;
   /** Answers a request to `/api/inngest`. */

@@ -24,6 +24,12 @@ export const endedRunData = z.object({
 
 export const TYPED_SENDER = "inngest";
 
+/** An event's `text` when the server may not see the real one. */
+export const HIDDEN_TEXT = "[hidden: set access.inngestText to show it]";
+
+/** The id of a run, or of an event that the gateway sent. These are written to the journal, which a terminal prints. */
+export const engineIdSchema = z.string().regex(/^[\w-]{1,64}$/, "expected up to 64 letters, digits, _ and -");
+
 /** The data of the events that start `handle-message`. */
 export const runData = z.object({
   chatId: chatIdSchema,
@@ -32,7 +38,7 @@ export const runData = z.object({
   sender: labelSchema.optional(),
   messageId: labelSchema.optional(),
   /** The id that the gateway sent the event under. A replay has another. */
-  eventId: labelSchema.optional(),
+  eventId: engineIdSchema.optional(),
   generation: z.int().optional(),
   /** Equal to the event's id when the event should start no run. */
   parked: labelSchema.optional(),

@@ -7,6 +7,9 @@ export function hostedEngine(client: Inngest, dashboardUrl: string | undefined):
   let connected = true;
   return {
     client,
+    get hasLogin() {
+      return client.mode === "cloud";
+    },
     async send(events) {
       const sent = client.send(events);
       connected = await sent.then(Boolean, () => false);

@@ -31,6 +31,7 @@ export class ServerEngine implements Engine {
   readonly #launched: DevServer | undefined;
   readonly #stopping = new AbortController();
   #handler: Handler | undefined;
+  #register: (() => Promise<Response>) | undefined;
   #connected: boolean | undefined;
 
   constructor(options: EngineOptions, launched?: DevServer) {
@@ -44,7 +45,7 @@ export class ServerEngine implements Engine {
       ...(launched && { isDev: true, baseUrl: launched.url }),
     }).setEnvVars(env);
     const missing = ["INNGEST_SIGNING_KEY", "INNGEST_EVENT_KEY"].find((name) => !env[name]);
-    if (this.#signed && missing) {
+    if (this.hasLogin && missing) {
       throw new SetupError(
         `${missing} is missing: a self-hosted or cloud Inngest needs it (for a dev server, set INNGEST_DEV).`,
       );
@@ -54,12 +55,12 @@ export class ServerEngine implements Engine {
     }
   }
 
-  get #signed(): boolean {
+  get hasLogin(): boolean {
     return this.client.mode === "cloud";
   }
 
   status(): EngineStatus {
-    const kind = isCloud(this.client) ? "Inngest Cloud" : this.#signed ? "self-hosted Inngest" : "Inngest dev server";
+    const kind = isCloud(this.client) ? "Inngest Cloud" : this.hasLogin ? "self-hosted Inngest" : "Inngest dev server";
     const dashboard = this.#options.dashboardUrl ?? dashboardOf(this.client);
     const summary = `${kind} (${this.#launched ? "launched" : "joined"})`;
     return { kind: "inngest", summary, dashboard, connected: this.#connected === true };
@@ -74,8 +75,10 @@ export class ServerEngine implements Engine {
     this.#handler = serve({ ...shared, enableUnauthedSync: false });
 
     const syncHandler = serve({ ...shared, enableUnauthedSync: true });
-    const url = `${ownUrl}${SERVE_PATH}${this.#signed ? "" : `?key=${callKey}`}`;
-    const sync = (): Promise<void> => this.#sync(() => syncHandler(sdkRequest(url, "PUT")));
+    const url = `${ownUrl}${SERVE_PATH}${this.hasLogin ? "" : `?key=${callKey}`}`;
+    const register = (): Promise<Response> => syncHandler(sdkRequest(url, "PUT"));
+    this.#register = register;
+    const sync = (): Promise<void> => this.#sync(register);
     await sync();
     void (async () => {
       while (!(isCloud(this.client) && this.#connected)) {
@@ -105,10 +108,12 @@ export class ServerEngine implements Engine {
    */
   async handle(request: Request): Promise<Response> {
     const key = new URL(request.url).searchParams.get("key");
-    const plausible = this.#signed
+    const plausible = this.hasLogin
       ? request.headers.has("x-inngest-signature")
       : sameSecret(key, this.#options.callKey);
     if (!plausible || !this.#handler) return errorResponse(401, "unauthorized", "Only Inngest may call this route.");
+    // In dev mode the SDK syncs for any caller, and puts that caller's query into the URL that it registers.
+    if (request.method === "PUT" && !this.hasLogin && this.#register) return this.#register();
     return this.#handler(request);
   }
 

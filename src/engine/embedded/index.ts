@@ -14,6 +14,8 @@ const ORIGIN = "http://embedded.invalid";
 export class EmbeddedEngine implements Engine {
   readonly client: Inngest;
   readonly send: Send = (events) => this.client.send(events);
+  /** Nothing outside the process can reach it. */
+  readonly hasLogin = true;
   readonly #summary: string;
   readonly #log: Logger;
   #syncPayload: unknown;

@@ -2,7 +2,14 @@
 import { randomUUID } from "node:crypto";
 import { setImmediate } from "node:timers/promises";
 import type { Send } from "../../engine/engine.ts";
-import { MESSAGE_RECEIVED, type OutgoingEvent, TASK_REQUESTED, TURN_REQUESTED } from "../../engine/events.ts";
+import {
+  HIDDEN_TEXT,
+  MESSAGE_RECEIVED,
+  type OutgoingEvent,
+  TASK_REQUESTED,
+  TURN_REQUESTED,
+} from "../../engine/events.ts";
+import type { Trust } from "../../engine/trust.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import type { Redact } from "../../util/secrets.ts";
@@ -16,9 +23,9 @@ export function eventText(text: string, redact: Redact): string {
   return clip(redact(text), EVENT_TEXT_CHARS);
 }
 
-export function announceDecisions(chats: Chats, send: Send, redact: Redact, log: Logger): void {
+export function announceDecisions(chats: Chats, send: Send, trust: Trust, redact: Redact, log: Logger): void {
   chats.onDecided((outcome) => {
-    for (const event of eventsFor(outcome, redact)) {
+    for (const event of eventsFor(outcome, trust, redact)) {
       // Sent on the event loop's next round, so that the webhook is acknowledged first.
       const sent = setImmediate().then(() => send([event]));
       detach(log, `send ${event.name} to Inngest`, sent);
@@ -26,7 +33,7 @@ export function announceDecisions(chats: Chats, send: Send, redact: Redact, log:
   });
 }
 
-function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): OutgoingEvent[] {
+function eventsFor({ chatId, input, state, effects }: Outcome, trust: Trust, redact: Redact): OutgoingEvent[] {
   const events: OutgoingEvent[] = [];
   let runRequest = effects.find((effect) => effect.type === "call-run");
 
@@ -34,7 +41,8 @@ function eventsFor({ chatId, input, state, effects }: Outcome, redact: Redact): 
     const { id, text, sender, replayOf } = input.message;
     // If the message needs no new run, its event is marked `parked`: it then starts no run and cancels none.
     const runFields = runRequest?.messageId === id ? { generation: state.generation } : { generation: 0, parked: id };
-    const data = { chatId, text: eventText(text, redact), sender, messageId: id, eventId: id, replayOf, ...runFields };
+    const content = trust.hidesText ? { text: HIDDEN_TEXT } : { text: eventText(text, redact), sender };
+    const data = { chatId, ...content, messageId: id, eventId: id, replayOf, ...runFields };
     events.push({ name: MESSAGE_RECEIVED, id, data });
     if (runRequest?.messageId === id) runRequest = undefined;
   }

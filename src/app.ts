@@ -28,8 +28,11 @@ import { consumeStream } from "./checks/sources/stream.ts";
 import { Watchdog } from "./checks/watchdog.ts";
 import { checkDestinations, filesOfChecks, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
 import { rulesOf } from "./config/schema.ts";
+import { hideErrors } from "./engine/hidden-errors.ts";
 import { hostedEngine } from "./engine/hosted.ts";
 import { openEngine } from "./engine/open.ts";
+import { Requests } from "./engine/requests.ts";
+import { TEXT_IS_HIDDEN, type Trust, trustIn } from "./engine/trust.ts";
 import { Commands } from "./gateway/admission/commands.ts";
 import { Intake } from "./gateway/admission/intake.ts";
 import { Relay } from "./gateway/admission/relay.ts";
@@ -92,6 +95,7 @@ export interface Usher {
 /** With what `usher start` prints. */
 export interface App extends Usher, Pick<Setup, "token" | "dataDir"> {
   parts: Parts;
+  trust: Trust;
   log: Logger;
 }
 
@@ -169,8 +173,10 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ? hostedEngine(setup.inngest, dashboardUrl)
     : await openEngine({ choice: variables.USHER_ENGINE, url, env, dataDir, publicUrl, dashboardUrl, callKey, log });
   closers.push(() => engine.stop());
-  const { client, send } = engine;
-  announceDecisions(chats, send, redact, log);
+  const trust = trustIn({ engine, access: config.access, agent });
+  const requests = new Requests(engine, store);
+  const [client, send] = [engine.client, requests.send];
+  announceDecisions(chats, send, trust, redact, log);
   showTyping(chats, { store, signals, channels, closing, log });
   const courier = new Courier({ store, chats, channels, metrics, closing, redact, log });
   const previewed = config.previews ? channels : new Map();
@@ -178,7 +184,8 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const usage = new DailyUsage(store, config.timeZone, config.agent.backgroundTokensPerDay);
   const attachments = new Attachments(channels, redact);
   const turns: Turns = {
-    claim: (start) => claimChat({ store, chats, intake, redact }, start),
+    claim: (start) => claimChat({ store, chats, intake, trust, redact }, start),
+    trust,
     steps: new Steps({ store, chats, signals, agent, relay, usage, previews, attachments, send, log }),
   };
   const sweeper = new Sweeper(store, chats, log);
@@ -215,15 +222,16 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   // The ways in.
   const functions = [
     handleMessage(client, turns),
-    receiveEvent(client, acceptEvent),
+    receiveEvent(client, acceptEvent, trust),
     runTask(client, turns),
-    compactChat(client, { store, chats, agent, closing }),
+    compactChat(client, { store, chats, agent, closing }, requests, trust),
     releaseChat(client, chats),
     heartbeat(client, config, checks, lastRuns),
     ...ownHeartbeats(client, config, checks),
     runCheck(client, checks),
-    digest(client, config, intake, lastRuns),
+    digest(client, config, intake, lastRuns, requests),
   ];
+  hideErrors(functions, trust, log);
   const parts = { store, engine, agent, mcp, channels, watchdog, queue };
   const probe = (signal: AbortSignal): Promise<ProbeResult> =>
     probeInterruption({ store, chats, signals }, intake, signal);
@@ -253,6 +261,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   let stopping: Promise<void> | undefined;
   async function start(): Promise<void> {
     await engine.start(functions);
+    if (trust.hidesText) log.info(TEXT_IS_HIDDEN);
     await sweeper.recover();
     const loops = [
       ...[sweeper, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
@@ -286,6 +295,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
       return stopping;
     },
     parts,
+    trust,
     token,
     dataDir,
     log,

@@ -1,4 +1,5 @@
 import { expect, test } from "vitest";
+import { HIDDEN_TEXT } from "../../src/engine/events.ts";
 import { echo } from "../support/chat.ts";
 import { gate, never, until } from "../support/util.ts";
 import { eachStack, sharedWorld, USUAL_STACKS } from "../support/world.ts";
@@ -36,6 +37,10 @@ eachStack(
         "re: typed",
       ],
       "a replayed event": [(_, { name, data }) => send({ name, data }), "re: [Replay of an earlier message] old"],
+      "a replayed event with its text edited": [
+        (chat, { name, data }) => send({ name, data: { ...data, text: chat.tagged("edited") } }),
+        "re: edited",
+      ],
       "a rerun": [
         (_, { runId }) => graphql(`mutation { rerun(runID: "${runId}") }`),
         "re: [Replay of an earlier message] old",
@@ -148,7 +153,8 @@ eachStack(
           .filter((data) => data?.chatId === busy.id);
       };
       await until(async () => (await runs()).length > 0);
-      expect((await runs()).filter(({ text }) => text).map(({ text }) => text)).toEqual([busy.tagged("A")]);
+      const first = (await busy.history()).find(({ text }) => text === busy.tagged("A"));
+      expect((await runs()).filter(({ text }) => text)).toMatchObject([{ messageId: first.id, text: HIDDEN_TEXT }]);
     });
   },
   USUAL_STACKS.filter(({ engine }) => engine === "inngest"),

@@ -1,7 +1,6 @@
 import type { Inngest, InngestFunction } from "inngest";
 import { COMPACTION_REQUESTED, compactionData } from "../src/engine/events.ts";
 import { guarded } from "../src/engine/guarded.ts";
-import type { Requests } from "../src/engine/requests.ts";
 import type { Trust } from "../src/engine/trust.ts";
 import { compact } from "../src/gateway/turns/compaction.ts";
 import { parseInput } from "../src/util/wire.ts";
@@ -10,7 +9,6 @@ import { parseInput } from "../src/util/wire.ts";
 export function compactChat(
   inngest: Inngest,
   needs: Parameters<typeof compact>[0],
-  requests: Requests,
   trust: Trust,
 ): InngestFunction.Like {
   return inngest.createFunction(
@@ -23,9 +21,7 @@ export function compactChat(
     },
     ({ event, step }) => {
       const summarize = async (): ReturnType<typeof compact> => {
-        const asked = await requests.take(COMPACTION_REQUESTED, parseInput(compactionData, event.data));
-        if (!asked) return { summarized: 0, problem: "the gateway did not ask for this summary" };
-        const { summarized, problem } = await compact(needs, asked.chatId, asked.overflowed);
+        const { summarized, problem } = await compact(needs, parseInput(compactionData, event.data).chatId);
         // A model's error can quote the conversation.
         return { summarized, problem: problem && trust.hidesText ? "the model failed" : problem };
       };

@@ -31,7 +31,6 @@ import { rulesOf } from "./config/schema.ts";
 import { hideErrors } from "./engine/hidden-errors.ts";
 import { hostedEngine } from "./engine/hosted.ts";
 import { openEngine } from "./engine/open.ts";
-import { Requests } from "./engine/requests.ts";
 import { TEXT_IS_HIDDEN, type Trust, trustIn } from "./engine/trust.ts";
 import { Commands } from "./gateway/admission/commands.ts";
 import { Intake } from "./gateway/admission/intake.ts";
@@ -174,8 +173,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     : await openEngine({ choice: variables.USHER_ENGINE, url, env, dataDir, publicUrl, dashboardUrl, callKey, log });
   closers.push(() => engine.stop());
   const trust = trustIn({ engine, access: config.access, agent });
-  const requests = new Requests(engine, store);
-  const [client, send] = [engine.client, requests.send];
+  const { client, send } = engine;
   announceDecisions(chats, send, trust, redact, log);
   showTyping(chats, { store, signals, channels, closing, log });
   const courier = new Courier({ store, chats, channels, metrics, closing, redact, log });
@@ -224,12 +222,12 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     handleMessage(client, turns),
     receiveEvent(client, acceptEvent, trust),
     runTask(client, turns),
-    compactChat(client, { store, chats, agent, closing }, requests, trust),
+    compactChat(client, { store, chats, agent, closing }, trust),
     releaseChat(client, chats),
     heartbeat(client, config, checks, lastRuns),
     ...ownHeartbeats(client, config, checks),
     runCheck(client, checks),
-    digest(client, config, intake, lastRuns, requests),
+    digest(client, config, intake, lastRuns),
   ];
   hideErrors(functions, trust, log);
   const parts = { store, engine, agent, mcp, channels, watchdog, queue };

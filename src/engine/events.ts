@@ -53,7 +53,7 @@ export const eventSchemas = {
   [EVENT_RECEIVED]: eventSchema,
 };
 
-export const compactionData = z.object({ chatId: chatIdSchema, overflowed: z.boolean().default(false) });
+export const compactionData = z.object({ chatId: chatIdSchema });
 
 export type OutgoingEvent = { id: string } & (
   | { name: typeof MESSAGE_RECEIVED | typeof TURN_REQUESTED | typeof TASK_REQUESTED; data: RunData }

@@ -112,6 +112,7 @@ function newConversation(draft: Draft, message: PersonMessage): string {
   // A system turn has read the conversation, so it keeps that outside text.
   if (state.turn) markOutside(state, state.turn, state.outside);
   state.outside = [];
+  delete state.crowded;
   for (const item of state.inbox) if (item.kind === "person") delete item.transcribed;
   return "This is a new conversation.";
 }

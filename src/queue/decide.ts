@@ -83,6 +83,7 @@ function apply(draft: Draft, input: Input): void {
     case "summary": {
       const before = append(draft, "summaries", { text: input.text, through: input.through });
       draft.effects.push({ type: "trim", log: "summaries", before });
+      delete draft.state.crowded;
       return;
     }
     case "redelivery":
@@ -127,6 +128,7 @@ function applyUnderLease(draft: Draft, input: Exclude<Extract<Input, { ticket: T
     return;
   }
   lease.steps += 1;
+  if (input.type === "thought" && input.crowded) state.crowded = true;
   if (input.type === "thought") recordThought(draft, turn, input.thought);
   else if (input.type === "approval-request") askApproval(draft, turn, input);
   else recordResult(draft, turn, input.result, input.change);

@@ -109,7 +109,7 @@ export type Input =
   | { type: "renew"; ticket: Ticket }
   | { type: "release"; ticket: Ticket }
   /** An input with a `step` is ignored unless that is the run's count of recorded steps, so a repeat is harmless. */
-  | { type: "thought"; ticket: Ticket; step: number; thought: Thought; spent?: Spent[] }
+  | { type: "thought"; ticket: Ticket; step: number; thought: Thought; crowded?: boolean; spent?: Spent[] }
   /** A model call was cut off. Its output is thrown away, but its tokens still count. */
   | { type: "spent"; spent: Spent[] }
   /** With `key`, the question has been put to another chat. */

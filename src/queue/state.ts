@@ -234,6 +234,8 @@ export interface ChatState {
   options: Partial<QueueOptions>;
   /** Set by `/new`: the model sees the transcript after this entry. */
   contextAfter: number;
+  /** The last prompt nearly filled the model's context, so the chat needs a summary however short it is. */
+  crowded?: boolean;
   /** Set by `/model`. */
   model: string | null;
   /** Tokens spent on this chat, ever. */

@@ -5,7 +5,7 @@ import { visible, visibleSoFar } from "../../src/agent/models/formats/leaks.ts";
 import { plainSchema } from "../../src/agent/models/formats/schemas.ts";
 import { readArguments } from "../../src/agent/tools/arguments.ts";
 import { offerOf } from "../../src/agent/tools/tool.ts";
-import { agentWith, KEYS, MODELS, signal } from "./support.ts";
+import { agentWith, KEYS, MODELS, scopeOf, signal } from "./support.ts";
 
 const previews = (raw, startsInReasoning = false) =>
   [...raw].map((_, end, chars) => visibleSoFar(chars.slice(0, end + 1).join(""), ["work"], startsInReasoning));
@@ -156,7 +156,7 @@ describe("a tool's arguments", () => {
   test("remember with the wrong names keeps nothing and says so, and a stray name is reported", async () => {
     const { agent } = await agentWith(() => "fine");
     const use = async (input) =>
-      (await agent.toolbox.prepare("person", { id: "1", name: "remember", input })).run({ chatId: "web:a", signal });
+      (await agent.toolbox.prepare(scopeOf(), { id: "1", name: "remember", input })).run({ chatId: "web:a", signal });
     expect(await use({ text: "likes tea" })).toMatchObject({
       isError: true,
       output: expect.stringContaining("with note, forget"),
@@ -221,7 +221,7 @@ describe("a tool's schema", () => {
       const schemas = [...Object.entries(SCHEMAS), ["odd", object({ "filter[a]": { type: "string" } })], ...many];
       agent.toolbox.offers = async () => schemas.map(([name, schema]) => ({ name, description: name, schema }));
       const event = { type: "t", source: "s", priority: "P2", text: "x" };
-      expect([(await think({ role: "events", current: [], events: [event] })).text, refused]).toEqual(["fine", []]);
+      expect([(await think({ kind: "events", current: [], events: [event] })).text, refused]).toEqual(["fine", []]);
       const offered = calls[0].body.tools.map((tool) => tool.function.name);
       expect([offered.length, offered.slice(0, 6), offered.at(-1)]).toEqual([128, Object.keys(SCHEMAS), "stay_silent"]);
       expect((await agent.modelStatus())[0].problems.map(({ problem }) => problem)).toEqual([

@@ -10,6 +10,7 @@ import { redactor } from "../../src/util/secrets.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
+import { ACCESS, scopeOf } from "./support.ts";
 
 test("an HTTP server's tools work, get our abort, and come back after it has been down", async () => {
   const remote = { up: false, sessions: new Map(), signals: [] };
@@ -75,7 +76,7 @@ async function connect(servers) {
   const mcp = new Mcp(agentSettings.parse({ mcp: servers }).mcp, { redact, log, fetch });
   onTestFinished(() => mcp.close());
   await until(() => mcp.status().every(({ problem }) => problem !== "still connecting"));
-  return { mcp, warnings, toolbox: new Toolbox(mcp, ["notes__move"], redact) };
+  return { mcp, warnings, toolbox: new Toolbox(mcp, ["notes__move"], ACCESS, redact) };
 }
 
 async function notesServer() {
@@ -92,8 +93,8 @@ async function notesServer() {
 }
 
 async function prepareAll(toolbox) {
-  const offers = await toolbox.offers("person");
-  return Promise.all(offers.map(({ name }) => toolbox.prepare("person", { id: "1", name, input: {} })));
+  const offers = await toolbox.offers(scopeOf());
+  return Promise.all(offers.map(({ name }) => toolbox.prepare(scopeOf(), { id: "1", name, input: {} })));
 }
 
 test.each([
@@ -109,7 +110,7 @@ test.each([
   ],
 ])("approval: %j decides which tools ask first", async (approval, asks) => {
   const { toolbox } = await connect({ notes: { url: await notesServer(), approval } });
-  expect((await prepareAll(toolbox)).map(({ request }) => request !== undefined)).toEqual(asks);
+  expect((await prepareAll(toolbox)).map(({ question }) => question !== undefined)).toEqual(asks);
 });
 
 test("an approval entry that matches no tool is reported, and no tool of that server is offered", async () => {
@@ -122,7 +123,7 @@ test("an approval entry that matches no tool is reported, and no tool of that se
 
 test("hints decide what may be repeated and used in the background, and a check gets nothing that needs approval", async () => {
   const { toolbox } = await connect({ notes: { url: await notesServer(), approval: ["move"] } });
-  const offered = async (role) => (await toolbox.offers(role)).map(({ name }) => name);
+  const offered = async (role) => (await toolbox.offers(scopeOf(role))).map(({ name }) => name);
   expect((await prepareAll(toolbox)).map(({ repeatable }) => repeatable)).toEqual([true, true, false, false]);
   expect(await offered("events")).toEqual(["notes__read", "notes__move"]);
   expect(await offered("check")).toEqual(["notes__read"]);

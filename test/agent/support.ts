@@ -33,11 +33,18 @@ export const KEYS = Object.fromEntries(
   ]),
 );
 
+export const ACCESS = { untrusted: "allow" };
+
+/** A turn of that kind, for an operator or, if it is about events, for those. */
+export function scopeOf(kind = "person") {
+  const authority = { actors: [kind === "events" || kind === "check" ? "event" : "operator"], outside: [] };
+  return { kind, chatId: "web:a", authority, inOperatorsChat: true, given: async () => new Set() };
+}
+
 export function viewOf(more = {}) {
   const current = [{ seq: 2, entry: { kind: "user", text: "hello", at: 0 } }];
   return {
-    role: "person",
-    chatId: "web:a",
+    ...scopeOf(more.kind),
     model: null,
     turn: 1,
     startedAt: 0,
@@ -63,7 +70,8 @@ export async function agentWith(respond, settings = {}, env = {}) {
   const given = (value) => (typeof value === "function" ? value(model.url) : value);
   const { agent } = await createAgent({
     ...STYLE,
-    config: { agent: agentSettings.parse(given(settings)), timeZone: "UTC" },
+    config: { agent: agentSettings.parse(given(settings)), access: ACCESS, timeZone: "UTC" },
+    checkFiles: [],
     env: { USHER_MODEL: "compatible/m", USHER_MODEL_URL: `${model.url}/v1`, ...given(env) },
     cwd: dir.path,
     dataDir: dir.path,

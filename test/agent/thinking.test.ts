@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { agentSettings } from "../../src/agent/settings.ts";
 import { ERRORS } from "../support/models/errors.ts";
 import { never, serve, sleep } from "../support/util.ts";
-import { agentWith, KEYS, signal } from "./support.ts";
+import { agentWith, KEYS, scopeOf, signal } from "./support.ts";
 
 describe("a request with a photo", () => {
   const photo = {
@@ -48,13 +48,13 @@ describe.each([
 
   test("is a failure, and not silence, if it has no text", async () => {
     const { think } = await agentWith(() => ({ text: "", finish }));
-    expect(await think({ role: "events" })).toEqual({ type: "failure", reason: `${cause} left no answer` });
+    expect(await think({ kind: "events" })).toEqual({ type: "failure", reason: `${cause} left no answer` });
   });
 });
 
 test.each([true, false])("with remember: { shared: %s }, that is whether another chat sees a note", async (shared) => {
   const { agent, think, calls } = await agentWith(() => "fine", { remember: { shared } });
-  const call = await agent.toolbox.prepare("person", { id: "1", name: "remember", input: { note: "likes oolong" } });
+  const call = await agent.toolbox.prepare(scopeOf(), { id: "1", name: "remember", input: { note: "likes oolong" } });
   await call.run({ chatId: "web:a", callId: "1", signal });
   await think({ chatId: "web:a" });
   await think({ chatId: "web:b" });

@@ -1,7 +1,10 @@
 /** What channels keep in the store beside a chat has a bound. */
+
 import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, expect, test, vi } from "vitest";
 import { withAccessRules } from "../../src/channels/shared/access.ts";
+import { Pairings } from "../../src/channels/shared/pairings.ts";
+import { People } from "../../src/channels/shared/people.ts";
 import { WorkingReaction } from "../../src/channels/slack/working.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
@@ -15,6 +18,7 @@ const host = { log, commands: () => [], collection: (name) => new Collection(sto
 
 beforeAll(async () => {
   store = await openStore({ dataDir: dir.path }, log);
+  host.people = new People(new Pairings(host), { pairing: true });
 });
 afterEach(() => vi.useRealTimers());
 afterAll(async () => {

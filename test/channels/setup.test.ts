@@ -4,6 +4,7 @@ import { pino } from "pino";
 import { afterAll, beforeAll, expect, test, vi } from "vitest";
 import { loadChannels } from "../../src/channels/index.ts";
 import { CODE_MINUTES, Pairings } from "../../src/channels/shared/pairings.ts";
+import { People } from "../../src/channels/shared/people.ts";
 import { registerWebhook } from "../../src/channels/telegram/connect.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
@@ -21,6 +22,7 @@ const host = { log, network: direct, collection: (name) => new Collection(store,
 
 beforeAll(async () => {
   [store, telegram] = await Promise.all([openStore({ dataDir: dir.path }, log), startTelegram()]);
+  host.people = new People(new Pairings(host), { pairing: true });
   platforms = await startPlatforms({ telegram });
 });
 

@@ -53,7 +53,7 @@ describe("tiers", () => {
     const id = chat.event("P3", "noise");
     expect(chat.pass(MINUTE - 1).fate(id)).toBeUndefined();
     expect(chat.pass(1).timeline(id)).toEqual(["queued", "auto_acked"]);
-    expect(chat.state.acked.count).toBe(1);
+    expect(chat.state.summaries.acked.count).toBe(1);
   });
 
   test("recent P3 events collapse into a summary that joins the next system turn", () => {
@@ -61,7 +61,7 @@ describe("tiers", () => {
     const ids = [chat.event("P3", "one"), chat.event("P3", "two")];
     chat.event("P2", "news");
     expect(chat.turn()).toEqual(["news"]);
-    expect(chat.state.turn.noise).toEqual({ count: 2, lines: ["t: one", "t: two"] });
+    expect(chat.state.turn.summaries.noise).toEqual({ count: 2, lines: ["t: one", "t: two"] });
     expect(ids.map((id) => chat.fate(id))).toEqual(["coalesced", "coalesced"]);
   });
 
@@ -99,7 +99,7 @@ describe("tiers", () => {
     ]);
     chat.answer("ok").flush();
     expect(chat.turn()).toHaveLength(200);
-    expect(chat.state.turn.overflow).toEqual({ count: 1, lines: ["t: 0"] });
+    expect(chat.state.turn.summaries.overflow).toEqual({ count: 1, lines: ["t: 0"] });
   });
 });
 

@@ -65,22 +65,22 @@ for (const kind of ["sqlite", "redis"]) {
           messages: [{ id }],
           journal: [{ messageId: id, at: 1 }],
           appends: [line(id.length)],
-          mark: { key: id, ms: 60_000 },
+          mark: { key: id, value: "seen", ms: 60_000 },
         });
       expect(await Promise.all([attempt("a"), attempt("bb")])).toEqual(["committed", "conflict"]);
       expect([await store.lookup("a"), await store.lookup("bb")]).toEqual([
         { message: { id: "a" }, timeline: [{ messageId: "a", at: 1 }] },
         undefined,
       ]);
-      expect([await store.isMarked("web:race", "a"), await store.isMarked("web:race", "bb")]).toEqual([true, false]);
+      expect([await store.mark("web:race", "a"), await store.mark("web:race", "bb")]).toEqual(["seen", undefined]);
       expect(await store.read("web:race", "outbox", { limit: 9 })).toHaveLength(1);
     });
 
     test("keeps a chat's messages and marks to that chat, and forgets a mark in time", async () => {
-      await commit("web:mine", { messages: [{ id: "x" }, { id: "y" }], mark: { key: "k", ms: 100 } });
+      await commit("web:mine", { messages: [{ id: "x" }, { id: "y" }], mark: { key: "k", value: "seen", ms: 100 } });
       expect(await store.messages("web:mine", ["y", "gone", "x"])).toEqual([{ id: "y" }, { id: "x" }]);
-      expect([await store.messages("web:yours", ["x"]), await store.isMarked("web:yours", "k")]).toEqual([[], false]);
-      await until(async () => !(await store.isMarked("web:mine", "k")));
+      expect([await store.messages("web:yours", ["x"]), await store.mark("web:yours", "k")]).toEqual([[], undefined]);
+      await until(async () => !(await store.mark("web:mine", "k")));
     });
 
     test("reads a log from either end, and trims it", async () => {

@@ -3,6 +3,7 @@
 import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
 import type { People } from "../../channels/shared/people.ts";
+import { TYPED_SENDER } from "../../engine/events.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
 import type { Actor } from "../../queue/authority.ts";
 import { classify, type PriorityRule } from "../../queue/priority.ts";
@@ -106,7 +107,11 @@ export class Intake {
       replayOf: original.id,
       actor: by ?? original.actor,
     };
-    if (original.kind === "person") return this.admit({ ...original, ...copy, via: "replay" });
+    if (original.kind === "person") {
+      // A stranger's copy must not share a turn with the person's next message, or count towards their cap.
+      const sender = by === "anonymous" ? TYPED_SENDER : original.sender;
+      return this.admit({ ...original, ...copy, sender, via: "replay" });
+    }
     // A copy of an incident's news may be out of date, so it is an ordinary event, with nothing to acknowledge.
     return this.admit({ ...original, ...copy, subject: undefined, handle: undefined });
   }

@@ -18,11 +18,10 @@ interface Needs {
   closing: AbortSignal;
 }
 
-/** `overflowed`: the model's context is nearly full, however short the conversation. */
+/** The store says whether a summary is needed, so asking for one that is not does nothing. */
 export async function compact(
   { store, chats, agent, closing }: Needs,
   chatId: string,
-  overflowed: boolean,
 ): Promise<{ summarized: number; problem?: string }> {
   const { state } = await store.load(chatId);
   const { summary, after } = await loadSummary(store, chatId, state);
@@ -32,7 +31,7 @@ export async function compact(
     ...openItems(state).map((item) => (item.kind === "person" && item.transcribed) || Number.POSITIVE_INFINITY),
   );
   const settled = entries.filter(({ seq }) => seq < openFrom);
-  const old = overflowed || isLong(entries) ? toSummarize(settled, agent.summarySizes(state.model)) : [];
+  const old = state.crowded || isLong(entries) ? toSummarize(settled, agent.summarySizes(state.model)) : [];
   const through = old.at(-1)?.seq;
   if (through === undefined) return { summarized: 0 };
 

@@ -92,10 +92,10 @@ export class Steps {
         throw error;
       }
       const { thought, crowded = false } = thinking;
-      const input = { type: "thought", ticket, step, thought, spent: spent() } as const;
+      const input = { type: "thought", ticket, step, thought, crowded, spent: spent() } as const;
       const outcome = await chats.record(chatId, input, signal, state.incarnation);
       if (thought.type !== "calls" && agent.canSummarize && (crowded || isLong(view.earlier))) {
-        const data = { chatId, overflowed: crowded };
+        const data = { chatId };
         detach(log, "ask for a summary", send([{ name: COMPACTION_REQUESTED, id: randomUUID(), data }]));
       }
       return { state: outcome.state, did: describe(thought) };

@@ -1,5 +1,6 @@
 /** Reads what a turn needs from the store. The reads are bounded, however long the chat. */
 
+import { isNotice } from "../../agent/prompt/notices.ts";
 import { type MadeCall, madeCalls } from "../../agent/tools/loops.ts";
 import type { Entries, Scope, TurnView } from "../../agent/view.ts";
 import type { AccessRules } from "../../queue/authority.ts";
@@ -115,7 +116,7 @@ async function loadWholeView(
 export function attachmentsIn({ earlier, current }: TurnView): Attachment[] {
   const of = (entries: Entries): Attachment[] =>
     entries.flatMap(({ entry }) => (entry.kind === "user" || entry.kind === "result" ? (entry.attachments ?? []) : []));
-  return [...of(earlier.slice(-RECENT_ENTRIES)).slice(-RECENT_FILES), ...of(current)];
+  return [...of(earlier.filter((each) => !isNotice(each)).slice(-RECENT_ENTRIES)).slice(-RECENT_FILES), ...of(current)];
 }
 
 /** The call that is next, and those that the turn has made before it. */

@@ -65,7 +65,7 @@ test("in a 2,000-turn chat with no summary, a turn reads and sends no more than 
       appends,
     });
     const read = vi.spyOn(store, "read");
-    const view = await loadView(store, chatId, state, state.turn);
+    const view = await loadView(store, chat.rules.access, chatId, state, state.turn);
     const rows = (await Promise.all(read.mock.results.map(({ value }) => value))).flat().length;
     read.mockRestore();
     return { stored: appends.length, rows, chars: JSON.stringify(writeConversation(view, STYLE, Infinity)).length };

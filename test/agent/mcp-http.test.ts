@@ -68,7 +68,7 @@ function start(url, fetch = globalThis.fetch) {
   /** The result, or the error's message. */
   const call = async (name, signal = new AbortController().signal) => {
     const tool = (await mcp.tools()).find((each) => each.name === `remote__${name}`);
-    return tool.execute({}, { signal }).catch((error) => error.message);
+    return tool.execute({}, { signal, brings() {} }).catch((error) => error.message);
   };
   return { mcp, call, status: () => mcp.status()[0] };
 }

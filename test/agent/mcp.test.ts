@@ -181,7 +181,7 @@ async function connectStdio() {
   const { mcp } = await connect({ local });
   const call = async (name, input = {}) => {
     const tool = (await mcp.tools()).find((each) => each.name === `local__${name}`);
-    return tool.execute(input, { signal: new AbortController().signal });
+    return tool.execute(input, { signal: new AbortController().signal, brings() {} });
   };
   return { mcp, call };
 }

@@ -79,7 +79,7 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
       else if (instruction.do !== "think") chat.say(`more ${state.seq}`);
       else {
         next = each.output;
-        const view = await loadView(storeOf(chat), chat.chatId, state, state.turn);
+        const view = await loadView(storeOf(chat), chat.rules.access, chat.chatId, state, state.turn);
         const { thought } = await agent.think(view, { signal, spent: [] });
         chat.apply({ type: "thought", ticket, step: instruction.step, thought });
         expect(
@@ -161,7 +161,7 @@ test.each([250, 1000])("a turn reads past %i notices to what was said before the
   }
   chat.say("B");
   chat.turn();
-  const view = await loadView(storeOf(chat), chat.chatId, chat.state, chat.state.turn);
+  const view = await loadView(storeOf(chat), chat.rules.access, chat.chatId, chat.state, chat.state.turn);
   const texts = writeConversation(view, STYLE, Infinity).messages.map(({ text }) => text);
   expect(texts.slice(0, 2)).toEqual([expect.stringMatching(/ A$/), "the answer"]);
   expect(texts.at(-2)).toContain(`alert ${count}.`);

@@ -223,7 +223,7 @@ describe("fetch_url behind a proxy", () => {
   const LOOPBACK = ["127.0.0.1/32", "::1/128"];
   const at = (host, path) => `http://${host}:${portOf(site.url)}${path}`;
   const get = async (url, allow, env = { NO_PROXY: "" }) =>
-    fetchTool(allow, await both(proxy.url, env)).execute({ url }, { signal });
+    fetchTool({ allow }, await both(proxy.url, env)).execute({ url }, { signal, brings() {} });
 
   test("refuses a private address that is not listed, after a redirect too", async () => {
     for (const url of [at("127.0.0.1", "/private"), at("localhost", "/private")]) {

@@ -191,3 +191,79 @@ describe("a person who arrives during a system turn", () => {
     expect(chat.turn()).toEqual(["A", "B"]);
   });
 });
+
+describe("what always arrives", () => {
+  test("a task's result is not evicted by 230 events, while the platform asks us to wait", () => {
+    const chat = new Simulation();
+    chat.event("P1", "first", { deliver: "direct" });
+    chat.pickUp().fail({ afterMs: 5000 });
+    const reminder = chat.event("P2", "Take the bread out", { deliver: "direct", authored: true });
+    for (let count = 0; count < 230; count++) chat.event("P1", `${count}`, { deliver: "direct" });
+    expect(chat.pass(5000).flush().join()).toContain("Take the bread out");
+    expect(chat.fate(reminder)).toBe("notified");
+  });
+
+  test("a direct warning in quiet hours waits, does not age, and then arrives as it is", () => {
+    const [chat, asked] = [new Simulation(), new Simulation()];
+    for (const each of [chat, asked])
+      each.event("P2", "disk at 91%", { deliver: "direct", arrival: { quietUntil: each.now + 60 * MINUTE } });
+    expect(chat.pass(60 * MINUTE - 1).flush()).toEqual([]);
+    expect([chat.pass(1).flush(), chat.called]).toEqual([["disk at 91%"], []]);
+    asked.apply({ type: "digest", id: "digest" });
+    expect(asked.flush()).toEqual(["disk at 91%"]);
+  });
+
+  test("an event that must be told is sent in its own words if the agent stays silent", () => {
+    const chat = new Simulation();
+    chat.event("P2", "warning", { mustTell: true });
+    chat.event("P2", "gossip");
+    chat.turn();
+    expect(chat.think({ type: "silence" }).flush()).toEqual(["warning"]);
+  });
+
+  test("a scheduled prompt is tried four times in 35 s, unless it has already changed something", () => {
+    const down = { type: "failure", reason: "it is down", retry: true };
+    const [chat, changed] = [new Simulation({}, "task:a"), new Simulation({}, "task:b")];
+    for (const each of [chat, changed]) each.event("P2", "remind", { task: { kind: "schedule", title: "t" } });
+    const start = chat.now;
+    for (let tries = 0; tries < 4; tries++) {
+      expect([chat.flush(), chat.turn()]).toEqual([[], ["remind"]]);
+      chat.think(down);
+    }
+    expect([chat.flush(), chat.now - start]).toEqual([["it is down."], 35_000]);
+
+    changed.turn();
+    changed.callTools("pay").startTool();
+    const result = { output: "paid", isError: false };
+    changed.apply({ type: "tool-result", ticket: changed.ticket, step: changed.next.step, result, change: "pay" });
+    expect(changed.think(down).flush()).toEqual([expect.stringContaining("already run")]);
+  });
+});
+
+describe("an event that is withdrawn", () => {
+  const withdraw = (chat, messageId) => chat.apply({ type: "withdraw", messageId, fate: "coalesced", reason: "old" });
+
+  test("leaves its turn, which starts again without it; the second time, the others skip the model", () => {
+    const chat = new Simulation();
+    chat.event("P1", "other");
+    for (const left of [["other", "flap"], undefined]) {
+      const id = chat.event("P1", "flap");
+      if (left) expect(chat.turn()).toEqual(left);
+      else chat.turn();
+      withdraw(chat, id);
+      expect([chat.fate(id), chat.next.do]).toEqual(["coalesced", "leave"]);
+    }
+    expect(chat.flush()).toEqual(["other"]);
+  });
+
+  test("takes back a report that has not been sent, but not one that may have arrived", () => {
+    const [refused, unanswered] = [new Simulation(), new Simulation()];
+    const [first, second] = [refused, unanswered].map((chat) => chat.event("P1", "down", { deliver: "direct" }));
+    refused.pickUp().fail();
+    unanswered.pickUp();
+    unanswered.pass(11_000);
+    withdraw(refused, first);
+    withdraw(unanswered, second);
+    expect([refused.pass(1000).flush(), unanswered.flush()]).toEqual([[], ["down"]]);
+  });
+});

@@ -30,6 +30,7 @@ const action = fc.oneof(
     text: pick("/stop", "stop", "/new", "/status", "same", ...MODES.map((mode) => `/queue ${mode}`)),
   }),
   act(6, "event", { priority: pick("P1", "P2", "P3"), deliver: pick("agent", "agent", "agent", "direct") }),
+  act(2, "withdraw", { which, unlessBegun: fc.boolean() }),
   act(8, "dispatch"),
   act(14, "step", { outcome: pick("answer", "answer", "calls", "calls", "silence", "failure"), finish: fc.boolean() }),
   act(4, "zombie", { which }),
@@ -78,6 +79,7 @@ class Chaos extends Simulation {
     if (what === "say") this.say(`${action.prefix}text ${++this.count}`, { sender, via: action.via });
     if (what === "command") this.say(action.text, { sender });
     if (what === "event") this.event(action.priority, `event ${++this.count}`, { deliver: action.deliver });
+    if (what === "withdraw") this.#withdraw(action);
     if (what === "dispatch") this.dispatch();
     if (what === "step") this.#step(action);
     if (what === "zombie") this.#zombie(action);
@@ -95,6 +97,11 @@ class Chaos extends Simulation {
     else if (this.next.do === "think" && outcome === "calls") this.callTools("one", "two");
     else if (this.next.do === "think")
       this.think({ type: outcome, text: `answer ${++this.count}`, reason: "it failed" });
+  }
+
+  #withdraw({ which, unlessBegun }) {
+    const event = openItems(this.state).filter(({ kind }) => kind === "event")[which];
+    if (event) this.apply({ type: "withdraw", messageId: event.id, fate: "duplicate", reason: "old", unlessBegun });
   }
 
   /** A run that has lost the chat wakes up and carries on as if it had not. */

@@ -69,7 +69,7 @@ export class Simulation {
     return message.id;
   }
 
-  event(priority, text, { repeated = false, ...more } = {}) {
+  event(priority, text, { repeated = false, arrival = {}, ...more } = {}) {
     const message = {
       kind: "event",
       priority,
@@ -82,7 +82,7 @@ export class Simulation {
       text,
       ...more,
     };
-    this.apply({ type: "event", message, repeated });
+    this.apply({ type: "event", message, repeated, ...arrival });
     return message.id;
   }
 

@@ -57,6 +57,21 @@ for (const kind of ["sqlite", "redis"]) {
       }
     });
 
+    test("refuses what was decided before an erasure, even when the new chat has reached the same version", async () => {
+      const chatId = "web:reborn";
+      await commit(chatId, { state: { incarnation: "first" } });
+      const before = await store.load(chatId);
+      const note = (incarnation) => store.swapRecord("memory", chatId, undefined, "1", { chatId, incarnation });
+      await store.archive.forget(chatId);
+      expect([await note("first"), await note("")]).toEqual(["erased", "erased"]);
+      await commit(chatId, { state: { incarnation: "second" } });
+      expect([await commit(chatId, { before }), await note("first"), await note("second")]).toEqual([
+        "conflict",
+        "erased",
+        true,
+      ]);
+    });
+
     test("writes nothing of a commit that was decided on an old version", async () => {
       const before = await store.load("web:race");
       const attempt = (id) =>

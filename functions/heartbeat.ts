@@ -1,13 +1,14 @@
 import type { Inngest, InngestFunction } from "inngest";
 import type { Checks } from "../src/checks/checks.ts";
+import { eventTime } from "../src/checks/clock.ts";
 import type { LastRuns } from "../src/checks/last-runs.ts";
 import type { WatchSettings } from "../src/checks/settings.ts";
 import { guarded } from "../src/engine/guarded.ts";
-import { checkRequest, HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
+import { HEARTBEAT_REQUESTED, heartbeatData } from "../src/engine/watch-events.ts";
 import { cronTrigger } from "../src/util/cron.ts";
 import { parseInput } from "../src/util/wire.ts";
 
-/** Asks for a run of each check. The cron trigger skips checks that have their own cron; a request includes them. */
+/** Shows the watchdog that the engine works. Its cron asks for the checks that are due; a request, for all or some. */
 export function heartbeat(
   inngest: Inngest,
   config: WatchSettings,
@@ -22,32 +23,15 @@ export function heartbeat(
       retries: 2,
     },
     async ({ event, step }) => {
-      const begin = async (): Promise<string[]> => {
+      const beat = async (): Promise<string[]> => {
         const named = parseInput(heartbeatData, event.data ?? {}).checks?.map((id) => checks.named(id));
         await lastRuns.record("heartbeat", event.ts);
-        const due = named ?? checks.all.filter(({ cron }) => !cron || event.name === HEARTBEAT_REQUESTED);
-        return due.map(({ id }) => id);
+        if (event.name !== HEARTBEAT_REQUESTED) return checks.scheduler.requestDue();
+        const ids = [...new Set(named ?? checks.all)].map(({ id }) => id);
+        await checks.scheduler.request(ids, eventTime(event.ts, Date.now()));
+        return ids;
       };
-      const due = await step.run("note the beat", guarded(begin));
-      const requests = due.map((id) => checkRequest(id, event.ts));
-      if (requests.length > 0) await step.sendEvent("request the checks", requests);
-      return { checks: due };
+      return { checks: await step.run("request the checks", guarded(beat, { checksEvent: true })) };
     },
   );
-}
-
-/** A function for each check that has a cron of its own, since Inngest allows one function only ten triggers. */
-export function ownHeartbeats(inngest: Inngest, config: WatchSettings, checks: Checks): InngestFunction.Like[] {
-  return checks.all.flatMap(({ id, cron }) => {
-    if (!cron) return [];
-    return inngest.createFunction(
-      {
-        id: `heartbeat-${id}`,
-        name: `Heartbeat for ${id}`,
-        triggers: [cronTrigger(cron, config.timeZone)],
-        retries: 2,
-      },
-      ({ event, step }) => step.sendEvent("request the check", checkRequest(id, event.ts)),
-    );
-  });
 }

@@ -4,7 +4,10 @@ import { guarded } from "../src/engine/guarded.ts";
 import { CHECK_REQUESTED, checkData } from "../src/engine/watch-events.ts";
 import { parseInput } from "../src/util/wire.ts";
 
-/** Each check gets its own run, so one that hangs delays no other. A check that fails is not retried. */
+/**
+ * Each check gets its own run, so one that hangs delays no other. One step both runs the check and stores its result:
+ * anyone can read and forge what passes between steps on a server that has no login.
+ */
 export function runCheck(inngest: Inngest, checks: Checks): InngestFunction.Like {
   return inngest.createFunction(
     {
@@ -15,15 +18,8 @@ export function runCheck(inngest: Inngest, checks: Checks): InngestFunction.Like
       retries: 2,
     },
     async ({ event, step }) => {
-      const id = (): string => parseInput(checkData, event.data).checkId;
-      const probe = guarded(() => checks.probe(id(), event.ts));
-      const result = await step.run("probe", probe);
-      if (!result) return { outcome: "already checked" };
-
-      const record = guarded(() => checks.record(id(), event.ts, result));
-      const announce = guarded(() => checks.announce(id()));
-      if (await step.run("record", record)) await step.run("announce", announce);
-      return { outcome: result.ok ? "passed" : "failed", summary: result.summary };
+      const run = guarded(() => checks.run(parseInput(checkData, event.data).checkId, event.ts), { checksEvent: true });
+      return { outcome: await step.run("run the check", run) };
     },
   );
 }

@@ -118,4 +118,7 @@ export class SendError extends Error {
 }
 
 /** Answers GET and POST at `/webhooks/<name>`, which may end in a parameter such as `/:id`. It checks its own secret. */
-export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib">;
+export type Webhook = Pick<Channel, "name" | "webhook" | "maxBodyMib"> & {
+  /** It also answers PUT, and is handed a body of any size, which it must read as a stream. */
+  takesUploads?: boolean;
+};

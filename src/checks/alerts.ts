@@ -1,16 +1,9 @@
-/** Decides whether a check's result should alert the chat. Pure: no I/O and no clock. */
-import { formatDuration } from "../util/text.ts";
-import { DAY, HOUR } from "../util/units.ts";
+/** Decides from a check's results whether it counts as failing. Pure: no I/O and no clock. */
+import { isFuture } from "./clock.ts";
 
-/** The wait before each reminder, counted from the previous alert. After these, reminders are daily. */
-const FIRST_REMINDERS_MS = [HOUR, 4 * HOUR];
-/** A result that comes a moment short of the hour must not put the reminder off by a whole heartbeat. */
-const REMINDER_SLACK_MS = 30_000;
-/** A check is flapping once it has had this many incidents without `STEADY_PASSES` passes in a row. */
-const FLAPPING_INCIDENTS = 3;
-const STEADY_PASSES = 8;
-/** Limits the alerts from a check that fails with a new cause every time. */
-const CAUSES_PER_INCIDENT = 5;
+/** A check is flapping once it has had this many outages without `STEADY_PASSES` passes in a row. */
+const FLAPPING_OUTAGES = 3;
+export const STEADY_PASSES = 8;
 
 export type Severity = "critical" | "warning";
 
@@ -24,113 +17,102 @@ export interface Verdict {
   severity?: Severity;
 }
 
-export interface Result extends Required<Verdict> {
-  /** Requests for the check that were made up to this time need no further run. */
+/** What a run saw, for whoever looks into a failure. */
+export interface Evidence {
+  /** Of the URL, without its query. */
+  path?: string;
+  status?: number;
+  exitCode?: number;
+  /** The start of a response or of a command's output, or the end of a job's. */
+  output?: string;
+}
+
+interface JobFlags {
+  /** The job itself said so, and there is nothing to confirm. */
+  certain?: boolean;
+  /** The job has never pinged, and is not late yet. */
+  isNew?: boolean;
+}
+
+/** What one run, or one ping, found. */
+export interface Observation extends Verdict, JobFlags {
+  evidence: Evidence;
+  latencyMs?: number;
+}
+
+export interface Result extends Required<Verdict>, JobFlags {
+  /** When the run was asked for. The checks of one heartbeat share it. */
+  askedAt: number;
+  /** When the run began. Requests that were made up to this time need no further run. */
   asOf: number;
+  /** When it ended. */
   at: number;
 }
 
-/** An event that is stored, and has yet to be admitted to the queue. */
-export interface PendingEvent {
-  /** Unique among those of its check. */
-  id: string;
-  type: string;
-  priority: "P1" | "P2";
-  text: string;
-}
-
-/** A failure that the chat has been told of. */
-interface Incident {
-  since: number;
-  causes: string[];
-  /** The highest severity that the chat has been told of. */
-  severity: Severity;
-  toldAt: number;
-  reminders: number;
-}
-
-export interface AlertState {
+export interface CheckState {
   last: Result | null;
+  /** How many results there have ever been. */
+  results: number;
   /** How many results in a row have passed, or failed, like the last one, and since when. */
-  streak: { count: number; since: number };
-  incident: Incident | null;
-  /** Incidents since the check last passed `STEADY_PASSES` times in a row. */
-  incidents: number;
-  mutedUntil: number;
-  /** Written with the change that caused them, and removed once the queue has them. */
-  pending: PendingEvent[];
+  inARow: { count: number; since: number };
+  /** The first failure of the outage. An outage begins once `alertAfter` failures have confirmed it. */
+  outageSince: number | null;
+  /** Outages since the check last passed `STEADY_PASSES` times in a row. */
+  outages: number;
+  /** When it last passed after a failure, confirmed or not. */
+  recoveredAt: number;
+  /** Stands for the check's settings at the last start-up. */
+  fingerprint?: string;
+  /** The check is new, or its settings have changed, and it has not run since. */
+  changed?: boolean;
 }
 
-export const UNCHECKED: AlertState = {
+export const UNCHECKED: CheckState = {
   last: null,
-  streak: { count: 0, since: 0 },
-  incident: null,
-  incidents: 0,
-  mutedUntil: 0,
-  pending: [],
+  results: 0,
+  inARow: { count: 0, since: 0 },
+  outageSince: null,
+  outages: 0,
+  recoveredAt: 0,
 };
 
-interface Policy {
-  id: string;
-  alertAfter: number;
+/** The state without whatever was written while the clock was ahead. */
+export function believable(state: CheckState, now: number): CheckState {
+  const { last, outageSince, recoveredAt } = state;
+  return {
+    ...state,
+    last: last && isFuture(Math.max(last.asOf, last.at), now) ? null : last,
+    outageSince: outageSince !== null && isFuture(outageSince, now) ? now : outageSince,
+    recoveredAt: isFuture(recoveredAt, now) ? 0 : recoveredAt,
+  };
 }
 
-export function isAnswered({ last }: AlertState, requestedAt: number): boolean {
-  return last !== null && last.asOf >= requestedAt;
+export function isAnswered({ last }: CheckState, askedAt: number): boolean {
+  return last !== null && last.asOf >= askedAt;
 }
 
-export function isFlapping(state: AlertState): boolean {
-  return state.incidents >= FLAPPING_INCIDENTS;
+export function isFlapping(state: CheckState): boolean {
+  return state.outages >= FLAPPING_OUTAGES;
 }
 
-export function applyResult(before: AlertState, result: Result, policy: Policy): AlertState {
-  const { count, since } = before.last?.ok === result.ok ? before.streak : { count: 0, since: result.at };
-  const state = { ...before, last: result, streak: { count: count + 1, since } };
-  return result.ok ? passed(state, result, policy) : failed(state, result, policy);
+export function isFailing({ last }: CheckState): boolean {
+  return last !== null && !last.ok;
 }
 
-function passed(before: AlertState, result: Result, { id }: Policy): AlertState {
-  const { incident, streak, mutedUntil } = before;
-  const state = streak.count >= STEADY_PASSES ? { ...before, incidents: 0 } : before;
-  if (!incident || isFlapping(state)) return state;
-  const closed = { ...state, incident: null };
-  if (mutedUntil > result.at) return closed;
-  const lasted = formatDuration(streak.since - incident.since);
-  return addEvent(closed, result, "recovered", `Check ${id} has recovered after ${lasted}: ${result.summary}`);
+/** Its last result is a failure, and part of an outage. */
+export function isConfirmed(state: CheckState): boolean {
+  return isFailing(state) && state.outageSince !== null;
 }
 
-function failed(state: AlertState, result: Result, { id, alertAfter }: Policy): AlertState {
-  const { incident, streak } = state;
-  const { at, cause, severity, summary } = result;
-  // A failure that was muted has not been told, so it alerts when the mute ends.
-  if (streak.count < alertAfter || state.mutedUntil > at) return state;
-
-  if (!incident) {
-    const opened = {
-      ...state,
-      incident: { since: streak.since, causes: [cause], severity, toldAt: at, reminders: 0 },
-      incidents: state.incidents + 1,
-    };
-    const flapping = isFlapping(opened)
-      ? `\nIt is flapping, so it counts as failing until it passes ${STEADY_PASSES} times in a row.`
-      : "";
-    return addEvent(opened, result, "failed", `Check ${id} is failing (${severity}): ${summary}${flapping}`);
+export function applyResult(before: CheckState, result: Result, alertAfter: number): CheckState {
+  const { count, since } = before.last?.ok === result.ok ? before.inARow : { count: 0, since: result.at };
+  const inARow = { count: count + 1, since };
+  const state = { ...before, last: result, results: before.results + 1, inARow, changed: false };
+  if (!result.ok) {
+    const begins = state.outageSince === null && (result.certain || inARow.count >= alertAfter);
+    return begins ? { ...state, outageSince: since, outages: state.outages + 1 } : state;
   }
-
-  const worse = severity === "critical" && incident.severity === "warning";
-  if (worse || (!incident.causes.includes(cause) && incident.causes.length < CAUSES_PER_INCIDENT)) {
-    const changed = { ...incident, causes: [...incident.causes, cause], toldAt: at, ...(worse && { severity }) };
-    const text = `Check ${id} is failing in a new way (${severity}): ${summary}`;
-    return addEvent({ ...state, incident: changed }, result, "changed", text);
-  }
-
-  if (at < incident.toldAt + (FIRST_REMINDERS_MS[incident.reminders] ?? DAY) - REMINDER_SLACK_MS) return state;
-  const reminded = { ...incident, toldAt: at, reminders: incident.reminders + 1 };
-  const text = `Check ${id} is still failing after ${formatDuration(at - incident.since)} (${severity}): ${summary}`;
-  return addEvent({ ...state, incident: reminded }, result, "reminder", text);
-}
-
-function addEvent(state: AlertState, { ok, severity, asOf }: Result, what: string, text: string): AlertState {
-  const priority = !ok && severity === "critical" ? "P1" : "P2";
-  return { ...state, pending: [...state.pending, { id: String(asOf), type: `check.${what}`, priority, text }] };
+  if (isFailing(before)) state.recoveredAt = result.at;
+  if (result.certain || inARow.count >= STEADY_PASSES) state.outages = 0;
+  return isFlapping(state) ? state : { ...state, outageSince: null };
 }

@@ -1,5 +1,6 @@
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
+import { eventTime, isFuture } from "./clock.ts";
 import type { WatchSettings } from "./settings.ts";
 
 type RunKind = "heartbeat" | "heartbeat-requested" | "digest";
@@ -12,13 +13,15 @@ export class LastRuns {
     this.#times = new Collection(store, "pulse");
   }
 
-  /** Stores the later of now and `dueAt`, so that a run does not look overdue if the engine's clock is ahead. */
+  /** Stores the later of now and `dueAt`, so that a run does not look overdue if the engine's clock is a little ahead. */
   async record(kind: RunKind, dueAt = 0): Promise<void> {
-    await this.#times.set(kind, Math.max(Date.now(), dueAt));
+    const now = Date.now();
+    await this.#times.set(kind, Math.max(now, eventTime(dueAt, now)));
   }
 
+  /** Leaves out a time in the future, as if that work had never run. */
   async read(): Promise<Partial<Record<RunKind, number>>> {
-    return Object.fromEntries(await this.#times.entries());
+    return Object.fromEntries((await this.#times.entries()).filter(([, at]) => !isFuture(at, Date.now())));
   }
 }
 

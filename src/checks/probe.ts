@@ -3,8 +3,8 @@ import { z } from "zod";
 import type { Env } from "../util/env.ts";
 import { messageOf } from "../util/errors.ts";
 import { formatDuration } from "../util/text.ts";
-import { untilAborted } from "../util/time.ts";
-import type { Verdict } from "./alerts.ts";
+import { pause, untilAborted } from "../util/time.ts";
+import type { Evidence, Observation, Verdict } from "./alerts.ts";
 import { type AgentCheckNeeds, checkWithAgent } from "./kinds/agent.ts";
 import type { Deadman } from "./kinds/deadman.ts";
 import { checkCommand, checkDisk } from "./kinds/host.ts";
@@ -16,6 +16,9 @@ export interface ProbeNeeds extends AgentCheckNeeds {
   env: Env;
   closing: AbortSignal;
 }
+
+/** How long a command that ran out of time gets to hand over what it had printed. */
+const LAST_OUTPUT_MS = 200;
 
 const verdictSchema = z.union([
   z.boolean().transform((ok) => ({ ok })),
@@ -34,19 +37,28 @@ const NO_VERDICT = {
 };
 
 /** A check that throws or times out has failed. This rejects only at shutdown, so that no failure is recorded then. */
-export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds): Promise<Verdict> {
+export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds): Promise<Observation> {
   const { closing } = needs;
   closing.throwIfAborted();
   const over = new AbortController();
   const end = (): void => over.abort();
   const timer = setTimeout(end, check.timeoutMs);
   closing.addEventListener("abort", end);
+  // The check fills this in as it goes, so that there is some even if it throws or hangs.
+  const evidence: Evidence = {};
+  const start = Date.now();
+  const work = run(check, requestedAt, needs, over.signal, evidence);
   try {
-    return await untilAborted(run(check, requestedAt, needs, over.signal), over.signal);
+    const verdict = await untilAborted(work, over.signal);
+    // The time that it takes to look up a job's last ping says nothing about the job.
+    return { evidence, latencyMs: check.kind === "deadman" ? undefined : Date.now() - start, ...verdict };
   } catch (error) {
     closing.throwIfAborted();
-    if (!over.signal.aborted) return failure(error);
-    return { ok: false, cause: "timeout", summary: `no result within ${formatDuration(check.timeoutMs)}` };
+    const latencyMs = Date.now() - start;
+    if (!over.signal.aborted) return { ...failure(error), evidence, latencyMs };
+    if (check.kind === "command") await Promise.race([work.catch(() => {}), pause(LAST_OUTPUT_MS)]);
+    const summary = `no result within ${formatDuration(check.timeoutMs)}`;
+    return { ok: false, cause: "timeout", summary, evidence, latencyMs };
   } finally {
     clearTimeout(timer);
     closing.removeEventListener("abort", end);
@@ -55,10 +67,16 @@ export async function probe(check: Check, requestedAt: number, needs: ProbeNeeds
   }
 }
 
-async function run(check: Check, requestedAt: number, needs: ProbeNeeds, signal: AbortSignal): Promise<Verdict> {
+async function run(
+  check: Check,
+  requestedAt: number,
+  needs: ProbeNeeds,
+  signal: AbortSignal,
+  evidence: Evidence,
+): Promise<Verdict & Partial<Observation>> {
   switch (check.kind) {
     case "http":
-      return checkHttp(check, signal);
+      return checkHttp(check, signal, evidence);
     case "tcp":
       return checkTcp(check, signal);
     case "tls":
@@ -68,7 +86,7 @@ async function run(check: Check, requestedAt: number, needs: ProbeNeeds, signal:
     case "disk":
       return checkDisk(check);
     case "command":
-      return checkCommand(check, needs.env, signal);
+      return checkCommand(check, needs.env, signal, evidence);
     case "deadman":
       return needs.deadman.check(check);
     case "agent":

@@ -1,9 +1,10 @@
 /** The config file's keys for background work. */
 import { z } from "zod";
 import type { LocalHours } from "../gateway/admission/quiet-hours.ts";
+import { escalateSchema } from "../incidents/settings.ts";
 import { cronSchema } from "../util/cron.ts";
 import { chatIdSchema, distinctIds, entryIdSchema, functionSchema } from "../util/schemas.ts";
-import { HOUR, MINUTE, SECOND } from "../util/units.ts";
+import { duration, HOUR, MINUTE, SECOND } from "../util/units.ts";
 import type { Verdict } from "./alerts.ts";
 
 export interface CheckContext {
@@ -23,10 +24,13 @@ const common = z.strictObject({
   id: entryIdSchema,
   severity: severity.default("warning"),
   cron: cronSchema.optional(),
+  every: duration.refine((ms) => ms >= SECOND, 'expected at least "1s"').optional(),
+  dependsOn: z.array(name).default([]),
   timeoutMs: timeoutMs.default(30 * SECOND),
   alertAfter: z.int().min(1).default(2),
   chatId: chatIdSchema.optional(),
-  deliver: z.enum(["agent", "direct"]).default("agent"),
+  deliver: z.enum(["agent", "direct"]).optional(),
+  escalate: escalateSchema.optional(),
 });
 
 // `fetch` repeats a bad URL or header in its error, which could put a credential in an alert. So check them here.
@@ -75,11 +79,43 @@ const check = z.discriminatedUnion("kind", [
   functionCheck,
 ]);
 
+function oneTimetableEach(checks: Check[], context: z.RefinementCtx): void {
+  const index = checks.findIndex(({ cron, every }) => cron && every);
+  const message = 'a check takes "every" or "cron", not both';
+  if (index >= 0) context.addIssue({ code: "custom", path: [index, "every"], message });
+}
+
+function soundDependencies(checks: Check[], context: z.RefinementCtx): void {
+  const sound = new Set<string>();
+  /** Describes the first cycle that can be reached from a check. `path` is how that check was reached. */
+  function cycleFrom(path: string[], { id, dependsOn }: Check): string | undefined {
+    if (path.includes(id))
+      return `these checks depend on each other: ${[...path.slice(path.indexOf(id)), id].join(" → ")}`;
+    if (sound.has(id)) return undefined;
+    for (const dependency of checks.filter((other) => dependsOn.includes(other.id))) {
+      const cycle = cycleFrom([...path, id], dependency);
+      if (cycle) return cycle;
+    }
+    sound.add(id);
+    return undefined;
+  }
+  for (const [index, check] of checks.entries()) {
+    const unknown = check.dependsOn.find((id) => !checks.some((other) => other.id === id));
+    const message = unknown === undefined ? cycleFrom([], check) : `there is no check named ${unknown}`;
+    if (message) context.addIssue({ code: "custom", path: [index, "dependsOn"], message });
+  }
+}
+
 export const watchSettings = {
   heartbeat: z
     .strictObject({
       cron: cronSchema.default("*/15 * * * *"),
-      checks: z.array(check).superRefine(distinctIds).default([]),
+      checks: z
+        .array(check)
+        .superRefine(distinctIds)
+        .superRefine(oneTimetableEach)
+        .superRefine(soundDependencies)
+        .default([]),
       builtIn: z.boolean().default(true),
       maxBacklog: z.int().min(0).default(100),
       graceMs: z
@@ -95,6 +131,13 @@ export const watchSettings = {
 export type WatchSettings = z.output<z.ZodObject<typeof watchSettings>> & LocalHours & { notify: string };
 export type Check = z.output<typeof check>;
 export type CheckOf<Kind extends Check["kind"]> = Extract<Check, { kind: Kind }>;
+
+/** No configured id can start like this, since it has a dot. */
+export const BUILT_IN_PREFIX = "usher.";
+
+export function isBuiltIn({ id }: Check): boolean {
+  return id.startsWith(BUILT_IN_PREFIX);
+}
 
 type FunctionCheck = z.input<typeof functionCheck>;
 

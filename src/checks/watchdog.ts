@@ -2,27 +2,22 @@
 import { rename, writeFile } from "node:fs/promises";
 import type { Channel } from "../channels/channel.ts";
 import type { Send } from "../engine/engine.ts";
-import type { Intake } from "../gateway/admission/intake.ts";
+import type { Incidents } from "../incidents/incidents.ts";
 import { channelOf } from "../queue/rules.ts";
-import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import { detach, type Logger } from "../telemetry/log.ts";
 import { messageOf, StoreError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";
-import { clip, formatDuration } from "../util/text.ts";
 import { pause } from "../util/time.ts";
-import type { PendingEvent } from "./alerts.ts";
 import type { CheckStatus, Checks } from "./checks.ts";
 import { type DueWork, overdue } from "./expectations.ts";
 import type { LastRuns } from "./last-runs.ts";
-import { admitPending } from "./pending.ts";
+import { Stalls } from "./reporting/stalls.ts";
 import type { WatchSettings } from "./settings.ts";
 
 const POLLS_PER_GRACE = 10;
 const MAX_POLL_MS = 30_000;
 const SEND_TIMEOUT_MS = 10_000;
-const NAMES_CHARS = 200;
-const KEY = "usher.watchdog";
 
 /** This process's health at its last poll. The tripwire file holds the same. */
 export interface Health {
@@ -51,14 +46,9 @@ export interface WatchStatus {
   health: Health;
 }
 
-interface Stall {
-  since: number | null;
-  pending: PendingEvent[];
-}
-
 interface Needs {
   store: Store;
-  intake: Intake;
+  incidents: Pick<Incidents, "report">;
   channels: ReadonlyMap<string, Channel>;
   checks: Checks;
   lastRuns: LastRuns;
@@ -70,7 +60,7 @@ interface Needs {
 
 export class Watchdog {
   readonly #needs: Needs;
-  readonly #stalls: Collection<Stall>;
+  readonly #stalls: Stalls;
   readonly #pollMs: number;
   /** How many polls each item has been overdue for. Counting polls means that time spent suspended raises no alarm. */
   #polls = new Map<string, number>();
@@ -78,20 +68,20 @@ export class Watchdog {
   #health: Health;
 
   constructor(needs: Needs) {
-    const { store, config } = needs;
+    const { store, incidents, config } = needs;
     const at = Date.now();
     this.#needs = needs;
-    this.#stalls = new Collection(store, "watchdog");
+    this.#stalls = new Stalls(store, incidents);
     this.#pollMs = Math.min(config.heartbeat.graceMs / POLLS_PER_GRACE, MAX_POLL_MS);
     this.#health = { at, pid: process.pid, startedAt: at, memoryBytes: 0, storeUp: true, stalled: [] };
   }
 
   async status(): Promise<WatchStatus> {
     const { config, tripwire } = this.#needs;
-    const [checks, lastRuns, stall] = await Promise.all([
+    const [checks, lastRuns, stale] = await Promise.all([
       this.#needs.checks.status(),
       this.#needs.lastRuns.read(),
-      this.#stalls.get(KEY),
+      this.#stalls.isOpen(),
     ]);
     const heartbeat = {
       cron: config.heartbeat.cron,
@@ -99,7 +89,7 @@ export class Watchdog {
       lastAt: lastRuns.heartbeat ?? null,
       lastResultAt: Math.max(0, ...checks.map(({ checkedAt }) => checkedAt ?? 0)) || null,
       lastDigestAt: lastRuns.digest ?? null,
-      stale: Boolean(stall?.since),
+      stale,
       tripwire,
     };
     return { checks, heartbeat, health: this.#health };
@@ -138,37 +128,20 @@ export class Watchdog {
 
   async #checkWork(): Promise<void> {
     const { config, checks, lastRuns, send, log } = this.#needs;
-    const states = await checks.states();
-    // A run that crashed between deciding on an alert and announcing it may never be retried.
-    for (const { check, state } of states) if (state.pending.length > 0) await checks.announce(check.id);
-
-    const { startedAt } = this.#health;
-    const late = overdue(config, { lastRuns: await lastRuns.read(), states, startedAt, now: Date.now() });
+    const [states, runs] = await Promise.all([checks.states.all(), lastRuns.read()]);
+    const late = overdue(config, { lastRuns: runs, states, timetable: checks.scheduler.timetable, now: Date.now() });
     const key = ({ name, dueAt }: DueWork): string => `${name} ${dueAt}`;
     const polls = (item: DueWork): number => this.#polls.get(key(item)) ?? 0;
     const pollsPerRetry = ({ retryMs }: DueWork): number => Math.ceil(retryMs / this.#pollMs);
     this.#polls = new Map(late.map((item) => [key(item), polls(item) + 1]));
 
     // Neither engine makes up for a cron time that it was down for.
-    const requests = late.filter((item) => polls(item) % pollsPerRetry(item) === 0).map(({ request }) => request);
+    const requests = late
+      .filter((item) => polls(item) % pollsPerRetry(item) === 0)
+      .flatMap(({ request }) => request ?? []);
     if (requests.length > 0) detach(log, "ask for overdue background work", send(requests));
     this.#health.stalled = late.filter((item) => polls(item) > 2 * pollsPerRetry(item)).map(({ name }) => name);
-    await this.#report(late);
-  }
-
-  /** One notice as work stalls and one as it resumes, however many processes see it. */
-  async #report(late: DueWork[]): Promise<void> {
-    const { stalled } = this.#health;
-    const now = Date.now();
-    const stall = await this.#stalls.update(KEY, (current) => {
-      const { since = null, pending = [] } = current ?? {};
-      if (since === null && stalled.length > 0)
-        return { since: now, pending: [...pending, stalledEvent(stalled, now)] };
-      // Resume only when nothing is even late: a process that has just started has not yet counted anything as stalled.
-      if (since !== null && late.length === 0) return { since: null, pending: [...pending, resumedEvent(since, now)] };
-      return current;
-    });
-    if (stall?.pending.length) await admitPending(this.#needs.intake, this.#stalls, KEY, { deliver: "direct" });
+    await this.#stalls.report(this.#health.stalled, late);
   }
 
   async #storeIsDown(): Promise<void> {
@@ -191,15 +164,4 @@ export class Watchdog {
       await channel?.send({ chatId: config.notify, chunk, key }, AbortSignal.timeout(SEND_TIMEOUT_MS));
     }
   }
-}
-
-function stalledEvent(names: string[], now: number): PendingEvent {
-  const missing = clip(names.join(", "), NAMES_CHARS);
-  const text = `Usher's background work has stopped, so failures may go unnoticed. Is Inngest running? Overdue: ${missing}.`;
-  return { id: `stalled-${now}`, type: "watchdog.stalled", priority: "P1", text };
-}
-
-function resumedEvent(since: number, now: number): PendingEvent {
-  const text = `Usher's background work has resumed, ${formatDuration(now - since)} after the notice that it stopped.`;
-  return { id: `resumed-${since}`, type: "watchdog.resumed", priority: "P2", text };
 }

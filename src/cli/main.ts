@@ -57,6 +57,9 @@ command("replay <messageId>", "answer a message again, as a new turn").action(as
 command("status", "health, queue, lanes, live turns, checks and outbox").action(async () =>
   (await import("./status.ts")).status(json()),
 );
+command("check [id]", "run the checks, or one, now; prints the results and ping URLs").action(async (id) =>
+  (await import("./check.ts")).check(id, json()),
+);
 command("diagnose", "test each layer, and say what to do about faults").action(async () =>
   (await import("./diagnose.ts")).diagnose(json()),
 );

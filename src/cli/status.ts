@@ -1,6 +1,6 @@
 import type { Status } from "../operator/status.ts";
 import type { Usage } from "../queue/records.ts";
-import { formatDuration, plural } from "../util/text.ts";
+import { formatDuration, plural, preview } from "../util/text.ts";
 import { Client } from "./client.ts";
 import { EXIT } from "./exit.ts";
 import { paint, print, table } from "./output.ts";
@@ -85,5 +85,5 @@ function chatRow(chat: Status["chats"][number]): string[] {
 }
 
 function checkRow({ id, state, mutedUntil, checkedAt, summary }: Status["checks"][number]): string[] {
-  return [id, `${state}${mutedUntil ? " (muted)" : ""}`, ago(checkedAt), summary ?? ""];
+  return [id, `${state}${mutedUntil ? " (muted)" : ""}`, ago(checkedAt), preview(summary ?? "")];
 }

@@ -8,7 +8,13 @@ import { clock, duration, plural } from "./format.ts";
 
 const CHATS_SHOWN = 4;
 const TIERS: Record<Priority, string> = { P0: "people", P1: "urgent", P2: "routine", P3: "noise" };
-const CHECK_TONES: Record<CheckStatus["state"], string> = { ok: "good", failing: "bad", flapping: "warn", unknown: "" };
+const CHECK_TONES: Record<CheckStatus["state"], string> = {
+  ok: "good",
+  failing: "bad",
+  flapping: "warn",
+  unknown: "",
+  new: "",
+};
 
 export function drawConnection(tone: "good" | "warn" | "bad", text: string): void {
   fill(byId("connection"), el("span", `state ${tone}`, text));
@@ -63,8 +69,13 @@ function activity({ turn, batching, lane, depth, suspended, supersessions, outbo
     .join(" · ");
 }
 
-function checkLine({ id, state, severity, summary, checkedAt, mutedUntil }: CheckStatus): HTMLElement {
-  const notes = [state === "failing" && severity, summary, mutedUntil && `muted until ${clock(mutedUntil)}`];
+function checkLine({ id, state, severity, summary, checkedAt, mutedUntil, follows }: CheckStatus): HTMLElement {
+  const notes = [
+    state === "failing" && severity,
+    follows.length > 0 && `because of ${follows.join(" and ")}`,
+    summary,
+    mutedUntil && `muted until ${clock(mutedUntil)}`,
+  ];
   return el(
     "li",
     "",

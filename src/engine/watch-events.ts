@@ -15,10 +15,10 @@ export const checkData = z.object({ checkId: labelSchema });
 
 export type WatchEvent =
   | { name: typeof HEARTBEAT_REQUESTED; data: z.output<typeof heartbeatData> }
-  | { name: typeof CHECK_REQUESTED; data: z.output<typeof checkData>; ts?: number }
+  | { name: typeof CHECK_REQUESTED; data: z.output<typeof checkData>; ts: number }
   | { name: typeof DIGEST_REQUESTED; data: Record<string, never> };
 
-/** With the time of what asked for it, so that two processes that saw one cron tick make one result. */
-export function checkRequest(checkId: string, ts?: number): WatchEvent {
+/** `ts` is when the run was asked for. A run that began at that time or later answers the request. */
+export function checkRequest(checkId: string, ts: number): WatchEvent {
   return { name: CHECK_REQUESTED, data: { checkId }, ts };
 }

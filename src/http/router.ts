@@ -63,9 +63,11 @@ export function createRouter({
 
   app.get("/openapi.json", async (c) => c.json((await import("./openapi.ts")).openApiDocument(routes, prefix)));
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));
-  for (const { name, webhook, maxBodyMib = 1 } of webhooks) {
-    if (webhook)
-      app.on(["GET", "POST"], `/webhooks/${name}`, whileOpen, limitBody(maxBodyMib), (c) => webhook(c.req.raw));
+  for (const { name, webhook, maxBodyMib = 1, takesUploads } of webhooks) {
+    if (!webhook) continue;
+    const path = `/webhooks/${name}`;
+    if (takesUploads) app.on(["GET", "POST", "PUT"], path, whileOpen, (c) => webhook(c.req.raw));
+    else app.on(["GET", "POST"], path, whileOpen, limitBody(maxBodyMib), (c) => webhook(c.req.raw));
   }
   app.use("/v1/*", withToken, whileOpen).use("/readyz", whileOpen);
   for (const { method, path, respond } of routes) app.on(method, path, limitBody(1), respond);

@@ -128,7 +128,10 @@ function diagnoseInterruption(probe: Promise<ProbeResult>): Promise<Finding> {
 function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[] {
   const { lastAt } = heartbeat;
   const last = lastAt === null ? "None has run yet" : `The last was ${formatDuration(Date.now() - lastAt)} ago`;
-  const failing = checks.filter(({ state }) => state === "failing" || state === "flapping");
+  const failing = checks.filter(
+    ({ state, follows }) => ["failing", "flapping"].includes(state) && follows.length === 0,
+  );
+  const newJobs = checks.filter(({ state }) => state === "new");
   return [
     heartbeat.stale
       ? fail(
@@ -139,6 +142,9 @@ function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[
       : ok("heartbeat", `${last}; it runs at "${heartbeat.cron}".`),
     ...failing.map(({ id, state, summary }) =>
       warn("heartbeat", `The check ${id} is ${state}: ${summary}`, `Mend it, or say /mute ${id} 2h in the chat.`),
+    ),
+    ...newJobs.map(({ id }) =>
+      warn("heartbeat", `The job ${id} has never pinged.`, `Have it call the URL that \`usher check ${id}\` prints.`),
     ),
   ];
 }

@@ -5,7 +5,7 @@ import type { QueueFigures } from "../../telemetry/metrics.ts";
 import { formatDuration, plural } from "../../util/text.ts";
 import { HOUR } from "../../util/units.ts";
 import type { Severity, Verdict } from "../alerts.ts";
-import type { Check } from "../settings.ts";
+import { BUILT_IN_PREFIX, type Check } from "../settings.ts";
 
 const SLOW_STORE_MS = 1000;
 /** Long enough for one failed delivery to fail the check twice, at the usual heartbeat. */
@@ -23,7 +23,8 @@ export function builtInChecks(needs: Needs): Check[] {
   const shared = { kind: "function", deliver: "direct", timeoutMs: 30_000, alertAfter: 2 } as const;
   const check = (name: string, severity: Severity, run: (needs: Needs) => Promise<Verdict>): Check => ({
     ...shared,
-    id: `usher.${name}`,
+    id: `${BUILT_IN_PREFIX}${name}`,
+    dependsOn: [],
     severity,
     run: () => run(needs),
   });

@@ -2,8 +2,9 @@
 import { statfs } from "node:fs/promises";
 import type { Env } from "../../util/env.ts";
 import { runProgram } from "../../util/subprocess.ts";
-import type { Verdict } from "../alerts.ts";
+import type { Evidence, Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
+import { printable } from "./printable.ts";
 
 const NAGIOS_WARNING = 1;
 
@@ -16,8 +17,15 @@ export async function checkDisk({ path, minFreePercent }: CheckOf<"disk">): Prom
 }
 
 /** Runs a program as Nagios runs a plugin: the exit code is the verdict, and the first line of output the summary. */
-export async function checkCommand({ command }: CheckOf<"command">, env: Env, signal: AbortSignal): Promise<Verdict> {
+export async function checkCommand(
+  { command }: CheckOf<"command">,
+  env: Env,
+  signal: AbortSignal,
+  evidence: Evidence,
+): Promise<Verdict> {
   const { code, output } = await runProgram(command, { env, signal });
+  evidence.exitCode = code ?? undefined;
+  evidence.output = printable(output);
   const cause = code === null ? "killed by a signal" : `exit code ${code}`;
   // What follows a `|` is a plugin's performance data.
   const summary = output.trimStart().split(/[|\n]/, 1)[0]?.trim() || cause;

@@ -2,33 +2,74 @@
 import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
+import { redactor } from "../../util/secrets.ts";
 import { formatDuration, plural } from "../../util/text.ts";
-import { DAY, MIB } from "../../util/units.ts";
+import { untilAborted } from "../../util/time.ts";
+import { DAY, MIB, SECOND } from "../../util/units.ts";
 import { readAtMost } from "../../util/wire.ts";
-import type { Verdict } from "../alerts.ts";
+import type { Evidence, Verdict } from "../alerts.ts";
 import type { CheckOf } from "../settings.ts";
+import { printable } from "./printable.ts";
 
 const SEARCHED_BYTES = MIB;
+/** Far more than is kept, so that a secret is whole when it is blotted out. */
+const EVIDENCE_BYTES = 16 * 1024;
+/** The longest that a body is waited for when it is only evidence. */
+const EVIDENCE_MS = SECOND;
 
-export async function checkHttp(check: CheckOf<"http">, signal: AbortSignal): Promise<Verdict> {
-  const { url, headers, status, text, maxLatencyMs = Number.POSITIVE_INFINITY } = check;
+export async function checkHttp(
+  check: CheckOf<"http">,
+  signal: AbortSignal,
+  evidence: Evidence,
+): Promise<Verdict & { latencyMs: number }> {
+  const { url, headers, status, text, timeoutMs, maxLatencyMs = Number.POSITIVE_INFINITY } = check;
+  const { host, pathname } = new URL(url);
+  evidence.path = pathname;
   const start = Date.now();
   // `fetch` would carry a header such as x-api-key to whichever host a redirect names.
   const follows = status === undefined && Object.keys(headers).length === 0;
   const response = await fetch(url, { headers, signal, redirect: follows ? "follow" : "manual" });
-  const latency = Date.now() - start;
-  const summary = `${new URL(url).host} answered ${response.status} in ${formatDuration(latency)}`;
+  const latencyMs = Date.now() - start;
+  evidence.status = response.status;
 
-  if (status === undefined ? !response.ok : response.status !== status) {
-    return { ok: false, cause: `status ${response.status}`, summary: `${summary}; expected ${status ?? "2xx"}` };
+  const hasStatus = status === undefined ? response.ok : response.status === status;
+  const body =
+    text && hasStatus && response.body
+      ? (await readAtMost(response.body, SEARCHED_BYTES)).bytes
+      : await startOf(response.body, Math.min(EVIDENCE_MS, (timeoutMs - latencyMs) / 2));
+  evidence.output = withoutCredentials(printable(body.subarray(0, EVIDENCE_BYTES).toString()), check);
+
+  const summary = `${host} answered ${response.status} in ${formatDuration(latencyMs)}`;
+  const failed = (cause: string, why: string): Verdict & { latencyMs: number } => ({
+    ok: false,
+    cause,
+    summary: `${summary}${why}`,
+    latencyMs,
+  });
+  if (!hasStatus) return failed(`status ${response.status}`, `; expected ${status ?? "2xx"}`);
+  if (text && !body.includes(text)) return failed("text", `, without the text "${text}"`);
+  if (latencyMs > maxLatencyMs) return failed("slow", `; the limit is ${formatDuration(maxLatencyMs)}`);
+  return { ok: true, summary, latencyMs };
+}
+
+/** What arrives of a body within `ms`. A body that breaks or never ends does not change the verdict. */
+async function startOf(body: Response["body"], ms: number): Promise<Buffer> {
+  let bytes = Buffer.alloc(0);
+  async function read(): Promise<void> {
+    for await (const chunk of body ?? []) {
+      bytes = Buffer.concat([bytes, chunk]);
+      if (bytes.length >= EVIDENCE_BYTES) return;
+    }
   }
-  if (text && !(response.body && (await readAtMost(response.body, SEARCHED_BYTES)).bytes.includes(text))) {
-    return { ok: false, cause: "text", summary: `${summary}, without the text "${text}"` };
-  }
-  if (latency > maxLatencyMs) {
-    return { ok: false, cause: "slow", summary: `${summary}; the limit is ${formatDuration(maxLatencyMs)}` };
-  }
-  return { ok: true, summary };
+  await untilAborted(read(), AbortSignal.timeout(Math.max(0, Math.floor(ms)))).catch(() => {});
+  return bytes;
+}
+
+/** An error page may repeat the request, with its query and headers. */
+function withoutCredentials(text: string, { url, headers }: CheckOf<"http">): string {
+  const { search, searchParams } = new URL(url);
+  const sent = Object.values(headers).map((value) => value.replace(/^(Bearer|Basic) /i, ""));
+  return redactor([], search.slice(1), ...searchParams.values(), ...sent)(text);
 }
 
 export async function checkTcp({ host, port }: CheckOf<"tcp">, signal: AbortSignal): Promise<Verdict> {

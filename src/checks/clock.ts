@@ -1,0 +1,14 @@
+import { SECOND } from "../util/units.ts";
+
+/** How far the clocks of the engine and of other processes may be ahead of ours. */
+const SKEW_MS = 5 * SECOND;
+
+/** Such a time came from a wrong clock, or was forged. Believing it would stop checks from running until then. */
+export function isFuture(time: number, now: number): boolean {
+  return time > now + SKEW_MS;
+}
+
+/** An event's time, or now if that cannot be believed. */
+export function eventTime(ts: number | undefined, now: number): number {
+  return ts === undefined || !Number.isFinite(ts) || isFuture(ts, now) ? now : ts;
+}

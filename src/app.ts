@@ -6,7 +6,7 @@ import type { InngestFunction } from "inngest";
 import { compactChat } from "../functions/compact-chat.ts";
 import { digest } from "../functions/digest.ts";
 import { handleMessage } from "../functions/handle-message.ts";
-import { heartbeat, ownHeartbeats } from "../functions/heartbeat.ts";
+import { heartbeat } from "../functions/heartbeat.ts";
 import { receiveEvent } from "../functions/receive-event.ts";
 import { releaseChat } from "../functions/release-chat.ts";
 import { runCheck } from "../functions/run-check.ts";
@@ -25,6 +25,7 @@ import { LastRuns } from "./checks/last-runs.ts";
 import { adoptAlerts, alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
 import { githubWebhook } from "./checks/sources/github.ts";
 import { consumeStream } from "./checks/sources/stream.ts";
+import { checkTools } from "./checks/tools.ts";
 import { Watchdog } from "./checks/watchdog.ts";
 import { checkDestinations, filesOfChecks, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
 import { rulesOf } from "./config/schema.ts";
@@ -50,10 +51,11 @@ import { Steps } from "./gateway/turns/steps.ts";
 import { Sweeper } from "./gateway/turns/sweeper.ts";
 import { DailyUsage } from "./gateway/turns/usage.ts";
 import { chatRoutes } from "./http/api/chats.ts";
+import { checkRoutes, pingWebhooks } from "./http/api/checks.ts";
 import { incidentRoutes } from "./http/api/incidents.ts";
 import { messageRoutes } from "./http/api/messages.ts";
 import { openRoutes } from "./http/api/open.ts";
-import { checkRoutes, statusRoutes } from "./http/api/operator.ts";
+import { statusRoutes } from "./http/api/operator.ts";
 import { pairingRoutes } from "./http/api/pairing.ts";
 import { createRouter, type Phase } from "./http/router.ts";
 import { incidentCommands } from "./incidents/commands.ts";
@@ -204,14 +206,17 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
   commands.add(...incidentCommands(incidents, isCheck));
   const queue = (): Promise<QueueStatus> => queueStatus(store, rules, failedDeliveries);
-  const { checks: own, builtIn, maxBacklog, cron } = config.heartbeat;
+  const { checks: own, builtIn, maxBacklog } = config.heartbeat;
   const all = [...own, ...(builtIn ? builtInChecks({ store, failedDeliveries, queue, maxBacklog }) : [])];
-  const deadman = new Deadman(store, token, publicUrl ?? url ?? "");
+  const deadman = new Deadman(all, { store, token, origin: publicUrl ?? url ?? "", redact });
   const workspace = resolve(config.agent.workspace);
-  const checks = new Checks(all, { store, intake, tasks, deadman, workspace, cron, env, closing, redact });
+  const probing = { tasks, deadman, workspace, env, closing, redact };
+  const checks = new Checks(all, { ...probing, store, incidents, send, config, token, log });
+  await checks.adoptConfig();
+  agent.toolbox.add(checkTools(checks, Object.keys(config.agent.tools)));
   const lastRuns = new LastRuns(store);
   const tripwire = resolve(config.heartbeat.tripwire ?? join(dataDir, "tripwire"));
-  const watchdog = new Watchdog({ store, intake, channels, checks, lastRuns, send, config, tripwire, log });
+  const watchdog = new Watchdog({ store, incidents, channels, checks, lastRuns, send, config, tripwire, log });
   await watchdog.refreshTripwire().catch((error) => {
     throw new SetupError(`Cannot write the tripwire file (heartbeat.tripwire): ${messageOf(error)}.`);
   });
@@ -225,7 +230,6 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     compactChat(client, { store, chats, agent, closing }, trust),
     releaseChat(client, chats),
     heartbeat(client, config, checks, lastRuns),
-    ...ownHeartbeats(client, config, checks),
     runCheck(client, checks),
     digest(client, config, intake, lastRuns),
   ];
@@ -251,7 +255,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...platforms,
     githubWebhook(intake, env.GITHUB_WEBHOOK_SECRET),
     alertmanagerWebhook(incidents, env.ALERTMANAGER_TOKEN ?? token),
-    { name: "ping/:id", webhook: (request) => deadman.receive(request, all) },
+    ...pingWebhooks(checks),
   ];
 
   let background: Promise<unknown> | undefined;
@@ -262,7 +266,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     if (trust.hidesText) log.info(TEXT_IS_HIDDEN);
     await sweeper.recover();
     const loops = [
-      ...[sweeper, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
+      ...[sweeper, checks.scheduler, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
       whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
       redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, acceptEvent, log, signal)),
     ];

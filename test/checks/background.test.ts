@@ -5,7 +5,6 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import { beforeEach, expect, test } from "vitest";
-import { UNCHECKED } from "../../src/checks/alerts.ts";
 import { echo } from "../support/chat.ts";
 import { until } from "../support/util.ts";
 import { eachStack, sharedWorld } from "../support/world.ts";
@@ -179,9 +178,10 @@ function suite(stack) {
   async function expectOneLateRunOfEach() {
     await stopGateways();
     const then = Date.now() - 3 * DAY_MS;
-    // As a run leaves it that died between deciding on an alert and announcing it.
-    const pending = [{ id: "1", type: "check.failed", priority: "P1", text: "Left behind" }];
-    const disk = { ...UNCHECKED, last: { ok: true, asOf: then, at: then }, pending };
+    // As format 1 left it, if a run died between deciding on a recovery and announcing it.
+    const pending = [{ id: "1", type: "check.recovered", priority: "P2", text: "Left behind" }];
+    const last = { ok: true, asOf: then, at: then };
+    const disk = { last, streak: { count: 1, since: then }, incident: null, incidents: 1, mutedUntil: 0, pending };
     const brief = { id: "brief", cron: DISTANT_CRON, timeZone: "UTC", nextAt: then };
     await seed(world, { schedules: { config: [brief] }, pulse: { heartbeat: then }, checks: { disk } });
 

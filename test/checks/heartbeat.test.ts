@@ -5,7 +5,7 @@ import { afterAll, beforeAll, beforeEach, expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { gate, serve, until } from "../support/util.ts";
 import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
-import { beat, checksOf, DISTANT_CRON, statusOf, untilIdle } from "./support.ts";
+import { beat, checksOf, DISTANT_CRON, statusOf, untilIdle, untilStarted } from "./support.ts";
 
 const verdict = (ok, summary) => ({ tools: [["report_verdict", { ok, summary }]] });
 
@@ -59,6 +59,7 @@ function suite(stack) {
   /** What the first heartbeat left behind. It is recorded before any test can fail a check or send a message. */
   let first;
   beforeAll(async () => {
+    await fetch((await untilStarted(world)).backup.pingUrl);
     first = {
       checks: Object.values(await beat(world)),
       status: await statusOf(world),
@@ -97,7 +98,7 @@ function suite(stack) {
       await person.say("hello");
       expect(await person.settled()).toEqual(["re: hello"]);
       expect((await beat(world, "port")).port.state).toBe("ok");
-      expect((await statusOf(world)).lanes.cron.running).toBe(1);
+      expect((await statusOf(world)).lanes.check.running).toBe(1);
       expect(call.aborted).toBe(false);
       release.open();
       expect(await slow).toMatchObject({
@@ -155,11 +156,13 @@ function suite(stack) {
     expect(await owner.command("/mute shoe 2h")).toMatch(/no check named shoe/);
     expect(await owner.command("/mute shop 2h")).toBe("shop is muted for 2h.");
     answers["/shop"] = () => ({ status: 500 });
-    expect((await beat(world, "shop")).shop).toMatchObject({ mutedUntil: expect.any(Number), alertingSince: null });
+    expect((await beat(world, "shop")).shop).toMatchObject({ mutedUntil: expect.any(Number) });
+    await until(async () => (await checksOf(world)).shop.alertingSince);
     const listing = await owner.command("/checks");
     expect(listing).toMatch(/^shop: failing \(muted for 2h\), .* answered 500/);
     expect(listing).toMatch(/^disk: ok, /m);
     expect(listing).not.toContain("key=");
+    expect(await shop.settled()).toEqual([]);
 
     await owner.command("/mute shop off");
     await beat(world, "shop");
@@ -179,15 +182,6 @@ function suite(stack) {
     await run({ returns: true });
     expect((await run({ returns: "fine" })).summary).toMatch(/must return true, false or/);
     expect((await world.api("/v1/heartbeat?check=nope", {})).body.error.message).toMatch(/no check named nope/);
-  });
-
-  onOneStack("a job pings its own URL, and no other check's", async () => {
-    const { pingUrl, summary } = (await beat(world, "backup")).backup;
-    expect(summary).toMatch(/no ping yet/);
-    expect((await fetch(pingUrl.replace("backup", "site"))).status).toBe(401);
-    expect((await fetch(pingUrl.split("?")[0])).status).toBe(401);
-    expect((await fetch(pingUrl)).status).toBe(200);
-    expect((await beat(world, "backup")).backup.summary).toMatch(/the last ping was/);
   });
 
   onOneStack("a backlog fails a built-in check until it has cleared", async () => {

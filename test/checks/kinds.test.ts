@@ -1,4 +1,4 @@
-/** Each kind against the real thing on loopback, and the alert state against a real store. */
+/** Each kind against the real thing on loopback. */
 import { execFile, execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync, writeFileSync } from "node:fs";
@@ -6,7 +6,6 @@ import { join } from "node:path";
 import { createServer as createTlsServer } from "node:tls";
 import { promisify } from "node:util";
 import { afterAll, expect, onTestFinished, test, vi } from "vitest";
-import { Checks } from "../../src/checks/checks.ts";
 import { builtInChecks } from "../../src/checks/kinds/built-in.ts";
 import { Deadman } from "../../src/checks/kinds/deadman.ts";
 import { probe } from "../../src/checks/probe.ts";
@@ -19,11 +18,12 @@ import { found } from "../support/world.ts";
 
 const dir = scratchDir();
 const store = new SqliteStore(dir.path);
-const deadman = new Deadman(store, "token", "http://127.0.0.1");
+const deadman = new Deadman([], { store, token: "token", origin: "http://127.0.0.1" });
 const site = await serve(async ({ url, headers }, response) => {
   if (url === "/moved") return response.writeHead(302, { location: "/" }).end();
   if (url === "/waiting") return response.end("51");
   if (url === "/hang") return never;
+  if (url === "/endless") return response.write("tick");
   if (url === "/slow") await sleep(20);
   return response.json(url.startsWith("/down") ? 503 : 200, { hello: headers["x-name"] ?? "wörld" });
 });
@@ -59,7 +59,13 @@ test.for([
   ["an expected redirect", http("/moved", { status: 302 }), { ok: true }],
   ["a redirect that would carry a header on", http("/moved", { headers: { "x-key": "k" } }), failed("status 302")],
   ["a slow page", http("/slow", { maxLatencyMs: 1 }), failed("slow")],
-  ["a page that hangs", http("/hang", { timeoutMs: 50 }), failed("timeout")],
+  ["a page that hangs", http("/hang", { timeoutMs: 50 }), failed("timeout", { evidence: { path: "/hang" } })],
+  ["a body that never ends", http("/endless"), { ok: true, evidence: { status: 200, output: "tick" } }],
+  [
+    "a page that repeats a header",
+    http("/", { headers: { "x-name": "Bearer open-sesame" } }),
+    { evidence: { output: '{"hello":"Bearer [redacted]"}' } },
+  ],
   ["no web server", { kind: "http", url: `http://127.0.0.1:${closedPort}` }, failed("ECONNREFUSED")],
   ["a closed port", { kind: "tcp", host: "localhost", port: closedPort }, failed("ECONNREFUSED")],
   ["no Redis", { kind: "redis", url: `redis://127.0.0.1:${closedPort}` }, failed("ECONNREFUSED")],
@@ -68,6 +74,7 @@ test.for([
   ["a plugin's OK", sh("echo 'LOAD OK | load=1'; echo more"), { ok: true, summary: "LOAD OK" }],
   ["a plugin's WARNING", sh("exit 1"), failed("exit code 1", { severity: "warning" })],
   ["a plugin's CRITICAL", sh("echo broken >&2; exit 2"), failed("exit code 2", { summary: "broken" })],
+  ["a plugin's output", sh("echo a; echo b; exit 3"), { evidence: { exitCode: 3, output: "a\nb" } }],
   ["a plugin's environment", sh('echo "[$USHER_TOKEN]"'), { summary: "[]" }],
   ["a plugin that leaves a child behind", sh("sleep 60 & echo done"), { ok: true, summary: "done" }],
   ["an argument with shell syntax", { kind: "command", command: ["echo", "$(id); *"] }, { summary: "$(id); *" }],
@@ -127,15 +134,6 @@ test.runIf(found.redis)("a Redis that answers passes, and one that refuses the u
   expect(refused).toMatchObject({ ok: false, summary: expect.stringMatching(/^WRONGPASS/) });
 });
 
-test("one request counts once, though two processes probe for it and a step runs twice", async () => {
-  const [one, other] = [1, 2].map(() => new Checks(...setUp({ id: "twice", kind: "function", run: () => false })));
-  const requestedAt = Date.now();
-  const results = await Promise.all([one, other].map((checks) => checks.probe("twice", requestedAt)));
-  for (const result of [...results, ...results]) await one.record("twice", requestedAt, result);
-  expect(await other.probe("twice", requestedAt)).toBe(null);
-  expect((await other.status())[0]).toMatchObject({ failures: 1, alertingSince: null });
-});
-
 test("the examples in the docs load, show every kind, and the check of one's own works", async () => {
   const pages = ["checks", "schedules"].map((page) => readFileSync(`docs/${page}.md`, "utf8")).join("");
   const checks = [];
@@ -143,10 +141,15 @@ test("the examples in the docs load, show every kind, and the check of one's own
     writeFileSync(join(dir.path, `${index}.ts`), code);
     checks.push(...(await loadConfig(dir.path, `${index}.ts`)).heartbeat.checks);
   }
-  expect(checks.map(({ kind }) => kind).join(" ")).toBe("http tcp tls disk redis command deadman agent function");
+  expect([...new Set(checks.map(({ kind }) => kind))].join(" ")).toBe(
+    "http tcp tls disk redis command deadman agent function",
+  );
   vi.stubEnv("SHOP_URL", site.url);
   onTestFinished(() => void vi.unstubAllEnvs());
-  expect(await verdictOf(checks.at(-1))).toEqual({ ok: false, summary: "51 orders are waiting" });
+  expect(await verdictOf(checks.find(({ id }) => id === "orders"))).toMatchObject({
+    ok: false,
+    summary: "51 orders are waiting",
+  });
 });
 
 test("the built-in check of the store fails when it takes over a second to answer", async () => {

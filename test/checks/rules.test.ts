@@ -2,6 +2,8 @@
 import { describe, expect, test } from "vitest";
 import { applyResult, UNCHECKED } from "../../src/checks/alerts.ts";
 import { overdue } from "../../src/checks/expectations.ts";
+import { current, figuresOf, NO_HISTORY, withResult } from "../../src/checks/history.ts";
+import { NO_PROGRESS, plan } from "../../src/checks/reporting/plan.ts";
 import { classifyAlert } from "../../src/checks/sources/alertmanager.ts";
 import { classifyDelivery } from "../../src/checks/sources/github.ts";
 import { configSchema } from "../../src/config/schema.ts";
@@ -14,48 +16,73 @@ const iso = (at) => new Date(at).toISOString().slice(0, 16);
 
 describe("alerts", () => {
   /** A result each quarter of an hour: a dot passes, a letter is a cause of failure, and a capital a critical one. */
-  function told(results, { alertAfter = 2, mutedFor = 0 } = {}) {
-    let state = { ...UNCHECKED, mutedUntil: mutedFor * QUARTER_MS };
-    for (const [index, mark] of [...results].entries()) {
+  function newsOf(results, { alertAfter = 2, certain = false, ...settings } = {}) {
+    const check = { id: "site", dependsOn: [], ...settings };
+    let [state, progress] = [UNCHECKED, NO_PROGRESS];
+    return [...results].flatMap((mark, index) => {
       const [at, cause] = [index * QUARTER_MS, mark.toLowerCase()];
       const result = { ok: mark === ".", cause, severity: mark === cause ? "warning" : "critical", summary: mark };
-      state = applyResult(state, { ...result, at, asOf: at }, { id: "site", alertAfter });
-    }
-    return state.pending.map(({ id, type, priority }) => `${id / QUARTER_MS} ${type.slice(6)} ${priority}`);
+      state = applyResult(state, { ...result, certain, at, asOf: at, askedAt: at }, alertAfter);
+      const next = plan([{ check, state }], progress, at);
+      progress = next.progress;
+      expect(plan([{ check, state }], progress, at).news).toEqual([]);
+      return next.news.map((news) => ({ index, ...news }));
+    });
+  }
+  /** For each result, the tier of the failure that it reports, "r" for a recovery, or "-". */
+  function reported(results, settings = {}) {
+    const marks = [...results].fill("-");
+    for (const { index, state, priority } of newsOf(results, settings))
+      marks[index] = state === "firing" ? priority[1] : "r";
+    return marks.join("");
   }
 
   test.for([
-    ["health says nothing", "........", []],
-    ["nor do single failures", ".A.A.A.A", []],
-    ["an outage is one alert and one recovery", "AAAA...", ["1 failed P1", "4 recovered P2"]],
-    ["a warning is P2", "aa", ["1 failed P2"]],
-    ["each kind of failure is told once", "AABABA", ["1 failed P1", "2 changed P1"]],
-    ["getting worse is told, getting less bad is not", "aaAaA", ["1 failed P2", "2 changed P1"]],
-    ["ever new causes fall silent", "aabcdefgh", ["1 failed P2", ...[2, 3, 4, 5].map((n) => `${n} changed P2`)]],
-    [
-      "reminders come after an hour, four hours, then daily",
-      "A".repeat(220),
-      ["1 failed P1", ...[5, 21, 117, 213].map((n) => `${n} reminder P1`)],
-    ],
+    ["health says nothing", "........", "--------"],
+    ["nor do single failures", ".A.A.A.A", "--------"],
+    ["each confirmed failure is reported, and the recovery once", "AAAA...", "-111r--"],
+    ["a warning is P2", "aaAa", "-212"],
     [
       "the third outage in a row lasts until the check is steady, after which all is as before",
       "AA.AA.AA.AA.A........AA.",
-      ["1 failed P1", "2 recovered P2", "4 failed P1", "5 recovered P2", "7 failed P1", "20 recovered P2"].concat([
-        "22 failed P1",
-        "23 recovered P2",
-      ]),
+      "-1r-1r-1-11-1-------r-1r",
     ],
-  ])("%s", ([_, results, notices]) => expect(told(results)).toEqual(notices));
+    ["how many failures it takes can be set", "AA.AAA", "-----1", { alertAfter: 3 }],
+    ["a job's own word needs no confirming, and never flaps", "A.A.A.A.", "1r1r1r1r", { certain: true }],
+  ])("%s", ([_, results, expected, settings]) => expect(reported(results, settings)).toBe(expected));
 
-  test("how many failures it takes can be set", () => {
-    expect(told("A", { alertAfter: 1 })).toEqual(["0 failed P1"]);
-    expect(told("AA.AAA", { alertAfter: 3 })).toEqual(["5 failed P1"]);
+  test("the news says what to tell a chat, whatever it already knows", () => {
+    const route = { chatId: "web:ops", escalate: [{ afterMs: 1, chatId: "web:boss" }] };
+    const [failure, recovery] = newsOf(".AB.", route);
+    expect(failure).toMatchObject({
+      ...route,
+      deliver: undefined,
+      cause: "b",
+      since: QUARTER_MS,
+      text: "Check site is failing (critical): B",
+      updates: {
+        changed: { type: "check.changed", text: "Check site is failing in a new way (critical): B" },
+        reminder: { type: "check.reminder", text: "Check site is still failing after 15m (critical): B" },
+      },
+    });
+    expect(recovery).toMatchObject({
+      type: "check.recovered",
+      priority: "P2",
+      text: "Check site has recovered after 30m: .",
+    });
+    expect(newsOf("AA.AA.AA").at(-1).text).toMatch(/It is flapping/);
   });
+});
 
-  test("a muted outage is told only if it outlasts the mute", () => {
-    expect(told("AAA...", { mutedFor: 4 })).toEqual([]);
-    expect(told("AAAAA", { mutedFor: 4 })).toEqual(["4 failed P1"]);
-  });
+test("forty days of results leave thirty days' totals, twenty results and the last failures", () => {
+  let history = NO_HISTORY;
+  for (let run = 0; run < 40 * 96; run++) {
+    const result = { at: run * QUARTER_MS, ok: run % 96 !== 0, latencyMs: run % 96 || 30_000 };
+    history = withResult(current(history, result.at), result, true);
+  }
+  expect(figuresOf(history.days)).toEqual({ runs: 30 * 96, uptime: 95 / 96, latency: { meanMs: 48, maxMs: 95 } });
+  expect(history.results.map(({ ok }) => ok)).toEqual([...Array(20).fill(true), ...Array(5).fill(false)]);
+  expect(current(history, 0)).toEqual(NO_HISTORY);
 });
 
 describe("time", () => {
@@ -116,11 +143,10 @@ describe("time", () => {
       heartbeat: { checks },
     });
     const at = (time) => Date.parse(`2027-01-01T${time}Z`);
+    const timetable = { cron: config.heartbeat.cron, timeZone: "UTC", startedAt: at("01:01") };
     const missed = (time, heartbeat) => {
       const states = config.heartbeat.checks.map((check) => ({ check, state: UNCHECKED }));
-      return overdue(config, { lastRuns: { heartbeat }, states, startedAt: at("01:01"), now: at(time) }).map(
-        ({ name }) => name,
-      );
+      return overdue(config, { lastRuns: { heartbeat }, states, timetable, now: at(time) }).map(({ name }) => name);
     };
     expect(missed("01:14", undefined)).toEqual([]);
     expect(missed("01:16", undefined)).toEqual(["heartbeat", "check often"]);
@@ -170,6 +196,12 @@ test.for([
   [[{ id: "a", kind: "http", url: "https://me:pw@example.com" }], /checks.0.url.*authorization header/],
   [[{ id: "a", kind: "command", command: "df -h" }], /checks.0.command.*a list of a program/],
   [[{ ...DISK, cron: "61 * * * *" }], /checks.0.cron.*minute: 61/],
+  [[{ ...DISK, every: "500ms" }], /checks.0.every.*at least "1s"/],
+  [[{ ...DISK, every: 60 }], /checks.0.every.*a time such as/],
+  [[{ ...DISK, every: "1m", cron: "* * * * *" }], /checks.0.every.*not both/],
+  [[{ ...DISK, dependsOn: ["lan"] }], /checks.0.dependsOn.*no check named lan/],
+  [[{ ...DISK, dependsOn: ["a"] }], /a → a/],
+  [["b", "c", "b"].map((next, index) => ({ ...DISK, id: "abc"[index], dependsOn: [next] })), /each other: b → c → b/],
   [[{ ...DISK, kind: "smtp" }], /checks.0.kind.*http/],
 ])("the checks %j are refused", ([checks, message]) => {
   expect(() => parseInput(configSchema, { heartbeat: { checks } })).toThrow(message);

@@ -22,23 +22,31 @@ export const untilIdle = (world) => until(async () => (await statusOf(world)).op
 export const checksOf = async (world) =>
   Object.fromEntries((await statusOf(world)).checks.map((check) => [check.id, check]));
 
+/** Waits for the configured checks' runs at start-up, so that a test can count the results that it asks for. */
+export const untilStarted = (world) =>
+  until(async () => {
+    const checks = await checksOf(world);
+    return Object.values(checks).every(({ id, checkedAt }) => checkedAt || id.startsWith("usher.")) && checks;
+  }, "the runs at start-up");
+
 /** Runs the named checks, or all, and waits for a new result of each. */
 export async function beat(world, ...ids) {
-  const before = await checksOf(world);
   const { status, body } = await world.api(`/v1/heartbeat?${ids.map((id) => `check=${id}`).join("&")}`, {});
   if (status !== 202) throw new Error(`The heartbeat got ${status}: ${JSON.stringify(body)}`);
   return until(async () => {
     const after = await checksOf(world);
-    return body.checks.every((id) => after[id].checkedAt !== before[id].checkedAt) && after;
+    return body.checks.every((id) => after[id].startedAt >= body.requestedAt) && after;
   }, `results of ${body.checks}`);
 }
 
-/** Writes records into a stopped gateway's store. */
+/** Writes records into a stopped gateway's store. A function changes the record that is there. */
 export async function seed(world, collections) {
   const where = { redisUrl: world.redis?.url, dataDir: join(world.dir.path, ".usher") };
   const store = await openStore(where, pino({ level: "silent" }));
   for (const [name, records] of Object.entries(collections)) {
-    for (const [key, value] of Object.entries(records)) await new Collection(store, name).set(key, value);
+    for (const [key, value] of Object.entries(records)) {
+      await new Collection(store, name).update(key, typeof value === "function" ? value : () => value);
+    }
   }
   await store.close();
 }

@@ -131,7 +131,7 @@ describe("telemetry", () => {
     const routes = Object.entries(paths).flatMap(([path, methods]) =>
       Object.entries(methods).map(([method, { responses }]) => [method.toUpperCase(), path, responses]),
     );
-    expect(routes).toHaveLength(19);
+    expect(routes).toHaveLength(22);
     for (const [method, path, responses] of routes) {
       const [route, queued] = [`${method} ${path}`, 202 in responses];
       const json = responses[queued ? 202 : 200].content["application/json"];
@@ -139,7 +139,13 @@ describe("telemetry", () => {
       const answer = z.fromJSONSchema(json.schema);
       const url = path.replace(
         /{(\w+)}/g,
-        (_, name) => ({ id, chatId: "web:a", channel: "telegram", sender: 9001 })[name],
+        (_, name) =>
+          ({
+            id: path.startsWith("/v1/checks") ? "usher.store" : id,
+            chatId: "web:a",
+            channel: "telegram",
+            sender: 9001,
+          })[name],
       );
       const { status, body } = await world.api(url, method === "POST" ? bodies[path] : undefined, { method });
       expect([route, status, answer.safeParse(body).error]).toEqual([route, queued ? 202 : 200, undefined]);

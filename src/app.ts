@@ -1,7 +1,6 @@
 /** The one place where the parts are put together. */
 
 import { setMaxListeners } from "node:events";
-import { join, resolve } from "node:path";
 import type { InngestFunction } from "inngest";
 import { compactChat } from "../functions/compact-chat.ts";
 import { digest } from "../functions/digest.ts";
@@ -17,16 +16,13 @@ import type { Channel, ChannelHost, Webhook } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
 import { Pairings } from "./channels/shared/pairings.ts";
 import { People } from "./channels/shared/people.ts";
-import { Checks } from "./checks/checks.ts";
 import { checkCommands } from "./checks/commands.ts";
-import { builtInChecks } from "./checks/kinds/built-in.ts";
-import { Deadman } from "./checks/kinds/deadman.ts";
-import { LastRuns } from "./checks/last-runs.ts";
-import { adoptAlerts, alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
+import { createChecks } from "./checks/create.ts";
+import { WATCHDOG } from "./checks/reporting/stalls.ts";
+import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
 import { githubWebhook } from "./checks/sources/github.ts";
 import { consumeStream } from "./checks/sources/stream.ts";
 import { checkTools } from "./checks/tools.ts";
-import { Watchdog } from "./checks/watchdog.ts";
 import { checkDestinations, filesOfChecks, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
 import { rulesOf } from "./config/schema.ts";
 import { hideErrors } from "./engine/hidden-errors.ts";
@@ -75,7 +71,7 @@ import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
-import { messageOf, SetupError } from "./util/errors.ts";
+import { SetupError } from "./util/errors.ts";
 import { createNetwork } from "./util/network.ts";
 import { pause } from "./util/time.ts";
 
@@ -199,28 +195,16 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   await schedules.adoptConfig(config);
   if (config.agent.delegate) agent.toolbox.add({ delegate: delegation.tool });
   if (config.agent.schedule) agent.toolbox.add({ schedule: scheduleTool(schedules, config.timeZone) });
+  commands.add(delegation.command, scheduleCommand(schedules));
+
   const incidents = new Incidents({ store, chats, intake, config, redact, log });
-  await adoptAlerts(store, incidents);
-  const isCheck = (id: string): boolean =>
-    id.startsWith("usher.") || config.heartbeat.checks.some((check) => check.id === id);
-  const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
-  commands.add(...incidentCommands(incidents, isCheck));
   const queue = (): Promise<QueueStatus> => queueStatus(store, rules, failedDeliveries);
-  const { checks: own, builtIn, maxBacklog } = config.heartbeat;
-  const all = [...own, ...(builtIn ? builtInChecks({ store, failedDeliveries, queue, maxBacklog }) : [])];
-  const deadman = new Deadman(all, { store, token, origin: publicUrl ?? url ?? "", redact });
-  const workspace = resolve(config.agent.workspace);
-  const probing = { tasks, deadman, workspace, env, closing, redact };
-  const checks = new Checks(all, { ...probing, store, incidents, send, config, token, log });
-  await checks.adoptConfig();
+  const watching = { store, incidents, tasks, channels, failedDeliveries, queue, send, closing, log };
+  const { checks, lastRuns, watchdog } = await createChecks({ ...setup, ...watching, origin: publicUrl ?? url ?? "" });
+  const isCheck = (id: string): boolean => id === WATCHDOG || checks.all.some((check) => check.id === id);
+  const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
   agent.toolbox.add(checkTools(checks, Object.keys(config.agent.tools)));
-  const lastRuns = new LastRuns(store);
-  const tripwire = resolve(config.heartbeat.tripwire ?? join(dataDir, "tripwire"));
-  const watchdog = new Watchdog({ store, incidents, channels, checks, lastRuns, send, config, tripwire, log });
-  await watchdog.refreshTripwire().catch((error) => {
-    throw new SetupError(`Cannot write the tripwire file (heartbeat.tripwire): ${messageOf(error)}.`);
-  });
-  commands.add(delegation.command, scheduleCommand(schedules), ...checkCommands(checks));
+  commands.add(...checkCommands(checks), ...incidentCommands(incidents, isCheck));
 
   // The ways in.
   const functions = [

@@ -1,9 +1,9 @@
 /** One model call of a turn. The loop around it is in functions/, and its state is in the store. */
 
-import type { AccessRules, Outside } from "../queue/authority.ts";
-import { seesPrivate } from "../queue/authority.ts";
+import type { AccessRules, Outside } from "../queue/authority/permit.ts";
+import { seesPrivate } from "../queue/authority/permit.ts";
+import { secondHand } from "../queue/authority/provenance.ts";
 import type { Thought } from "../queue/protocol.ts";
-import { secondHand } from "../queue/provenance.ts";
 import type { Preamble } from "../queue/records.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Redact } from "../util/secrets.ts";

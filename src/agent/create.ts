@@ -1,5 +1,5 @@
 import { resolve } from "node:path";
-import type { AccessRules } from "../queue/authority.ts";
+import type { AccessRules } from "../queue/authority/permit.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";

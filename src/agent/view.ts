@@ -1,5 +1,5 @@
 /** What a turn shows the model. */
-import type { Authority } from "../queue/authority.ts";
+import type { Authority } from "../queue/authority/permit.ts";
 import type { EventMessage, Preamble, Task, TranscriptEntry } from "../queue/records.ts";
 import type { Summary } from "../queue/state.ts";
 import type { Numbered } from "../store/store.ts";

@@ -82,7 +82,9 @@ export function checkDestinations(
   channels: readonly Channel[],
 ): void {
   const own = [...heartbeat.checks, ...schedules].map(({ id, chatId }) => [`The "chatId" of ${id}`, chatId]);
-  const steps = incidents.escalate.map(({ chatId }) => ["A step of the escalation", chatId]);
+  const steps = [...incidents.escalate, ...heartbeat.checks.flatMap(({ escalate = [] }) => escalate)].map(
+    ({ chatId }) => ["A step of the escalation", chatId],
+  );
   for (const [what, chatId = notify] of [['"notify"', notify], ...own, ...steps]) {
     if (channels.some(({ name }) => name === channelOf(chatId))) continue;
     throw new SetupError(`${what} names ${chatId}, but the ${channelOf(chatId)} channel is not set up.`);

@@ -1,9 +1,9 @@
 /** /incidents, /ack, /mute and /look. */
 
 import type { Command, CommandResult } from "../gateway/admission/commands.ts";
-import type { Outside } from "../queue/authority.ts";
-import { union } from "../queue/authority.ts";
-import { actorOf } from "../queue/provenance.ts";
+import type { Outside } from "../queue/authority/permit.ts";
+import { union } from "../queue/authority/permit.ts";
+import { actorOf } from "../queue/authority/provenance.ts";
 import type { PersonMessage } from "../queue/records.ts";
 import { formatDuration, paragraphs, plural, preview, shorten, untrusted } from "../util/text.ts";
 import { duration } from "../util/units.ts";

@@ -1,7 +1,7 @@
 /** Events from the API, Inngest and the Redis stream. One with a `subject` is news of an incident. */
 
 import type { Intake } from "../gateway/admission/intake.ts";
-import type { Actor } from "../queue/authority.ts";
+import type { Actor } from "../queue/authority/permit.ts";
 import type { EventMessage, Fate } from "../queue/records.ts";
 import type { Store } from "../store/store.ts";
 import { InputError } from "../util/errors.ts";

@@ -1,5 +1,5 @@
 /** What a check, Alertmanager or any other source tells the incidents. */
-import type { Actor } from "../queue/authority.ts";
+import type { Actor } from "../queue/authority/permit.ts";
 import type { EventPriority } from "../queue/priority.ts";
 
 export interface Wording {

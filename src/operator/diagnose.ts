@@ -6,7 +6,7 @@ import type { Model } from "../agent/models/model.ts";
 import type { Channel } from "../channels/channel.ts";
 import type { People } from "../channels/shared/people.ts";
 import type { WatchStatus } from "../checks/watchdog.ts";
-import type { AccessRules } from "../queue/authority.ts";
+import type { AccessRules } from "../queue/authority/permit.ts";
 import { messageOf } from "../util/errors.ts";
 import type { Redact } from "../util/secrets.ts";
 import { formatDuration, plural } from "../util/text.ts";

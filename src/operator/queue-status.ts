@@ -1,6 +1,6 @@
 import type { FailedDeliveries, FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
 import { NO_TIMER } from "../queue/advance.ts";
-import { nextBatch } from "../queue/batching.ts";
+import { nextBatch } from "../queue/inbox/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import type { Item } from "../queue/state.ts";

@@ -1,8 +1,9 @@
 /** Runs after every input: starts whatever the chat can do next, and works out when to look at it again. */
-import { actionableEvents, type Batch, nextBatch } from "./batching.ts";
+
 import { canSend, sendAt } from "./delivery.ts";
 import type { Draft } from "./draft.ts";
-import { nextChange, sendEventsVerbatim } from "./events.ts";
+import { actionableEvents, type Batch, nextBatch } from "./inbox/batching.ts";
+import { nextChange, sendEventsVerbatim } from "./inbox/events.ts";
 import { score } from "./priority.ts";
 import { postNotice } from "./replies.ts";
 import type { Rules } from "./rules.ts";

@@ -1,20 +1,20 @@
 /** The queue's entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
 import { advance } from "./advance.ts";
-import { askApproval, dropUnsentQuestions, expireApproval, receiveAnswer } from "./approvals.ts";
+import { askApproval, dropUnsentQuestions, expireApproval, receiveAnswer } from "./authority/approvals.ts";
+import { receiveQuestion } from "./authority/questions.ts";
 import { dispatch, expireReplies, recordSent, recordUnsent } from "./delivery.ts";
-import { flushDigest } from "./digest.ts";
 import { append, type Draft, journal } from "./draft.ts";
-import { ageEvents, receiveEvent, releaseEvents } from "./events.ts";
+import { flushDigest } from "./inbox/digest.ts";
+import { ageEvents, receiveEvent, releaseEvents } from "./inbox/events.ts";
+import { receiveMessage } from "./inbox/messages.ts";
+import { withdrawEvent } from "./inbox/withdrawal.ts";
 import { cancel, revoke } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
-import { receiveMessage } from "./messages.ts";
 import type { Decision, DecisionContext, Input, Ticket } from "./protocol.ts";
-import { receiveQuestion } from "./questions.ts";
 import { postNotice } from "./replies.ts";
 import type { ChatState } from "./state.ts";
 import { recordResult, recordSpent, recordThought } from "./steps.ts";
-import { withdrawEvent } from "./withdrawal.ts";
 
 export function decide(before: ChatState, input: Input, context: DecisionContext): Decision {
   const draft: Draft = { ...context, state: copy(before), effects: [] };

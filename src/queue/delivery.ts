@@ -1,5 +1,5 @@
 /** Sending the outbox, one chunk at a time. Whoever sends a chunk (the courier) holds a short lease meanwhile. */
-import { union } from "./authority.ts";
+import { union } from "./authority/permit.ts";
 import { append, type Draft, settle } from "./draft.ts";
 import { supersede } from "./interruption.ts";
 import type { Input, SendFailure } from "./protocol.ts";

@@ -1,10 +1,10 @@
 /** The ways in which a turn is ended early. */
 
-import type { Actor } from "./authority.ts";
-import { union } from "./authority.ts";
-import { nextBatch } from "./batching.ts";
+import type { Actor } from "./authority/permit.ts";
+import { union } from "./authority/permit.ts";
 import { append, bumpGeneration, type Draft, journal, putBack, settle, take } from "./draft.ts";
-import { enforceEventCap } from "./events.ts";
+import { nextBatch } from "./inbox/batching.ts";
+import { enforceEventCap } from "./inbox/events.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isBeingSent, withdraw } from "./replies.ts";
 import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";

@@ -1,7 +1,7 @@
 /** Which run owns a chat, and what it should do next. */
 import { formatDuration } from "../util/text.ts";
-import { nextBatch } from "./batching.ts";
 import { bumpGeneration, type Draft, journal } from "./draft.ts";
+import { nextBatch } from "./inbox/batching.ts";
 import type { Ticket } from "./protocol.ts";
 import type { Rules } from "./rules.ts";
 import { awaitedApproval, type BumpReason, type ChatState, type Run } from "./state.ts";

@@ -1,5 +1,5 @@
 /** The inputs that `decide` takes, and the effects that it returns. */
-import type { Actor, Outside } from "./authority.ts";
+import type { Actor, Outside } from "./authority/permit.ts";
 import type {
   Append,
   Controls,

@@ -1,5 +1,5 @@
 /** What is written once and never changed: messages, the entries of a chat's logs, and the journal. */
-import type { Actor, Authority, Outside } from "./authority.ts";
+import type { Actor, Authority, Outside } from "./authority/permit.ts";
 import type { EventPriority, Priority } from "./priority.ts";
 
 interface Accepted {

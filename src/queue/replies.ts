@@ -1,8 +1,8 @@
 /** Putting replies into the outbox, and taking them out undelivered. */
-import type { Outside } from "./authority.ts";
-import { union } from "./authority.ts";
+import type { Outside } from "./authority/permit.ts";
+import { union } from "./authority/permit.ts";
+import { authorityOfItems } from "./authority/provenance.ts";
 import { append, type Draft, nextSeq, settle } from "./draft.ts";
-import { authorityOfItems } from "./provenance.ts";
 import type { Button, Controls, Fate } from "./records.ts";
 import type { EventItem, Reply, Summary } from "./state.ts";
 

@@ -1,4 +1,4 @@
-import type { AccessRules } from "./authority.ts";
+import type { AccessRules } from "./authority/permit.ts";
 
 export const MODES = ["interrupt", "collect", "followup", "steer", "steer-backlog"] as const;
 export type Mode = (typeof MODES)[number];

@@ -1,8 +1,8 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
 
+import { markOutside } from "./authority/provenance.ts";
 import { append, type Draft, journal, take } from "./draft.ts";
 import type { Spent, Thought } from "./protocol.ts";
-import { markOutside } from "./provenance.ts";
 import { addUsage, type ToolResult } from "./records.ts";
 import { type Turn, waitingPeople } from "./state.ts";
 import { merge, summaryOf } from "./summary.ts";

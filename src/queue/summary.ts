@@ -1,4 +1,4 @@
-import { type Outside, union } from "./authority.ts";
+import { type Outside, union } from "./authority/permit.ts";
 import type { Summaries, Summary } from "./state.ts";
 
 const SUMMARY_LINES = 20;

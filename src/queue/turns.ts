@@ -1,12 +1,12 @@
 /** How a turn starts and how it ends by itself. */
 
 import { paragraphs } from "../util/text.ts";
-import type { Outside } from "./authority.ts";
-import { union } from "./authority.ts";
-import type { Batch } from "./batching.ts";
+import type { Outside } from "./authority/permit.ts";
+import { union } from "./authority/permit.ts";
+import { authorityOfItems, summaryOfItem } from "./authority/provenance.ts";
 import { append, type Draft, journal, nextSeq, putBack, settle, take } from "./draft.ts";
+import type { Batch } from "./inbox/batching.ts";
 import type { Thought } from "./protocol.ts";
-import { authorityOfItems, summaryOfItem } from "./provenance.ts";
 import { WORK_LOG } from "./records.ts";
 import { controlsFor, postReply, postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";

@@ -1,5 +1,5 @@
 /** Reads a chat that format 1 wrote. It is stored in today's shape at its next change, so an upgrade takes no time. */
-import { actorOf } from "../queue/provenance.ts";
+import { actorOf } from "../queue/authority/provenance.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { type ChatState, openItems, type Summaries, type Summary } from "../queue/state.ts";
 

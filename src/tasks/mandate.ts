@@ -2,7 +2,7 @@
 
 import type { ToolScope } from "../agent/tools/declared.ts";
 import { addressesIn } from "../agent/tools/given.ts";
-import { union } from "../queue/authority.ts";
+import { union } from "../queue/authority/permit.ts";
 import type { Mandate } from "../queue/records.ts";
 
 export async function mandateFor(prompt: string, { authority, incarnation, name, given }: ToolScope): Promise<Mandate> {

@@ -2,7 +2,7 @@ import { z } from "zod";
 import type { DeclaredTool } from "../agent/tools/declared.ts";
 import { declareTool } from "../agent/tools/declared.ts";
 import type { Command } from "../gateway/admission/commands.ts";
-import { secondHand } from "../queue/provenance.ts";
+import { secondHand } from "../queue/authority/provenance.ts";
 import { cronSchema, formatTime, instantOf, nextRun } from "../util/cron.ts";
 import { InputError } from "../util/errors.ts";
 import { hash } from "../util/hash.ts";

@@ -4,8 +4,8 @@
  */
 import { ownerOf } from "../agent/tools/declared.ts";
 import type { People } from "../channels/shared/people.ts";
-import type { Actor } from "../queue/authority.ts";
-import { actorOf } from "../queue/provenance.ts";
+import type { Actor } from "../queue/authority/permit.ts";
+import { actorOf } from "../queue/authority/provenance.ts";
 import type { Mandate } from "../queue/records.ts";
 import { Collection } from "../store/collection.ts";
 import type { Incarnation, Store } from "../store/store.ts";

@@ -5,7 +5,6 @@ import { overdue } from "../../src/checks/expectations.ts";
 import { current, figuresOf, NO_HISTORY, withResult } from "../../src/checks/history.ts";
 import { NO_PROGRESS, plan } from "../../src/checks/reporting/plan.ts";
 import { classifyAlert } from "../../src/checks/sources/alertmanager.ts";
-import { classifyDelivery } from "../../src/checks/sources/github.ts";
 import { configSchema } from "../../src/config/schema.ts";
 import { firstTime } from "../../src/tasks/schedule-tool.ts";
 import { cronSchema, cronTrigger, nextRun } from "../../src/util/cron.ts";
@@ -156,28 +155,6 @@ describe("time", () => {
 });
 
 describe("sources", () => {
-  const run = (conclusion, more = {}) => ({ name: "CI", conclusion, head_branch: "main", ...more });
-
-  test.for([
-    ["workflow_run", { action: "completed", workflow_run: run("failure") }, "ci.failed P1"],
-    ["workflow_run", { action: "completed", workflow_run: run("timed_out") }, "ci.failed P1"],
-    ["workflow_run", { action: "completed", workflow_run: run("cancelled") }, "github.workflow_run.completed P3"],
-    ["check_run", { action: "completed", check_run: run("failure", { app: { slug: "other" } }) }, "ci.failed P1"],
-    ["check_run", { action: "rerequested", check_run: run("failure") }, "github.check_run.rerequested P3"],
-    [
-      "check_run",
-      { action: "completed", check_run: run("failure", { app: { slug: "github-actions" } }) },
-      "github.check_run.completed P3",
-    ],
-    ["deployment_status", { deployment_status: { state: "error" } }, "deploy.failed P1"],
-    ["deployment_status", { deployment_status: { state: "success" } }, "deploy.succeeded P2"],
-    ["deployment_status", { deployment_status: { state: "pending" } }, "github.deployment_status P3"],
-    ["constructor", { action: "completed", repository: 5 }, "github.constructor.completed P3"],
-  ])("GitHub's %s %j is %s", ([name, payload, expected]) => {
-    const { type, priority } = classifyDelivery(name, payload);
-    expect(`${type} ${priority}`).toBe(expected);
-  });
-
   test.for([
     ["firing", "Critical", "P1"],
     ["firing", "warning", "P2"],

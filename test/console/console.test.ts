@@ -23,7 +23,7 @@ describe.skipIf(!found.chromium)("the console", () => {
     const run = `() => ({ ok: false, summary: ${JSON.stringify(MARKUP)} })`;
     // They never alert, which would add a second chat to the timeline.
     const checks = ["backups", "mirrors"].map((id) => `{ id: "${id}", kind: "function", alertAfter: 99, run: ${run} }`);
-    // The cron is for a leap day, so that no check runs unless it is asked to.
+    // The cron is for a leap day, so that it never comes during a test.
     const config = `{ routing: { queue: { batchMs: 0 } }, heartbeat: { cron: "0 0 29 2 *", builtIn: false, checks: [${checks}] } }`;
     writeFileSync(join(dir.path, "inngest.config.ts"), `export default ${config};`);
     const port = await freePort();
@@ -187,8 +187,9 @@ describe.skipIf(!found.chromium)("the console", () => {
     await shows("dialog blockquote", MARKUP);
     await page.getByRole("button", { name: "Close" }).click();
     const backups = "#checks li:has(b:text-is('backups'))";
-    await shows(`${backups} .state`, "not run");
+    const asked = page.waitForResponse(/\/v1\/heartbeat/);
     await page.getByRole("button", { name: "Run now" }).click();
+    expect((await (await asked).json()).checks).toEqual(["backups", "mirrors"]);
     await shows(`${backups} .state`, "failing");
     await shows(`${backups} .summary`, MARKUP);
     expect(await page.locator("main, dialog").locator("img, script, b:text-is('bold')").count()).toBe(0);

@@ -1,7 +1,7 @@
 /** `agent.respond`: the user's own function in place of the built-in loop. */
 
-import type { AccessRules, Role } from "../../queue/authority.ts";
-import { rolesOf } from "../../queue/authority.ts";
+import type { AccessRules, Role } from "../../queue/authority/permit.ts";
+import { rolesOf } from "../../queue/authority/permit.ts";
 import type { Priority } from "../../queue/priority.ts";
 import type { Thought } from "../../queue/protocol.ts";
 import type { Logger } from "../../telemetry/log.ts";

@@ -1,7 +1,7 @@
 /** Tools as the toolbox holds them: each says what it does, so that `permit` can decide who may use it. */
 
 import type { z } from "zod";
-import type { Outside, ToolEffect } from "../../queue/authority.ts";
+import type { Outside, ToolEffect } from "../../queue/authority/permit.ts";
 import type { Incarnation } from "../../store/store.ts";
 import { REDACTED } from "../../util/secrets.ts";
 import type { Scope } from "../view.ts";

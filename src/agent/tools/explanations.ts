@@ -1,7 +1,7 @@
 /** The words for each answer that `permit` can give but "allow". */
 
-import type { AccessRules, Permit } from "../../queue/authority.ts";
-import { guardedText, OUTSIDE, roleOf } from "../../queue/authority.ts";
+import type { AccessRules, Permit } from "../../queue/authority/permit.ts";
+import { guardedText, OUTSIDE, roleOf } from "../../queue/authority/permit.ts";
 import type { ApprovalRequest } from "../../queue/protocol.ts";
 import { paragraphs, quoted } from "../../util/text.ts";
 import type { ToolScope } from "./declared.ts";

@@ -1,9 +1,9 @@
 import { mkdir, readdir, readFile, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { z } from "zod";
-import type { AccessRules, ToolEffect } from "../../queue/authority.ts";
-import { rolesOf } from "../../queue/authority.ts";
-import { secondHand } from "../../queue/provenance.ts";
+import type { AccessRules, ToolEffect } from "../../queue/authority/permit.ts";
+import { rolesOf } from "../../queue/authority/permit.ts";
+import { secondHand } from "../../queue/authority/provenance.ts";
 import { InputError } from "../../util/errors.ts";
 import { REDACTED } from "../../util/secrets.ts";
 import { MIB } from "../../util/units.ts";

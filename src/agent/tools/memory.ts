@@ -1,6 +1,6 @@
 import { z } from "zod";
-import type { AccessRules, Outside } from "../../queue/authority.ts";
-import { seesPrivate } from "../../queue/authority.ts";
+import type { AccessRules, Outside } from "../../queue/authority/permit.ts";
+import { seesPrivate } from "../../queue/authority/permit.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";

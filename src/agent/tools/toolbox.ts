@@ -1,7 +1,7 @@
 /** Offers tools to a turn, and runs one. What `permit` does not allow is stopped here, whatever the model asks for. */
 
-import type { AccessRules, Outside, Permit, ToolEffect } from "../../queue/authority.ts";
-import { permit, union } from "../../queue/authority.ts";
+import type { AccessRules, Outside, Permit, ToolEffect } from "../../queue/authority/permit.ts";
+import { permit, union } from "../../queue/authority/permit.ts";
 import type { ApprovalRequest } from "../../queue/protocol.ts";
 import type { ToolCall, ToolResult } from "../../queue/records.ts";
 import { InputError, messageOf, SetupError, StoreError } from "../../util/errors.ts";

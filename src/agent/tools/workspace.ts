@@ -2,8 +2,8 @@
 
 import { lstat, readdir, readlink, realpath, rm } from "node:fs/promises";
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from "node:path";
-import type { Outside } from "../../queue/authority.ts";
-import { union } from "../../queue/authority.ts";
+import type { Outside } from "../../queue/authority/permit.ts";
+import { union } from "../../queue/authority/permit.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";

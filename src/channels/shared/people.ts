@@ -1,5 +1,5 @@
 /** Who is let in: those in a channel's `_ALLOW_FROM`, those who were paired, and the operators. */
-import { type AccessRules, type Actor, union } from "../../queue/authority.ts";
+import { type AccessRules, type Actor, union } from "../../queue/authority/permit.ts";
 import { channelOf } from "../../queue/rules.ts";
 import type { Pairings } from "./pairings.ts";
 

@@ -1,5 +1,5 @@
 /** Slack has one slash command for both commands and questions. This tells the two apart. */
-import { parseDirective } from "../../queue/directive.ts";
+import { parseDirective } from "../../queue/inbox/directive.ts";
 import type { ChannelHost } from "../channel.ts";
 
 /** What may follow a command's name. A command that is not listed takes no arguments. */

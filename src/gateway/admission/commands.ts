@@ -1,5 +1,5 @@
-import type { AccessRules, ToolEffect } from "../../queue/authority.ts";
-import { COMMANDS, canBeCommand, isQuestion, refusalOf } from "../../queue/commands.ts";
+import type { AccessRules, ToolEffect } from "../../queue/authority/permit.ts";
+import { COMMANDS, canBeCommand, isQuestion, refusalOf } from "../../queue/inbox/commands.ts";
 import type { PersonMessage } from "../../queue/records.ts";
 
 export type CommandResult = string | Pick<PersonMessage, "prompt" | "subject" | "outside">;

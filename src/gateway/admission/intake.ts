@@ -5,7 +5,7 @@ import type { Channel, Inbound } from "../../channels/channel.ts";
 import type { People } from "../../channels/shared/people.ts";
 import { TYPED_SENDER } from "../../engine/events.ts";
 import { NO_TIMER } from "../../queue/advance.ts";
-import type { Actor } from "../../queue/authority.ts";
+import type { Actor } from "../../queue/authority/permit.ts";
 import { classify, type PriorityRule } from "../../queue/priority.ts";
 import type { EventArrival, Input } from "../../queue/protocol.ts";
 import type { EventMessage, JournalEntry, Message, PersonMessage } from "../../queue/records.ts";

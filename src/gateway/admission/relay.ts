@@ -1,10 +1,10 @@
 /** Carries a request for approval to a chat where an operator will see it, and their answer back. */
 import type { Channel } from "../../channels/channel.ts";
-import { replyToAnswer } from "../../queue/approvals.ts";
-import { type Authority, mayCommand, rolesOf } from "../../queue/authority.ts";
-import { canBeCommand } from "../../queue/commands.ts";
-import { actorOf, isOperatorsChat } from "../../queue/provenance.ts";
-import { findQuestion, parseAnswer } from "../../queue/questions.ts";
+import { replyToAnswer } from "../../queue/authority/approvals.ts";
+import { type Authority, mayCommand, rolesOf } from "../../queue/authority/permit.ts";
+import { actorOf, isOperatorsChat } from "../../queue/authority/provenance.ts";
+import { findQuestion, parseAnswer } from "../../queue/authority/questions.ts";
+import { canBeCommand } from "../../queue/inbox/commands.ts";
 import type { PersonMessage } from "../../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
 import { Collection } from "../../store/collection.ts";

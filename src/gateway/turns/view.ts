@@ -3,9 +3,9 @@
 import { isNotice } from "../../agent/prompt/notices.ts";
 import { type MadeCall, madeCalls } from "../../agent/tools/loops.ts";
 import type { Entries, Scope, TurnView } from "../../agent/view.ts";
-import type { AccessRules } from "../../queue/authority.ts";
-import { seesPrivate } from "../../queue/authority.ts";
-import { authorityOfTurn, isOperatorsChat } from "../../queue/provenance.ts";
+import type { AccessRules } from "../../queue/authority/permit.ts";
+import { seesPrivate } from "../../queue/authority/permit.ts";
+import { authorityOfTurn, isOperatorsChat } from "../../queue/authority/provenance.ts";
 import { type Attachment, type EventMessage, type Preamble, type ToolCall, WORK_LOG } from "../../queue/records.ts";
 import type { ChatState, PendingCall, Turn } from "../../queue/state.ts";
 import { logOf } from "../../queue/turns.ts";

@@ -1,10 +1,10 @@
 /** Putting a request for approval to a chat, and working out which request an answer is for. */
-import { formatDuration } from "../util/text.ts";
-import { type Draft, nextSeq } from "./draft.ts";
-import type { ApprovalAnswer, ApprovalRequest, Input } from "./protocol.ts";
-import type { PersonMessage } from "./records.ts";
-import { postNotice } from "./replies.ts";
-import { awaitedApproval, type ChatState, type Question, type RelayedQuestion } from "./state.ts";
+import { formatDuration } from "../../util/text.ts";
+import { type Draft, nextSeq } from "../draft.ts";
+import type { ApprovalAnswer, ApprovalRequest, Input } from "../protocol.ts";
+import type { PersonMessage } from "../records.ts";
+import { postNotice } from "../replies.ts";
+import { awaitedApproval, type ChatState, type Question, type RelayedQuestion } from "../state.ts";
 
 /** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
 const AMBIGUOUS_ANSWER_MS = 10_000;

@@ -1,19 +1,19 @@
 /** What happens when a person's message arrives. */
 
-import { preview } from "../util/text.ts";
+import { preview } from "../../util/text.ts";
+import { actorOf, authorityOfMessage, summaryOfItem } from "../authority/provenance.ts";
+import { append, type Draft, journal, nextSeq, settle, take } from "../draft.ts";
+import { preempt, reopenWindow, supersede } from "../interruption.ts";
+import type { Input } from "../protocol.ts";
+import { type PersonMessage, replyId } from "../records.ts";
+import { postNotice } from "../replies.ts";
+import { type Mode, type QueueOptions, queueOptions } from "../rules.ts";
+import type { ChatState } from "../state.ts";
+import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "../state.ts";
+import { finishStep } from "../steps.ts";
+import { addSummary } from "../summary.ts";
 import { canBeCommand, runCommand } from "./commands.ts";
 import { parseDirective } from "./directive.ts";
-import { append, type Draft, journal, nextSeq, settle, take } from "./draft.ts";
-import { preempt, reopenWindow, supersede } from "./interruption.ts";
-import type { Input } from "./protocol.ts";
-import { actorOf, authorityOfMessage, summaryOfItem } from "./provenance.ts";
-import { type PersonMessage, replyId } from "./records.ts";
-import { postNotice } from "./replies.ts";
-import { type Mode, type QueueOptions, queueOptions } from "./rules.ts";
-import type { ChatState } from "./state.ts";
-import { awaitedApproval, openItems, type PersonItem, supersessions, waitingPeople } from "./state.ts";
-import { finishStep } from "./steps.ts";
-import { addSummary } from "./summary.ts";
 
 /** An album arrives as separate messages. Wait at least this long for the next one, whatever the batching window. */
 const ALBUM_QUIET_MS = 700;

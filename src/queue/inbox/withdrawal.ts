@@ -1,12 +1,12 @@
 /** Taking back an event that the chat has not been told: news that is out of date, or a task that is cancelled. */
-import { type Draft, putBack, settle, take } from "./draft.ts";
+import { type Draft, putBack, settle, take } from "../draft.ts";
+import { preempt } from "../interruption.ts";
+import type { Input } from "../protocol.ts";
+import { hasStartedSending, removeReply } from "../replies.ts";
+import type { EventItem, Item } from "../state.ts";
+import { addSummary } from "../summary.ts";
+import { discardSystemProgress } from "../turns.ts";
 import { enforceEventCap } from "./events.ts";
-import { preempt } from "./interruption.ts";
-import type { Input } from "./protocol.ts";
-import { hasStartedSending, removeReply } from "./replies.ts";
-import type { EventItem, Item } from "./state.ts";
-import { addSummary } from "./summary.ts";
-import { discardSystemProgress } from "./turns.ts";
 
 /** The events that shared its turn or its report wait for a new one, which does not mention it. */
 export function withdrawEvent(draft: Draft, input: Extract<Input, { type: "withdraw" }>): void {

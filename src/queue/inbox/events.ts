@@ -1,16 +1,16 @@
 /** What happens to an event outside a turn: arrival, aging, auto-ack, and being sent verbatim. */
 
-import { preview } from "../util/text.ts";
+import { preview } from "../../util/text.ts";
+import { authorityOfEvent, summaryOfItem } from "../authority/provenance.ts";
+import { type Draft, journal, nextSeq, settle, take } from "../draft.ts";
+import { byUrgency } from "../priority.ts";
+import type { EventArrival } from "../protocol.ts";
+import type { EventMessage } from "../records.ts";
+import { postVerbatim } from "../replies.ts";
+import type { Rules } from "../rules.ts";
+import { awaitedApproval, type EventItem, readyEvents, waitingEvents, waitingPeople } from "../state.ts";
+import { addSummary, summaryOf, takeSummary } from "../summary.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
-import { type Draft, journal, nextSeq, settle, take } from "./draft.ts";
-import { byUrgency } from "./priority.ts";
-import type { EventArrival } from "./protocol.ts";
-import { authorityOfEvent, summaryOfItem } from "./provenance.ts";
-import type { EventMessage } from "./records.ts";
-import { postVerbatim } from "./replies.ts";
-import type { Rules } from "./rules.ts";
-import { awaitedApproval, type EventItem, readyEvents, waitingEvents, waitingPeople } from "./state.ts";
-import { addSummary, summaryOf, takeSummary } from "./summary.ts";
 
 const LANES = { delegate: "subagent", schedule: "cron", check: "check" } as const;
 

@@ -1,8 +1,8 @@
-import { plural } from "../util/text.ts";
-import type { Draft } from "./draft.ts";
+import { plural } from "../../util/text.ts";
+import type { Draft } from "../draft.ts";
+import { channelOf, TASK_CHANNEL } from "../rules.ts";
+import { bullets, takeSummary } from "../summary.ts";
 import { receiveEvent, releaseEvents } from "./events.ts";
-import { channelOf, TASK_CHANNEL } from "./rules.ts";
-import { bullets, takeSummary } from "./summary.ts";
 
 /**
  * Ends the wait of what was held in quiet hours. Events that must arrive whole go on by themselves, and the rest as one

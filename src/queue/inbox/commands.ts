@@ -1,18 +1,18 @@
 /** Chat commands. They are handled on arrival, with no run and no model, so they work even while a turn is stuck. */
 
-import { formatDuration, plural } from "../util/text.ts";
-import { answerApproval } from "./approvals.ts";
-import type { AccessRules, ToolEffect } from "./authority.ts";
-import { mayCommand } from "./authority.ts";
+import { formatDuration, plural } from "../../util/text.ts";
+import { answerApproval } from "../authority/approvals.ts";
+import type { AccessRules, ToolEffect } from "../authority/permit.ts";
+import { mayCommand } from "../authority/permit.ts";
+import { actorOf, markOutside } from "../authority/provenance.ts";
+import { parseAnswer } from "../authority/questions.ts";
+import type { Draft } from "../draft.ts";
+import { stop } from "../interruption.ts";
+import { PRIORITIES } from "../priority.ts";
+import type { PersonMessage } from "../records.ts";
+import { queueOptions } from "../rules.ts";
+import { awaitedApproval, type ChatState, openItems } from "../state.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";
-import type { Draft } from "./draft.ts";
-import { stop } from "./interruption.ts";
-import { PRIORITIES } from "./priority.ts";
-import { actorOf, markOutside } from "./provenance.ts";
-import { parseAnswer } from "./questions.ts";
-import type { PersonMessage } from "./records.ts";
-import { queueOptions } from "./rules.ts";
-import { awaitedApproval, type ChatState, openItems } from "./state.ts";
 
 export const COMMANDS = {
   stop: { effect: "none", description: "stop what I am doing, and forget what you have waiting" },

@@ -1,9 +1,10 @@
 /** Works out a message's and a turn's authority: whom it acts for, and which outside text it holds. */
-import { type AccessRules, type Actor, type Authority, type Outside, roleOf, union } from "./authority.ts";
-import type { EventMessage, PersonMessage } from "./records.ts";
-import { channelOf } from "./rules.ts";
-import type { ChatState, Item, Summary, Turn } from "./state.ts";
-import { summaryOf } from "./summary.ts";
+
+import type { EventMessage, PersonMessage } from "../records.ts";
+import { channelOf } from "../rules.ts";
+import type { ChatState, Item, Summary, Turn } from "../state.ts";
+import { summaryOf } from "../summary.ts";
+import { type AccessRules, type Actor, type Authority, type Outside, roleOf, union } from "./permit.ts";
 
 const OF_AN_EVENT: Authority = { actors: ["event"], outside: ["event"] };
 

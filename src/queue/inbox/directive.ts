@@ -1,6 +1,6 @@
 /** Parses a directive: `/queue` and its options, such as "/queue collect debounce:2s". */
-import { clip, formatDuration, parseDuration } from "../util/text.ts";
-import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type QueueOptions } from "./rules.ts";
+import { clip, formatDuration, parseDuration } from "../../util/text.ts";
+import { DROPS, MAX_CAP, MAX_WINDOW_MS, MODES, modeNamed, type QueueOptions } from "../rules.ts";
 
 export type Directive =
   /** `rest` is the message without the directive: empty when the directive stood alone. */

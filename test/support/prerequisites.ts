@@ -7,6 +7,7 @@ const HINTS = {
   inngest: "install inngest-cli or set INNGEST_BIN",
   chromium: "install chromium",
   promtool: "install prometheus",
+  alertmanager: "install prometheus-alertmanager",
   llama: "put llama-server on the PATH, and set LLAMA_MODEL and LLAMA_TEMPLATES (see docs/models.md)",
 };
 
@@ -26,6 +27,7 @@ export function findPrograms() {
     inngest: runs && inngest,
     chromium: onPath("chromium", "google-chrome", "chromium-browser"),
     promtool: onPath("promtool"),
+    alertmanager: onPath("alertmanager", "prometheus-alertmanager"),
     llama: Boolean(process.env.LLAMA_MODEL && process.env.LLAMA_TEMPLATES) && onPath("llama-server"),
   };
 }

@@ -1,7 +1,9 @@
 /** The real programs that tests run: the gateway, Redis and Inngest. */
+
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { resolve } from "node:path";
+import { writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { freePort, until } from "./util.ts";
 
 export const CLI = resolve("dist/src/cli/main.js");
@@ -62,6 +64,22 @@ export async function startRedis(cwd) {
   const args = ["--port", String(port), "--bind", "127.0.0.1", "--appendonly", "yes", "--save", ""];
   const redis = program("redis-server", args, { cwd }, (output) => output.includes("Ready to accept connections"));
   return Object.assign(await redis.start(), { url: `redis://127.0.0.1:${port}` });
+}
+
+/** Sends each change of its alerts to `url` within a tenth of a second or so. */
+export async function startAlertmanager(binary, cwd, url, credentials) {
+  const route = { receiver: "usher", group_wait: "10ms", group_interval: "100ms", repeat_interval: "200ms" };
+  const receivers = [{ name: "usher", webhook_configs: [{ url, http_config: { authorization: { credentials } } }] }];
+  writeFileSync(join(cwd, "alertmanager.yml"), JSON.stringify({ route, receivers }));
+  const address = `127.0.0.1:${await freePort()}`;
+  const args = [
+    "--config.file=alertmanager.yml",
+    "--storage.path=alertmanager",
+    `--web.listen-address=${address}`,
+    "--cluster.listen-address=",
+  ];
+  const alertmanager = program(binary, args, { cwd }, (output) => output.includes("Listening on"));
+  return Object.assign(await alertmanager.start(), { url: `http://${address}` });
 }
 
 export async function startInngest(binary, cwd, command = ["dev", "--no-discovery", "--no-poll"]) {

@@ -261,7 +261,7 @@ function suite(stack) {
 
       // The gateway dies between a job's alert and its escalation, with nothing of this chat's in the middle of a send.
       const { pingUrl } = (await untilStarted(world)).job;
-      acts.down();
+      world.telegram.beforeSend.set(chat.platformId, () => throttled(2));
       await fetch(`${pingUrl}/fail`);
       await until(async () => (await first.history()).length > 0);
       await world.gateway.kill();

@@ -31,6 +31,7 @@ import { openEngine } from "./engine/open.ts";
 import { TEXT_IS_HIDDEN, type Trust, trustIn } from "./engine/trust.ts";
 import { Commands } from "./gateway/admission/commands.ts";
 import { Intake } from "./gateway/admission/intake.ts";
+import { notesCommand } from "./gateway/admission/notes-command.ts";
 import { Relay } from "./gateway/admission/relay.ts";
 import { Chats } from "./gateway/chats.ts";
 import { Courier } from "./gateway/delivery/courier.ts";
@@ -123,7 +124,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   closers.push(() => store.close());
   const checkFiles = filesOfChecks(config.heartbeat.checks);
   const cwd = process.cwd();
-  const { agent, mcp, erase } = await createAgent({
+  const { agent, mcp, memory, erase } = await createAgent({
     config,
     checkFiles,
     env,
@@ -144,6 +145,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const chats = new Chats(store, signals, rules);
   const channels = new Map<string, Channel>();
   const commands = new Commands(config.access);
+  if (config.agent.remember) commands.add(notesCommand(store, memory, config.access));
   const collection = <T>(name: string): Collection<T> => new Collection(store, name);
   const people = new People(new Pairings({ collection }), config.access);
   const relay = new Relay({ store, chats, channels, notify: config.notify, log });
@@ -204,7 +206,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const isCheck = (id: string): boolean => id === WATCHDOG || checks.all.some((check) => check.id === id);
   const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
   agent.toolbox.add(checkTools(checks, Object.keys(config.agent.tools)));
-  commands.add(...checkCommands(checks), ...incidentCommands(incidents, isCheck));
+  commands.add(...checkCommands(checks), ...incidentCommands(store, incidents, isCheck));
 
   // The ways in.
   const functions = [

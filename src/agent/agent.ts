@@ -145,7 +145,10 @@ export class Agent {
       isPrivate,
       timeZone,
     });
-    const outside = secondHand(kept.flatMap((note) => note.outside ?? []));
+    const outside = secondHand(
+      kept.flatMap((note) => note.outside ?? []),
+      "note",
+    );
     return { system: { stable: redact(stable), notes: redact(notes) }, outside };
   }
 

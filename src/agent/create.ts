@@ -35,6 +35,7 @@ interface Needs {
 interface Created {
   agent: Agent;
   mcp: Mcp | undefined;
+  memory: Memory;
   /** Deletes what the agent keeps of a chat apart from the chat's own records: its folder, and its shared notes. */
   erase(chatId: string): Promise<void>;
 }
@@ -80,5 +81,5 @@ export async function createAgent(needs: Needs): Promise<Created> {
     redact,
     log,
   });
-  return { agent, mcp, erase: (chatId) => memory.erase(chatId).then(() => folders.erase(chatId)) };
+  return { agent, mcp, memory, erase: (chatId) => memory.erase(chatId).then(() => folders.erase(chatId)) };
 }

@@ -1,4 +1,5 @@
 /** What `createUsher` is given, and all that follows from it before anything is opened. */
+
 import { createHmac } from "node:crypto";
 import { existsSync, mkdirSync, statSync } from "node:fs";
 import { resolve } from "node:path";
@@ -12,7 +13,7 @@ import { type Redact, redactor, storedToken } from "../util/secrets.ts";
 import { parseInput } from "../util/wire.ts";
 import { cleanEnv, coreVariables } from "./env.ts";
 import { loadConfig } from "./file.ts";
-import { type Config, configSchema, type UsherConfig } from "./schema.ts";
+import { type Config, configSchema, destinationsOf, type UsherConfig } from "./schema.ts";
 
 export interface UsherOptions {
   /** By default, the config file in the working folder, if there is one. */
@@ -77,15 +78,8 @@ export async function readOptions(options: UsherOptions): Promise<Setup> {
 }
 
 /** An alert that can go nowhere must be found out now, and not on the night that it is needed. */
-export function checkDestinations(
-  { notify, heartbeat, schedules, incidents }: Config,
-  channels: readonly Channel[],
-): void {
-  const own = [...heartbeat.checks, ...schedules].map(({ id, chatId }) => [`The "chatId" of ${id}`, chatId]);
-  const steps = [...incidents.escalate, ...heartbeat.checks.flatMap(({ escalate = [] }) => escalate)].map(
-    ({ chatId }) => ["A step of the escalation", chatId],
-  );
-  for (const [what, chatId = notify] of [['"notify"', notify], ...own, ...steps]) {
+export function checkDestinations(config: Config, channels: readonly Channel[]): void {
+  for (const [what, chatId] of destinationsOf(config)) {
     if (channels.some(({ name }) => name === channelOf(chatId))) continue;
     throw new SetupError(`${what} names ${chatId}, but the ${channelOf(chatId)} channel is not set up.`);
   }

@@ -121,10 +121,26 @@ export function defineConfig(config: UsherConfig): UsherConfig {
   return config;
 }
 
-export function rulesOf(
-  { routing, agent, access, lanes, leaseMs, replyExpiryMs }: Config,
-  models: readonly string[],
-): Rules {
+/** The chats to which the config sends alerts and reports, each with the setting that names it. */
+export function destinationsOf({
+  notify,
+  heartbeat,
+  schedules,
+  incidents,
+}: Config): [setting: string, chatId: string][] {
+  const steps = [...incidents.escalate, ...heartbeat.checks.flatMap(({ escalate = [] }) => escalate)];
+  return [
+    ['"notify"', notify],
+    ...[...heartbeat.checks, ...schedules].map(({ id, chatId = notify }): [string, string] => [
+      `The "chatId" of ${id}`,
+      chatId,
+    ]),
+    ...steps.map(({ chatId }): [string, string] => ["A step of the escalation", chatId]),
+  ];
+}
+
+export function rulesOf(config: Config, models: readonly string[]): Rules {
+  const { routing, agent, access, lanes, leaseMs, replyExpiryMs } = config;
   const { events, background, waitNoticeMs } = routing;
   // What an agent of the user's own does cannot be held back, so it is never started early.
   const queue = { ...routing.queue, speculate: routing.queue.speculate && !agent.respond };
@@ -140,7 +156,7 @@ export function rulesOf(
     taskTimeoutMs,
     maxSteps,
     approvalMs,
-    access,
+    access: { ...access, destinations: destinationsOf(config).map(([, chatId]) => chatId) },
     lanes: { main: agent.maxConcurrent, ...lanes },
     models,
   };

@@ -5,10 +5,12 @@ import type { Outside } from "../queue/authority/permit.ts";
 import { union } from "../queue/authority/permit.ts";
 import { actorOf } from "../queue/authority/provenance.ts";
 import type { PersonMessage } from "../queue/records.ts";
+import { openItems } from "../queue/state.ts";
+import type { Store } from "../store/store.ts";
 import { formatDuration, paragraphs, plural, preview, shorten, untrusted } from "../util/text.ts";
 import { duration } from "../util/units.ts";
 import type { Deed, Incident } from "./incident.ts";
-import { acknowledge, isFiring, LONGEST_MUTE_MS, mute, newIncident } from "./incident.ts";
+import { acknowledge, isFiring, knowsOfFailure, LONGEST_MUTE_MS, mute, newIncident } from "./incident.ts";
 import type { Incidents } from "./incidents.ts";
 import type { IncidentReport } from "./reports.ts";
 import { nameOf, reportsOn } from "./reports.ts";
@@ -18,13 +20,12 @@ import { handleOf } from "./telling.ts";
 const MUTE_USAGE = "Use /mute <check or subject> 2h, with a time in s, m, h or d of up to 30d, or off in its place.";
 const LISTED = 20;
 
-export function incidentCommands(incidents: Incidents, isCheck: (id: string) => boolean): Command[] {
+export function incidentCommands(store: Store, incidents: Incidents, isCheck: (id: string) => boolean): Command[] {
   /** The failing subjects that `word` names, or else the reply. "all" means those that this chat was told of. */
   async function find(word: string | undefined, chatId: string): Promise<Incident[] | string> {
     const all = await incidents.all();
     const open = all.filter(isFiring);
-    const isIts = (incident: Incident): boolean => incident.subject === word || handleOf(incident) === word;
-    const exact = all.find(isIts);
+    const exact = all.find((incident) => isNamed(incident, word));
     if (exact) return isFiring(exact) ? [exact] : `${label(exact)} is not failing now.`;
     if (word !== undefined && word.toLowerCase() !== "all") {
       const named = open.filter((incident) => nameOf(incident).toLowerCase() === word.toLowerCase());
@@ -33,7 +34,14 @@ export function incidentCommands(incidents: Incidents, isCheck: (id: string) => 
         ? `${word} is not failing now.`
         : `There is no check named ${preview(word)}, and no such incident. /incidents lists them.`;
     }
-    const here = open.filter(({ listeners }) => listeners[chatId]);
+    // An old button must not acknowledge an alert that still waits to be sent.
+    const { state } = await store.load(chatId);
+    const beingSent = state.outbox.find(({ seq }) => seq === state.courier?.seq)?.items ?? [];
+    const unsent = openItems(state).flatMap((item) => (beingSent.includes(item) ? [] : item.id));
+    const here = open.filter(
+      ({ listeners: { [chatId]: listener } }) =>
+        knowsOfFailure(listener) || (listener?.sending && !unsent.includes(listener.sending.message.id)),
+    );
     if (word === undefined && here.length > 1)
       return `Say which, or all: ${here.slice(0, LISTED).map(handleOf).join(", ")}.`;
     return here.length > 0 ? here : "No incident is open in this chat. /incidents lists them all.";
@@ -63,8 +71,11 @@ export function incidentCommands(incidents: Incidents, isCheck: (id: string) => 
     const ms = time.toLowerCase() === "off" ? 0 : duration.safeParse(time).data;
     if (!word || ms === undefined || ms > LONGEST_MUTE_MS) return MUTE_USAGE;
     // A subject can be muted before it fails, as for planned work.
-    const known = (await incidents.all()).find((incident) => incident.subject === word || handleOf(incident) === word);
-    const found = isCheck(word) || known ? [known ?? newIncident(word, Date.now())] : await find(word, message.chatId);
+    const known = (await incidents.all()).find((incident) => isNamed(incident, word));
+    const found =
+      (isCheck(word) && word !== "all") || known
+        ? [known ?? newIncident(word, Date.now())]
+        : await find(word, message.chatId);
     if (typeof found === "string") return found;
     for (const { subject } of found)
       await incidents.change(subject, (each, now) => mute(each, ms, deedOf(message), now));
@@ -96,6 +107,11 @@ export function incidentCommands(incidents: Incidents, isCheck: (id: string) => 
     { name: "mute", description: "silence a check or an incident for a while: /mute <name> 2h", effect, run: silence },
     { name: "look", description: "have me look into an incident", effect, run: look },
   ];
+}
+
+/** A subject that is itself called "all" goes by its handle. */
+function isNamed(incident: Incident, word: string | undefined): boolean {
+  return word !== "all" && (incident.subject === word || handleOf(incident) === word);
 }
 
 function deedOf(message: PersonMessage): Deed {

@@ -36,7 +36,7 @@ export function eventAcceptor(needs: Needs): AcceptEvent {
   };
 }
 
-/** The event is the message that tells its news. If none is needed, or one is already being sent, it gets its fate here. */
+/** If the chat is owed this news, the incident sends it under the event's id. Otherwise the event gets its fate here. */
 async function accept(
   { store, intake, incidents }: Needs,
   message: EventMessage & { subject: string },
@@ -47,7 +47,7 @@ async function accept(
   if (await isStored()) return void (await intake.admit(message));
 
   const news: News = { subject, name, state, type, text, priority, source, chatId, deliver, actor };
-  const received = await incidents.receive(news, { acceptedId: id });
+  const received = await incidents.receive(news, id);
   const isUnused = received?.acceptedId === id;
   const release = (each: Incident): Incident => (each.acceptedId === id ? { ...each, acceptedId: undefined } : each);
   const incident = isUnused ? await incidents.change(subject, release) : received;

@@ -1,7 +1,7 @@
 /** One subject's record, and what news and people do to it. Pure: no I/O and no clock. */
 import type { EventPriority } from "../queue/priority.ts";
 import type { EventMessage } from "../queue/records.ts";
-import { DAY, HOUR } from "../util/units.ts";
+import { DAY, HOUR, MINUTE } from "../util/units.ts";
 import type { Escalation, News } from "./news.ts";
 import { type Happening, tellStory } from "./story.ts";
 
@@ -11,6 +11,8 @@ const FIRST_REMINDERS_MS = [HOUR, 4 * HOUR];
 const REMINDER_SLACK_MS = 30_000;
 /** Limits the alerts from a subject that fails with a new cause every time. */
 const CAUSES_PER_FAILURE = 5;
+/** A failure that comes back later than this is a new one, even to a chat that never heard of the recovery. */
+const RELAPSE_MS = 5 * MINUTE;
 /** A mute always ends, so that nothing stays silent because someone forgot it. */
 export const LONGEST_MUTE_MS = 30 * DAY;
 
@@ -19,6 +21,8 @@ export interface IncidentRules {
   escalate: readonly Escalation[];
   /** The tier of an event of this type, which `routing.rules` may change. */
   classify(type: string, asked: EventPriority): EventPriority;
+  /** When the quiet hours end, if it is quiet now. */
+  quietUntil(now: number): number | undefined;
 }
 
 /** A word about a subject: its state, and for a failure, which `revision` of it. */
@@ -32,7 +36,7 @@ export interface Listener {
   /** Its last word, set on delivery. `silent`: the agent kept it to itself. `unsure`: it may not have arrived. */
   told?: Word & { silent?: boolean; unsure?: boolean };
   /** The one message that is on its way. It is stored here before it is admitted, and until its fate is known. */
-  sending?: Word & { message: EventMessage; escalates?: boolean; gatherUntil?: number };
+  sending?: Word & { message: EventMessage; escalates?: boolean; ignoresQuiet?: boolean };
   /** Why a step of the escalation has come to this chat, until it has been told. */
   escalated?: string;
   unreachable?: boolean;
@@ -53,6 +57,7 @@ interface Failure {
   update?: "changed" | "reminder";
   updatedAt: number;
   reminders: number;
+  recoveredAt?: number;
   acknowledged?: { by: string; at: number };
 }
 
@@ -67,8 +72,6 @@ export interface Incident {
   listeners: Record<string, Listener>;
   /** The id that the sender of `news` was given. The first message about it takes that id. */
   acceptedId?: string;
-  /** `news` came with other subjects' news, which its message waits for until then. */
-  gatherUntil?: number;
   /** Messages' ids are made from these, so no two share one. */
   createdAt: number;
   messages: number;
@@ -101,6 +104,7 @@ export function applyNews(before: Incident, news: News, now: number, rules: Inci
   if (news.state === "resolved") {
     if (!isFiring(before) || (news.endedAt ?? Number.POSITIVE_INFINITY) < (before.news.since ?? 0)) return before;
     incident.news = news;
+    incident.failure = { ...before.failure, recoveredAt: now };
     callOffEscalation(incident);
     return tellStory(incident, { at: now, what: "recovered", detail: news.text });
   }
@@ -110,8 +114,13 @@ export function applyNews(before: Incident, news: News, now: number, rules: Inci
     tellStory(incident, { at: Math.min(news.since ?? now, now), what: "failed", detail: news.text });
     // To a chat that never heard of the recovery, this is still the failure that it knows of and may have taken on.
     const home = incident.listeners[homeOf(incident, rules)];
-    if (!incident.failure || !(knowsOfFailure(home) || home?.sending?.state === "firing"))
-      return startFailure(incident, news, now, rules);
+    const isRelapse = now - (incident.failure?.recoveredAt ?? 0) < RELAPSE_MS;
+    if (!isRelapse || !(knowsOfFailure(home) || home?.sending?.state === "firing")) {
+      const wasWarning = incident.failure?.worst !== "P1";
+      startFailure(incident, news, now, rules);
+      if (wasWarning && incident.failure?.worst === "P1") incident.revision += 1;
+      return incident;
+    }
   }
   return isFiring(incident) ? revise(incident, incident.news, incident.failure, now, rules) : incident;
 }
@@ -122,6 +131,8 @@ export function startFailure(incident: Incident, news: News, now: number, rules:
   const since = Math.min(news.since ?? now, now);
   incident.failure = { since, alertedAt: now, steps: 0, worst, causes: [causeOf(news)], updatedAt: now, reminders: 0 };
   callOffEscalation(incident);
+  for (const [chatId, { told, sending }] of Object.entries(incident.listeners))
+    if (told?.state === "resolved" && !told.unsure && !sending) delete incident.listeners[chatId];
   return incident;
 }
 
@@ -137,7 +148,7 @@ function revise(incident: Incident, news: News, failure: Failure, now: number, r
   if (isWorse || isNewCause) {
     if (isNewCause) failure.causes.push(causeOf(news));
     // Whoever acknowledged a warning has not taken on an emergency.
-    if (isWorse) Object.assign(failure, { worst: priority, alertedAt: now, acknowledged: undefined });
+    if (isWorse) Object.assign(failure, { worst: priority, alertedAt: now, steps: 0, acknowledged: undefined });
     failure.update = "changed";
     tellStory(incident, { at: now, what: "changed", detail: news.text });
   } else if (reminds && now >= remindAt) {
@@ -175,4 +186,21 @@ export function mute(before: Incident, ms: number, deed: Deed, now: number): Inc
   const incident = { ...structuredClone(before), day: Math.floor((now + ms) / DAY) };
   if (ms > 0 || before.mutedUntil > now) incident.mutedUntil = now + ms;
   return isFiring(incident) ? tellStory(incident, { at: now, what: ms > 0 ? "muted" : "unmuted", ...deed }) : incident;
+}
+
+/**
+ * The record without what an erased chat was sent or said. An event's words go too, if it was for that chat, and so
+ * does the record unless another chat waits for the recovery. A check's words are the gateway's own.
+ */
+export function withoutChat(before: Incident, chatId: string, rules: IncidentRules): Incident | undefined {
+  const incident = structuredClone(before);
+  delete incident.listeners[chatId]?.sending;
+  incident.story = incident.story.filter((happening) => happening.chatId !== chatId);
+  if (!incident.news || incident.news.source === "check" || homeOf(incident, rules) !== chatId) return incident;
+
+  const waits = Object.entries(incident.listeners).find(([id, listener]) => id !== chatId && knowsOfFailure(listener));
+  if (!waits) return undefined;
+  delete incident.listeners[chatId];
+  const news = { ...incident.news, chatId: waits[0], text: `${incident.subject} is ${incident.news.state}.` };
+  return { ...incident, news, story: incident.story.map(({ detail: _, ...happening }) => happening) };
 }

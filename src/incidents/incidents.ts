@@ -1,6 +1,8 @@
 /** Keeps one record for each subject, and sees that the chats hear what is true of it. */
 
 import type { Intake } from "../gateway/admission/intake.ts";
+import type { LocalHours } from "../gateway/admission/quiet-hours.ts";
+import { quietUntil } from "../gateway/admission/quiet-hours.ts";
 import type { Chats } from "../gateway/chats.ts";
 import type { PriorityRule } from "../queue/priority.ts";
 import { classify } from "../queue/priority.ts";
@@ -18,17 +20,19 @@ import { shorten } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 import { DAY } from "../util/units.ts";
 import type { Incident, IncidentRules } from "./incident.ts";
-import { applyNews, homeOf, isFiring, knowsOfFailure, newIncident } from "./incident.ts";
+import { applyNews, homeOf, isFiring, knowsOfFailure, newIncident, withoutChat } from "./incident.ts";
 import { bringUpToDate, isStuck } from "./messenger.ts";
 import type { Earlier, Escalation, News } from "./news.ts";
 import { KEPT_DAYS, splitStory, tellStory } from "./story.ts";
-import { dueAt } from "./telling.ts";
+import { nextLookAt } from "./telling.ts";
 
 /** How often all records are read, for what another process left undone when it died. */
 const LOOK_AGAIN_MS = 15_000;
 const RETRY_MS = 1000;
 /** How long the first news of a batch waits for the rest, if this process dies before it releases them. */
 const GATHER_MS = 10_000;
+/** The most subjects in one message. */
+const GATHERED = 100;
 const MAX_TEXT_CHARS = 20_000;
 
 export interface SubjectState {
@@ -41,7 +45,11 @@ interface Needs {
   store: Store;
   chats: Chats;
   intake: Intake;
-  config: { notify: string; incidents: { escalate: Escalation[] }; routing: { rules: readonly PriorityRule[] } };
+  config: LocalHours & {
+    notify: string;
+    incidents: { escalate: Escalation[] };
+    routing: { rules: readonly PriorityRule[] };
+  };
   redact: Redact;
   log: Logger;
 }
@@ -52,7 +60,7 @@ export class Incidents {
   readonly #records: Collection<Incident>;
   readonly #updating = new KeyedQueue();
   /** When each subject next needs looking at, as far as this process knows. */
-  readonly #dueAt = new Map<string, number>();
+  readonly #nextLooks = new Map<string, number>();
   #changed = new AbortController();
 
   constructor(needs: Needs) {
@@ -63,6 +71,7 @@ export class Incidents {
       notify: config.notify,
       escalate: config.incidents.escalate,
       classify: (type, asked) => classify(type, asked, config.routing.rules),
+      quietUntil: (now) => quietUntil(config, now),
     };
     chats.onDecided(({ chatId, before, state, effects }) => {
       for (const subject of subjectsAffected(before, state)) this.#lookAgainAt(subject, 0);
@@ -75,38 +84,68 @@ export class Incidents {
 
   /** Durable once it resolves. What is reported in one call arrives as one message. */
   async report(news: readonly News[]): Promise<void> {
-    const { intake, chats } = this.#needs;
-    const gatherUntil = news.length > 1 ? Date.now() + GATHER_MS : undefined;
-    const gathering = new Set<string>();
-    for (const each of news) {
+    // With one time for them all, their escalations and reminders fall due together too.
+    const now = Date.now();
+    await this.#together(news, (each, gatherUntil) => {
       const place = { priority: each.priority, chatId: each.chatId ?? this.rules.notify };
-      const incident = await intake.inTurn(place, () => this.receive(each, { gatherUntil }));
-      for (const [chatId, { sending }] of Object.entries(incident?.listeners ?? {}))
-        if (gatherUntil && sending?.gatherUntil === gatherUntil) gathering.add(chatId);
+      const apply = (incident: Incident): Incident => this.#withNews(incident, each, now);
+      return this.#needs.intake.inTurn(place, () => this.change(each.subject, apply, gatherUntil));
+    });
+  }
+
+  /** Takes the news of one event, whose sender has been promised the message id `acceptedId`. */
+  receive(news: News, acceptedId: string): Promise<Incident | undefined> {
+    return this.change(news.subject, (incident, now) => this.#withNews(incident, news, now, acceptedId));
+  }
+
+  #withNews(before: Incident, news: News, now: number, acceptedId?: string): Incident {
+    const text = shorten(this.#needs.redact(news.text), MAX_TEXT_CHARS);
+    const after = applyNews(before, { ...news, text }, now, this.rules);
+    const isNews = after.revision !== before.revision || after.news?.state !== before.news?.state;
+    const isUntold = after !== before && Object.values(before.listeners).some(({ sending }) => sending);
+    return isNews || (isUntold && acceptedId) ? { ...after, acceptedId } : after;
+  }
+
+  /** Changes a record, and then sends whatever follows from that. A subject gets a record at its first real change. */
+  change(
+    subject: string,
+    change: (incident: Incident, now: number) => Incident,
+    gatherUntil?: number,
+  ): Promise<Incident | undefined> {
+    return this.#updating.run(subject, async () => {
+      await this.#records.update(subject, (stored) => {
+        const before = stored ?? newIncident(subject, Date.now());
+        const after = change(before, Date.now());
+        return after === before ? stored : after;
+      });
+      this.#nextLooks.delete(subject);
+      try {
+        const needs = { ...this.#needs, records: this.#records, rules: this.rules, gatherUntil };
+        const incident = await bringUpToDate(needs, subject);
+        if (incident) this.#lookAgainAt(subject, nextLookAt(incident, this.rules));
+        return incident;
+      } catch (error) {
+        this.#lookAgainAt(subject, 0);
+        throw error;
+      }
+    });
+  }
+
+  /** Works on each in turn. The messages that this admits are held, and released to each chat at once. */
+  async #together<T>(
+    all: readonly T[],
+    work: (each: T, gatherUntil?: number) => Promise<Incident | undefined>,
+  ): Promise<void> {
+    for (let from = 0; from < all.length; from += GATHERED) {
+      const heldUntil = all.length > 1 ? Date.now() + GATHER_MS : undefined;
+      const chatIds = new Set<string>();
+      for (const each of all.slice(from, from + GATHERED)) {
+        const listeners = Object.entries((await work(each, heldUntil))?.listeners ?? {});
+        for (const [chatId, { sending }] of listeners) if (sending) chatIds.add(chatId);
+      }
+      if (heldUntil)
+        for (const chatId of chatIds) await this.#needs.chats.apply(chatId, { type: "release-events", heldUntil });
     }
-    for (const chatId of gathering) await chats.apply(chatId, { type: "release-events", heldUntil: gatherUntil ?? 0 });
-  }
-
-  /** Takes one piece of news at once, and returns the record. News of an end that nobody saw begin makes none. */
-  receive(given: News, how: Pick<Incident, "gatherUntil" | "acceptedId">): Promise<Incident | undefined> {
-    const news = { ...given, text: shorten(this.#needs.redact(given.text), MAX_TEXT_CHARS) };
-    return this.change(news.subject, (before, now) => {
-      const after = applyNews(before, news, now, this.rules);
-      if (after === before) return before;
-      const isNews = after.revision !== before.revision || after.news?.state !== before.news?.state;
-      const isUntold = Object.values(before.listeners).some(({ sending }) => sending);
-      return isNews || (isUntold && how.acceptedId) ? { ...after, acceptedId: undefined, ...how } : after;
-    });
-  }
-
-  /** Changes a record, or a new one if there is none, and then sends whatever follows from that. */
-  async change(subject: string, change: (incident: Incident, now: number) => Incident): Promise<Incident | undefined> {
-    await this.#records.update(subject, (stored) => {
-      const before = stored ?? newIncident(subject, Date.now());
-      const after = change(before, Date.now());
-      return after === before ? stored : after;
-    });
-    return this.#update(subject);
   }
 
   /** Carries a subject over from format 1, unless it has a record. */
@@ -144,18 +183,9 @@ export class Incidents {
       await this.#records.update(incident.subject, (stored) => (stored && isOver(stored) ? undefined : stored));
   }
 
-  /** What was sent to an erased chat goes with it. A check's record stays, since its words are the gateway's own. */
   async erase(chatId: string): Promise<void> {
-    await this.forget(
-      (incident) => homeOf(incident, this.rules) === chatId && !!incident.news && incident.news.source !== "check",
-    );
-    for (const { subject, listeners, story } of await this.all()) {
-      if (!listeners[chatId] && !story.some((happening) => happening.chatId === chatId)) continue;
-      await this.#records.update(subject, (stored) => {
-        delete stored?.listeners[chatId]?.sending;
-        return stored && { ...stored, story: stored.story.filter((happening) => happening.chatId !== chatId) };
-      });
-    }
+    for (const { subject } of await this.all())
+      await this.#records.update(subject, (stored) => stored && withoutChat(stored, chatId, this.rules));
   }
 
   /** Every process runs this. */
@@ -168,15 +198,17 @@ export class Incidents {
           await this.#readAll();
           readAt = performance.now();
         }
-        for (const [subject, at] of [...this.#dueAt])
-          if (at <= Date.now() && !closing.aborted) await this.#update(subject);
+        const due = [...this.#nextLooks].flatMap(([subject, at]) => (at <= Date.now() ? subject : []));
+        await this.#together(due, async (subject, gatherUntil) =>
+          closing.aborted ? undefined : this.change(subject, (incident) => incident, gatherUntil),
+        );
         failing = false;
       } catch (error) {
         if (!failing && !closing.aborted)
           this.#needs.log.warn(`Incidents cannot be followed up for now: ${messageOf(error)}`);
         failing = true;
       }
-      const next = [...this.#dueAt.values()].reduce((first, at) => Math.min(first, at), Date.now() + LOOK_AGAIN_MS);
+      const next = [...this.#nextLooks.values()].reduce((first, at) => Math.min(first, at), Date.now() + LOOK_AGAIN_MS);
       await (failing ? pause(RETRY_MS, closing) : pause(next - Date.now(), this.#changed.signal));
     }
   }
@@ -187,28 +219,14 @@ export class Incidents {
     for (const incident of all) {
       const isSending = Object.values(incident.listeners).some(({ sending }) => sending);
       // A subject that waits is looked at now too, in case its times were stored while the clock was ahead.
-      if (isSending || Number.isFinite(dueAt(incident, this.rules))) this.#dueAt.set(incident.subject, 0);
+      if (isSending || Number.isFinite(nextLookAt(incident, this.rules))) this.#nextLooks.set(incident.subject, 0);
     }
     if (all.some(isStale)) await this.forget(isStale);
   }
 
-  #update(subject: string): Promise<Incident | undefined> {
-    return this.#updating.run(subject, async () => {
-      this.#dueAt.delete(subject);
-      try {
-        const incident = await bringUpToDate({ ...this.#needs, records: this.#records, rules: this.rules }, subject);
-        if (incident) this.#lookAgainAt(subject, dueAt(incident, this.rules));
-        return incident;
-      } catch (error) {
-        this.#lookAgainAt(subject, 0);
-        throw error;
-      }
-    });
-  }
-
   #lookAgainAt(subject: string, at: number): void {
-    if (at >= (this.#dueAt.get(subject) ?? Number.POSITIVE_INFINITY)) return;
-    this.#dueAt.set(subject, at);
+    if (at >= (this.#nextLooks.get(subject) ?? Number.POSITIVE_INFINITY)) return;
+    this.#nextLooks.set(subject, at);
     this.#changed.abort();
   }
 

@@ -6,8 +6,8 @@ import type { ChatState } from "../queue/state.ts";
 import type { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import type { Incident, IncidentRules } from "./incident.ts";
-import type { Progress } from "./telling.ts";
-import { advance, outdated, WITHDRAWN } from "./telling.ts";
+import type { Delivery } from "./telling.ts";
+import { catchUp, outdated, WITHDRAWN } from "./telling.ts";
 
 /** A chat whose sends have failed this often in a row cannot be reached. That takes a second or two. */
 const STUCK_AFTER_FAILURES = 3;
@@ -18,6 +18,8 @@ export interface MessengerNeeds {
   intake: Pick<Intake, "admit">;
   records: Pick<Collection<Incident>, "update">;
   rules: IncidentRules;
+  /** Set while several subjects are worked on: what is admitted waits until then, or for a release. */
+  gatherUntil?: number;
 }
 
 /**
@@ -26,8 +28,8 @@ export interface MessengerNeeds {
  */
 export async function bringUpToDate(needs: MessengerNeeds, subject: string): Promise<Incident | undefined> {
   const { records, rules } = needs;
-  for (let progress: Progress[] = []; ; ) {
-    const incident = await records.update(subject, (stored) => stored && advance(stored, progress, Date.now(), rules));
+  for (let progress: Delivery[] = []; ; ) {
+    const incident = await records.update(subject, (stored) => stored && catchUp(stored, progress, Date.now(), rules));
     if (!incident) return undefined;
     const found = await Promise.all(Object.keys(incident.listeners).map((chatId) => follow(needs, incident, chatId)));
     progress = found.filter((each) => each !== undefined);
@@ -36,8 +38,8 @@ export async function bringUpToDate(needs: MessengerNeeds, subject: string): Pro
 }
 
 /** Returns what the record does not know yet of the message that is on its way to this chat. */
-async function follow(needs: MessengerNeeds, incident: Incident, chatId: string): Promise<Progress | undefined> {
-  const { store, chats, intake, rules } = needs;
+async function follow(needs: MessengerNeeds, incident: Incident, chatId: string): Promise<Delivery | undefined> {
+  const { store, chats, intake, rules, gatherUntil } = needs;
   const { sending, unreachable } = incident.listeners[chatId] ?? {};
   if (!sending) return undefined;
   const { message } = sending;
@@ -47,8 +49,7 @@ async function follow(needs: MessengerNeeds, incident: Incident, chatId: string)
 
   // An outdated message is stored even if it never was, so that a slower process cannot admit it afterwards.
   if ((await store.messages(chatId, [messageId])).length === 0) {
-    const gatherUntil = (sending.gatherUntil ?? 0) > Date.now() ? sending.gatherUntil : undefined;
-    await intake.admit(message, verdict ? { settled: withdrawn } : { gatherUntil });
+    await intake.admit(message, verdict ? { settled: withdrawn } : { gatherUntil, ignoresQuiet: sending.ignoresQuiet });
   }
   if (verdict)
     await chats.apply(chatId, { type: "withdraw", messageId, ...withdrawn, unlessBegun: verdict === "stale" });

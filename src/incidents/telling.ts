@@ -21,7 +21,7 @@ const FIRST_RETRY_MS = { refused: 2 * SECOND, crowded: 30 * SECOND };
 const LONGEST_RETRY_MS = HOUR;
 
 /** What has become of a message that is on its way. */
-export interface Progress extends Pick<JournalEntry, "fate" | "reason" | "maybeSent"> {
+export interface Delivery extends Pick<JournalEntry, "fate" | "reason" | "maybeSent"> {
   chatId: string;
   messageId: string;
   /** It has no fate yet, and sending to its chat keeps failing. */
@@ -29,19 +29,22 @@ export interface Progress extends Pick<JournalEntry, "fate" | "reason" | "maybeS
 }
 
 /** Takes in what has become of the messages, takes the steps that are due, and plans a message where one is owed. */
-export function advance(before: Incident, progress: readonly Progress[], now: number, rules: IncidentRules): Incident {
+export function catchUp(before: Incident, progress: readonly Delivery[], now: number, rules: IncidentRules): Incident {
   const incident = structuredClone(before);
-  distrustTheFuture(incident, now);
+  distrustTheFuture(incident, now, rules);
   for (const each of progress) learn(incident, each, now, rules);
   if (isFiring(incident)) incident.listeners[homeOf(incident, rules)] ??= {};
   escalate(incident, now, rules);
 
+  const home = incident.listeners[homeOf(incident, rules)];
   for (const [chatId, listener] of Object.entries(incident.listeners)) {
     if (listener.sending || !incident.news) continue;
     if (!isOwed(incident, chatId, rules)) {
       delete listener.retry;
       delete listener.unreachable;
-      if (!(isFiring(incident) && listener.told?.state === "firing")) delete incident.listeners[chatId];
+      // A chat that has heard of the recovery is kept until its own chat has too, in case the failure resumes first.
+      const isKept = isFiring(incident) ? listener.told?.state === "firing" : listener.told && knowsOfFailure(home);
+      if (!isKept) delete incident.listeners[chatId];
     } else if (sendAt(incident, listener) <= now) {
       listener.sending = plan(incident, incident.news, chatId, now, rules);
     }
@@ -50,14 +53,14 @@ export function advance(before: Incident, progress: readonly Progress[], now: nu
 }
 
 /** Times that were stored while the clock was ahead must not put anything off for longer than they could have. */
-function distrustTheFuture(incident: Incident, now: number): void {
+function distrustTheFuture(incident: Incident, now: number, rules: IncidentRules): void {
   incident.mutedUntil = Math.min(incident.mutedUntil, now + LONGEST_MUTE_MS);
   if (incident.failure) incident.failure.alertedAt = Math.min(incident.failure.alertedAt, now);
   for (const { retry } of Object.values(incident.listeners))
-    if (retry) retry.at = Math.min(retry.at, now + LONGEST_RETRY_MS);
+    if (retry) retry.at = Math.min(retry.at, Math.max(now + LONGEST_RETRY_MS, rules.quietUntil(now) ?? 0));
 }
 
-function learn(incident: Incident, progress: Progress, now: number, rules: IncidentRules): void {
+function learn(incident: Incident, progress: Delivery, now: number, rules: IncidentRules): void {
   const { chatId, messageId, fate, reason, maybeSent, stuck } = progress;
   const listener = incident.listeners[chatId];
   if (listener?.sending?.message.id !== messageId) return;
@@ -76,20 +79,24 @@ function learn(incident: Incident, progress: Progress, now: number, rules: Incid
     // The subject failed again while its recovery was on its way. To the reader, that is a new failure.
     if (state === "resolved" && isFiring(incident) && chatId === homeOf(incident, rules))
       startFailure(incident, incident.news, now, rules);
-  } else if (isLost || fate === "summarized") {
-    if (maybeSent) listener.told = { state, revision, unsure: true };
-    const count = listener.retry?.count ?? 0;
-    // An expired message has waited long enough already.
-    const waitMs = fate === "expired" ? 0 : FIRST_RETRY_MS[isLost ? "refused" : "crowded"] * 2 ** count;
-    listener.retry = { count: count + 1, at: now + Math.min(waitMs, LONGEST_RETRY_MS) };
-    if (message.priority === "P3") listener.told = { state, revision, silent: true };
-  } else if (
-    reason !== WITHDRAWN &&
-    (message.priority === "P3" || !(message.mustTell || message.deliver === "direct"))
-  ) {
-    // It was noise, or the agent was allowed to keep it to itself.
-    listener.told = { state, revision, silent: !knowsOfFailure(listener) };
+    return;
   }
+  if (maybeSent) listener.told = { state, revision, unsure: true };
+  if (reason === WITHDRAWN) return;
+
+  const isNoise = message.priority === "P3" && message.deliver !== "direct";
+  const wasKeptBack = !message.mustTell && (fate === "silent" || fate === "stopped");
+  if (isNoise || wasKeptBack) {
+    listener.told = { state, revision, silent: !knowsOfFailure(listener) };
+    return;
+  }
+  const count = listener.retry?.count ?? 0;
+  const waitMs = Math.min(FIRST_RETRY_MS[fate === "summarized" ? "crowded" : "refused"] * 2 ** count, LONGEST_RETRY_MS);
+  let at = fate === "expired" ? now : now + waitMs;
+  // Those that a full inbox had no room for come back at the same moment, so that they share a message.
+  if (fate === "summarized")
+    at = (message.priority === "P2" && rules.quietUntil(now)) || Math.ceil(at / waitMs) * waitMs;
+  listener.retry = { count: count + 1, at };
 }
 
 /** The reason that a message's timeline gives when it is taken back. */
@@ -101,7 +108,7 @@ function isOwed(incident: Incident, chatId: string, rules: IncidentRules): boole
   const { told, escalated } = listener;
   if (escalated || told?.unsure) return true;
   if (!isFiring(incident)) return knowsOfFailure(listener);
-  if (told?.state !== "firing") return chatId === homeOf(incident, rules);
+  if (told?.state !== "firing") return told !== undefined || chatId === homeOf(incident, rules);
   const { acknowledged, update } = incident.failure;
   return told.revision < incident.revision && !(acknowledged && update === "reminder");
 }
@@ -143,7 +150,9 @@ function plan(incident: Incident, news: News, chatId: string, now: number, rules
   const { escalated, retry } = listener;
   const isHome = chatId === homeOf(incident, rules);
   const { type, text } = wordsFor(incident, news, listener, now);
-  const priority = escalated ? "P1" : rules.classify(type, news.priority);
+  const tier = escalated ? "P1" : rules.classify(type, news.priority);
+  // A rule may make a recovery noise, but a chat that knows of the failure must still hear of it.
+  const priority = tier === "P3" && news.state === "resolved" ? "P2" : tier;
   const isAccepted = isHome && acceptedId !== undefined;
   if (isAccepted) delete incident.acceptedId;
   const isOpen = news.state === "firing" && !failure?.acknowledged;
@@ -152,13 +161,14 @@ function plan(incident: Incident, news: News, chatId: string, now: number, rules
     kind: "event",
     id: isAccepted ? acceptedId : `e_${hash(subject, `${incident.createdAt} ${++incident.messages}`)}`,
     ...{ chatId, at: now, type, text, priority, source: news.source, actor: news.actor, subject },
-    // A model is asked only once for each word, and only in the subject's own chat.
-    deliver: priority !== "P3" && (news.deliver === "direct" || escalated || retry || !isHome) ? "direct" : "agent",
+    // The model words only the first attempt, and only for the subject's own chat.
+    deliver: news.deliver === "direct" || escalated || retry || !isHome ? "direct" : "agent",
     mustTell: news.deliver !== "agent" || news.state === "resolved",
     handle: priority === "P1" && isOpen ? handleOf(incident) : undefined,
   };
-  const gatherUntil = escalated || retry ? undefined : incident.gatherUntil;
-  return { state: news.state, revision, message, escalates: escalated !== undefined, gatherUntil };
+  // Whoever was woken by a failure should not go on believing in it until the morning.
+  const ignoresQuiet = news.state === "resolved" && failure?.worst === "P1";
+  return { state: news.state, revision, message, escalates: escalated !== undefined, ignoresQuiet };
 }
 
 function wordsFor({ failure }: Incident, news: News, listener: Listener, now: number): Wording {
@@ -191,7 +201,7 @@ export function outdated(
 }
 
 /** When there will be something to do, if nothing else happens first. */
-export function dueAt(incident: Incident, rules: IncidentRules): number {
+export function nextLookAt(incident: Incident, rules: IncidentRules): number {
   const waiting = Object.entries(incident.listeners).filter(
     ([chatId, { sending }]) => !sending && isOwed(incident, chatId, rules),
   );

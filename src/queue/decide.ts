@@ -9,7 +9,7 @@ import { flushDigest } from "./inbox/digest.ts";
 import { ageEvents, receiveEvent, releaseEvents } from "./inbox/events.ts";
 import { receiveMessage } from "./inbox/messages.ts";
 import { withdrawEvent } from "./inbox/withdrawal.ts";
-import { cancel, revoke } from "./interruption.ts";
+import { cancel, stopActor } from "./interruption.ts";
 import { claim, expireLeases, leaseOf, release } from "./leases.ts";
 import type { Decision, DecisionContext, Input, Ticket } from "./protocol.ts";
 import { postNotice } from "./replies.ts";
@@ -69,7 +69,7 @@ function apply(draft: Draft, input: Input): void {
       receiveAnswer(draft, input);
       return;
     case "revoke":
-      revoke(draft, input.actor);
+      stopActor(draft, input.actor, "its sender's access was revoked");
       return;
     case "digest":
       flushDigest(draft, input.id);

@@ -1,16 +1,18 @@
 /** Sending the outbox, one chunk at a time. Whoever sends a chunk (the courier) holds a short lease meanwhile. */
+
 import { union } from "./authority/permit.ts";
-import { append, type Draft, settle } from "./draft.ts";
+import { append, type Draft, putBack, settle } from "./draft.ts";
 import { supersede } from "./interruption.ts";
 import type { Input, SendFailure } from "./protocol.ts";
 import { replyId } from "./records.ts";
 import { abandon, isBeingSent, removeReply } from "./replies.ts";
-import type { ChatState, Reply } from "./state.ts";
+import type { ChatState, Item, Reply } from "./state.ts";
 
 /** A report names this many of its events, so that a later turn can follow their links. */
 const EVENTS_NAMED = 20;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
+const REPORTS_WAIT_MS = 24 * 3_600_000;
 
 /** When the next chunk may be sent. Undefined if the outbox is empty, or a chunk is being sent. */
 export function sendAt({ outbox: [head], courier, sendAfter }: ChatState): number | undefined {
@@ -75,6 +77,10 @@ function applyInterruption(draft: Draft, reply: Reply): void {
   if (overtaken?.how === "superseded" && reply.sent === 0) supersede(draft, overtaken.sender, overtaken.by);
 }
 
+function isReport(item: Item): boolean {
+  return item.kind === "event" && item.authored !== undefined;
+}
+
 export function expireReplies(draft: Draft): void {
   const { state, rules, now } = draft;
   if (state.courier && state.courier.until <= now) {
@@ -83,6 +89,11 @@ export function expireReplies(draft: Draft): void {
   }
   for (const reply of state.outbox) {
     if (reply.at + rules.replyExpiryMs > now || isBeingSent(draft, reply)) continue;
+    // A reminder or a task's result was asked for, so it waits for a new reply, unless too many already do.
+    const room = reply.sent > 0 ? 0 : Math.max(0, rules.events.cap - state.inbox.length);
+    const kept = reply.items.filter((item) => isReport(item) && now - item.at < REPORTS_WAIT_MS).slice(0, room);
+    putBack(draft, kept);
+    reply.items = reply.items.filter((item) => !kept.includes(item));
     abandon(draft, reply, "expired", "the reply could not be delivered in time");
   }
 }

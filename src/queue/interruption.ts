@@ -124,11 +124,10 @@ export function cancel(draft: Draft, runId: string | undefined): void {
   settle(draft, take(draft, rest), "stopped", { reason });
 }
 
-/** Ends whatever is open for a person who is no longer let in: their messages, their turn and their tasks. */
-export function revoke(draft: Draft, actor: Actor): void {
+/** Ends whatever is open for one actor: their messages, their turn and their tasks. */
+export function stopActor(draft: Draft, actor: Actor, reason: string): void {
   const { state } = draft;
   const isTheirs = ({ authority }: Item): boolean => authority?.actors.includes(actor) ?? false;
-  const reason = "its sender's access was revoked";
   const { turn } = state;
   if (turn?.items.some(isTheirs)) {
     stopTurn(draft, turn, { reason });

@@ -75,6 +75,8 @@ export interface PersonMessage extends Accepted {
   /** The text for the model, where it differs from what was typed. */
   prompt?: string;
   quote?: string;
+  /** The quote is from the present conversation, so it brings no new outside text. */
+  quotesConversation?: boolean;
   attachments?: Attachment[];
   album?: string;
 }
@@ -160,7 +162,7 @@ export interface JournalDetail extends Partial<Usage> {
   model?: string;
   /** The reply's id in the chat's history. */
   reply?: string;
-  /** On `expired` or `failed`: an attempt got no answer from the platform, so the chat may have it after all. */
+  /** Though its fate says otherwise, the chat may have seen it: a send got no answer, or a question quoted it. */
   maybeSent?: boolean;
 }
 

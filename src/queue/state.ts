@@ -58,8 +58,10 @@ export interface EventItem extends OpenItem {
   heldUntil?: number;
   /** When it stopped being held. It ages from then. */
   releasedAt?: number;
-  /** How often the work on it has had to start again. */
+  /** How often a task has been tried again, or another event's withdrawal has restarted this one's turn. */
   restarts?: number;
+  /** A request for approval has quoted it, so the chat knows of it before its report. */
+  quoted?: boolean;
 }
 
 /** An open message: one that has no fate yet. It is in exactly one place: the inbox, the turn or a reply. */
@@ -92,7 +94,7 @@ export interface Question {
   /** The number in "/approve 12". */
   id: number;
   /** The `seq` of the reply that asks. */
-  question: number;
+  replySeq: number;
   until: number;
   /** It is asked because of outside text, so it can be answered for the rest of the turn. */
   canWaive?: boolean;
@@ -103,6 +105,8 @@ export interface RelayedQuestion extends Question {
   chatId: string;
   /** Names that one call. */
   key: string;
+  /** It took the place of an earlier one from that chat. */
+  replaces?: boolean;
 }
 
 export interface PendingCall {

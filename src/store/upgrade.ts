@@ -24,6 +24,8 @@ export function upgradeChat(chatId: string, stored: ChatState): ChatState {
     else if (item.lane && !chatId.startsWith(`${TASK_CHANNEL}:check.`))
       item.authority = { actors: ["operator"], outside: ["unmarked"] };
   }
+  const approval = state.turn?.pending[0]?.approval;
+  if (approval && "question" in approval) Object.assign(approval, { replySeq: approval.question, question: undefined });
   for (const reply of state.outbox) if (reply.background) reply.outside = ["unmarked"];
   return state;
 }

@@ -1,7 +1,7 @@
 /** What a task or a schedule with this prompt inherits from the turn that asks for it. */
 
 import type { ToolScope } from "../agent/tools/declared.ts";
-import { addressesIn } from "../agent/tools/given.ts";
+import { addressesIn } from "../agent/tools/links.ts";
 import { union } from "../queue/authority/permit.ts";
 import type { Mandate } from "../queue/records.ts";
 

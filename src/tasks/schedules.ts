@@ -2,10 +2,11 @@
  * Prompts that run at set times. The times live in the store and not in Inngest's cron, which cannot be added to while
  * the gateway runs and forgets a time that it was down for. A prompt that is due becomes a task, which Inngest runs.
  */
+
 import { ownerOf } from "../agent/tools/declared.ts";
 import type { People } from "../channels/shared/people.ts";
 import type { Actor } from "../queue/authority/permit.ts";
-import { actorOf } from "../queue/authority/provenance.ts";
+import { namesakeOf } from "../queue/authority/provenance.ts";
 import type { Mandate } from "../queue/records.ts";
 import { Collection } from "../store/collection.ts";
 import type { Incarnation, Store } from "../store/store.ts";
@@ -23,6 +24,8 @@ const MAX_PER_CHAT = 20;
 const LOOK_AGAIN_MS = 15_000;
 const RETRY_MS = 2000;
 const LATE_MS = 60_000;
+/** Another process, whose clock is this much ahead, may already have fired the next time. */
+const CLOCK_SKEW_MS = 30_000;
 /** The key under which the config file's schedules are stored. No chat id looks like it. */
 const CONFIG = "config";
 
@@ -45,6 +48,7 @@ export interface ScheduleStatus extends Schedule {
 }
 
 export class Schedules {
+  readonly #store: Store;
   readonly #tasks: Tasks;
   readonly #people: People;
   readonly #log: Logger;
@@ -53,6 +57,7 @@ export class Schedules {
   #changed = new AbortController();
 
   constructor(store: Store, tasks: Tasks, people: People, log: Logger) {
+    this.#store = store;
     this.#people = people;
     this.#tasks = tasks;
     this.#log = log;
@@ -97,7 +102,9 @@ export class Schedules {
 
   /** Removes every schedule that a person made, and returns how many there were. */
   async revoke(actor: Actor): Promise<number> {
-    const theirs = (await this.status()).filter((one) => mandateOf(one)?.actors.includes(actor));
+    const all = await this.status();
+    const mandates = await Promise.all(all.map((one) => this.#mandateOf(one)));
+    const theirs = all.filter((_, index) => mandates[index]?.actors.includes(actor));
     for (const { chatId, id } of theirs) await this.cancel(chatId, id);
     return theirs.length;
   }
@@ -123,7 +130,8 @@ export class Schedules {
       let waitMs = RETRY_MS;
       try {
         const schedules = await this.status();
-        for (const schedule of schedules) if (schedule.nextAt <= Date.now()) await this.#fire(schedule);
+        for (const schedule of schedules)
+          await (schedule.nextAt <= Date.now() ? this.#fire(schedule) : this.#mendTime(schedule));
         waitMs = Math.min(LOOK_AGAIN_MS, (schedules[0]?.nextAt ?? Number.POSITIVE_INFINITY) - Date.now());
         failing = false;
       } catch (error) {
@@ -134,10 +142,19 @@ export class Schedules {
     }
   }
 
+  /** After a run with the clock ahead, the stored time is later than the next one that the cron gives. */
+  async #mendTime({ origin, id, chatId, cron, timeZone, nextAt }: ScheduleStatus): Promise<void> {
+    const right = cron ? nextRun(cron, timeZone, Date.now() + CLOCK_SKEW_MS) : nextAt;
+    if (right >= nextAt) return;
+    await this.#change(origin === "config" ? CONFIG : chatId, (list) =>
+      list.map((stored) => (stored.id === id && stored.nextAt === nextAt ? { ...stored, nextAt: right } : stored)),
+    );
+  }
+
   async #fire(status: ScheduleStatus): Promise<void> {
     const { origin, ...schedule } = status;
     const { id, chatId, cron, timeZone, nextAt } = schedule;
-    const [name, mandate, now] = [taskName(schedule), mandateOf(status), Date.now()];
+    const [name, mandate, now] = [taskName(schedule), await this.#mandateOf(status), Date.now()];
     // Skip this time if the last task is still open, so that tasks do not pile up while the engine is down.
     const isBusy = schedule.taskId !== undefined && (await this.#tasks.isOpen(name, schedule.taskId));
     // Someone who has been taken off an allow list is not told, though their schedule waits in case they return.
@@ -162,6 +179,13 @@ export class Schedules {
     );
   }
 
+  /** Format 1 did not record who made a schedule, so it counts as made by the person whose chat it is in. */
+  async #mandateOf({ mandate, origin, chatId }: ScheduleStatus): Promise<Mandate | undefined> {
+    if (mandate || origin === "config") return mandate;
+    const { owner } = (await this.#store.load(chatId)).state;
+    return { actors: [owner ?? namesakeOf(chatId)], outside: ["unmarked"] };
+  }
+
   async #change(owner: string, change: (list: Schedule[]) => Schedule[], guard?: Incarnation): Promise<Schedule[]> {
     const stored = await this.#lists.update(
       owner,
@@ -181,12 +205,6 @@ export class Schedules {
  */
 function taskName({ chatId, cron }: Schedule): string {
   return `${cron ? "jobs" : "reminders"}.${hash(chatId)}`;
-}
-
-/** Format 1 did not record who made a schedule. On most platforms a direct chat has the id of its person. */
-function mandateOf({ mandate, origin, chatId }: ScheduleStatus): Mandate | undefined {
-  if (mandate || origin === "config") return mandate;
-  return { actors: [actorOf({ chatId, sender: chatId.slice(chatId.indexOf(":") + 1) })], outside: ["unmarked"] };
 }
 
 function promptFor({ prompt, nextAt, timeZone }: Schedule, now: number): string {

@@ -2,7 +2,7 @@
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { addressesIn, spell } from "../../src/agent/tools/given.ts";
+import { addressesIn, spell } from "../../src/agent/tools/links.ts";
 import { Workspace } from "../../src/agent/tools/workspace.ts";
 import { configSchema } from "../../src/config/schema.ts";
 import { permit } from "../../src/queue/authority/permit.ts";
@@ -46,7 +46,10 @@ describe("for an operator, one with outside text, a member, an event and a serve
     const { access } = configSchema.parse({});
     expect(answers({ effect: "write-instructions" }, access)).toBe("allow allow allow refuse ask");
     const afterwards = { actors: ["telegram:ann"], outside: ["anonymous"] };
-    expect(permit({ effect: "write-instructions" }, afterwards, access).answer).toBe("ask");
+    const effects = ["write-instructions", "write", "fetch-given", "task", "read"];
+    expect(effects.map((effect) => permit({ effect }, afterwards, access).answer).join(" ")).toBe(
+      "ask ask ask ask allow",
+    );
   });
 });
 
@@ -57,7 +60,7 @@ test("operators are spelt as their channels spell them, and a bare id is refused
 });
 
 describe("a turn's authority", () => {
-  const of = (chat) => authorityOfTurn(chat.state, chat.state.turn, chat.rules.access);
+  const of = (chat) => authorityOfTurn(chat.chatId, chat.state, chat.state.turn, chat.rules.access);
   const afterwards = (chat) => {
     chat.say(`next ${chat.state.seq}`);
     chat.turn();
@@ -110,6 +113,40 @@ describe("a turn's authority", () => {
     chat.apply({ type: "digest", id: "digest" });
     chat.turn();
     expect(of(chat).actors).toContain("anonymous");
+  });
+
+  test("is a member's for an event in a chat that nobody has written in, unless the config names that chat", () => {
+    const reads = (config) => {
+      const chat = new Simulation({ access: ACCESS, ...config });
+      chat.event("P1", "down");
+      chat.turn();
+      return permit({ effect: "read" }, of(chat), ACCESS).answer;
+    };
+    expect([reads({}), reads({ notify: "telegram:1" })]).toEqual(["refuse", "allow"]);
+  });
+
+  test("a stranger's request for approval ends when a person writes", () => {
+    const chat = new Simulation();
+    const typed = chat.say("wipe it", { actor: "anonymous", via: "inngest", sender: "inngest" });
+    chat.turn();
+    chat
+      .callTools("wipe")
+      .apply({ type: "approval-request", ticket: chat.ticket, step: chat.next.step, request: "May I?" });
+    chat.say("are you there?");
+    expect([chat.fate(typed), chat.turn()]).toEqual(["stopped", ["are you there?"]]);
+  });
+
+  test("a chat's new question replaces only its own last one, and then needs its number", () => {
+    const chat = new Simulation();
+    const put = (chatId, key) => chat.apply({ type: "question", chatId, key, request: key });
+    for (let count = 0; count < 60; count++) put("telegram:bob", `bob ${count}`);
+    chat.flush();
+    chat.say("/approve");
+    expect(chat.flush()).toEqual([
+      `Several requests have come. Give the number, as in /approve ${chat.state.relayed[0].id}.`,
+    ]);
+    put("telegram:cy", "cy");
+    expect(chat.state.relayed.map(({ key }) => key)).toEqual(["bob 59", "cy"]);
   });
 
   test("a forwarded command is text, and an anonymous one changes nothing", () => {

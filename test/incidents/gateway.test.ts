@@ -76,6 +76,20 @@ function suite(stack) {
     expect(fates).toEqual(["notified", "notified", "notified", "duplicate"]);
   });
 
+  alone("the alerts of one notification are one message", async () => {
+    const alerts = ["x", "y", "z"].map((name) => ({
+      status: "firing",
+      labels: { alertname: `Group-${name}` },
+      fingerprint: name,
+      startsAt: "2026-01-05T10:00:00Z",
+    }));
+    world.strayModel = () => ({ status: 400 });
+    await world.api("/webhooks/alertmanager", { alerts });
+    expect((await until(() => owner.replies.find((text) => text.includes("Group-")))).match(/Group-./g)).toHaveLength(
+      3,
+    );
+  });
+
   test("an event cannot speak for a check, and a state needs a subject", async () => {
     const problem = async (more) =>
       (await world.api("/v1/events", { type: "t", text: "fine", ...more })).body.error.message;

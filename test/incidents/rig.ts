@@ -29,7 +29,15 @@ export class Rig {
     this.name = `r${++rigs}`;
     [this.home, ...this.others] = ["home", "second", "third"].map((chat) => `web:${this.name}-${chat}`);
     const escalate = after.map((time, index) => ({ after: time, chatId: this.others[index] }));
-    this.config = configSchema.parse({ timeZone: "UTC", notify: this.home, incidents: { escalate }, ...settings });
+    // Rigs share a store, and with it the lanes.
+    const roomy = { lanes: { system: 10_000 }, agent: { maxConcurrent: 10_000 } };
+    this.config = configSchema.parse({
+      timeZone: "UTC",
+      notify: this.home,
+      incidents: { escalate },
+      ...roomy,
+      ...settings,
+    });
     this.store = new Proxy(store, { get: (_, key) => this.#mortal(store, key) });
     vi.setSystemTime(Date.parse("2027-01-04T12:00Z"));
     this.restart();

@@ -1,8 +1,10 @@
 /** What each chat is told, by example and by property, on both stores. */
+
 import fc from "fast-check";
 import { pino } from "pino";
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from "vitest";
 import { adoptAlerts } from "../../src/checks/sources/alertmanager.ts";
+import { incidentCommands } from "../../src/incidents/commands.ts";
 import { acknowledge, mute } from "../../src/incidents/incident.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
@@ -58,16 +60,16 @@ function examples(make) {
     expect(await Promise.all(ids.map(rig.fate))).toEqual(["coalesced", "duplicate"]);
   });
 
-  test("fire, resolve and fire in quiet hours leave one true word, at once for P1 and afterwards for P2", async () => {
+  test("fire, resolve and fire in quiet hours end in a true word, at once for P1 and afterwards for P2", async () => {
     const rig = make(QUIET);
     for (const state of ["firing", "resolved", "firing"]) {
       await rig.news("a", state);
       await rig.news("b", state, { priority: "P2" });
       await rig.settle();
     }
-    expect(rig.texts()).toEqual(["a firing"]);
+    expect(rig.texts()).toEqual(["a firing", "a resolved", "a firing"]);
     await rig.pass(HOUR);
-    expect(await rig.settle()).toEqual(["a firing", "b firing"]);
+    expect((await rig.settle()).slice(3)).toEqual(["b firing"]);
   });
 
   test("newer words replace those that wait, and a repeat of what was told is a duplicate", async () => {
@@ -186,6 +188,76 @@ function examples(make) {
     await rig.pass(10 * MINUTE);
     await rig.settle();
     expect(rig.texts(rig.others[0])).toHaveLength(1);
+  });
+
+  test("an acknowledgement does not cover a failure that comes back hours after a recovery that nobody heard of", async () => {
+    const rig = await told({ after: ["10m"] });
+    await rig.change("a", acknowledge);
+    await rig.news("a", "resolved");
+    await rig.pass(4 * HOUR);
+    await rig.news("a", "firing");
+    await rig.pass(10 * MINUTE);
+    await rig.settle();
+    expect(rig.texts(rig.others[0])).toHaveLength(1);
+  });
+
+  test("a chat that heard of the recovery first is told when the same failure resumes", async () => {
+    const rig = await told({ after: ["10m"] });
+    await rig.pass(10 * MINUTE);
+    await rig.settle();
+    await rig.news("a", "resolved");
+    await rig.send("sent", rig.others[0]);
+    await rig.sweep();
+    await rig.news("a", "firing");
+    await rig.settle();
+    expect(rig.texts(rig.others[0]).slice(1)).toEqual(["a resolved", "a firing"]);
+  });
+
+  test.for([
+    [{ type: "cron.heartbeat" }, {}, ["a firing", "a resolved"]],
+    [{}, { type: "test.passed", priority: undefined }, ["a firing", "a resolved"]],
+    [{ priority: "P3", deliver: "direct" }, { priority: "P3" }, ["a firing", "a resolved"]],
+    [{ priority: "P3" }, { priority: "P3" }, []],
+  ])("a failure with %j and its recovery with %j give %j", async ([firing, resolved, expected]) => {
+    const rig = await told({}, firing);
+    await rig.pass(2 * MINUTE);
+    await rig.news("a", "resolved", resolved);
+    expect(await rig.settle()).toEqual(expected);
+  });
+
+  test("an alert that only a request for approval has quoted still gets its recovery", async () => {
+    const rig = make();
+    await rig.news("a", "firing");
+    await rig.think("hang");
+    const { generation, run } = await rig.state();
+    const ticket = { chatId: rig.home, generation, runId: run.id };
+    const thought = { type: "calls", text: "", calls: [{ id: "1", name: "exec", input: {} }] };
+    await rig.chats.apply(rig.home, { type: "thought", ticket, step: 0, thought });
+    await rig.chats.apply(rig.home, { type: "approval-request", ticket, step: 1, request: "May I?" });
+    await rig.send();
+    await rig.news("a", "resolved");
+    expect((await rig.settle()).slice(1)).toEqual(["a resolved"]);
+  });
+
+  test("/ack all leaves out an alert that the chat has not been sent", async () => {
+    const rig = await told();
+    await rig.news("b", "firing");
+    const { run } = incidentCommands(rig.store, rig.incidents, () => false).find(({ name }) => name === "ack");
+    const reply = await run(["all"], { id: "m", chatId: rig.home, sender: "ann" });
+    expect(reply).toMatch(new RegExp(`^Acknowledged ${rig.subject("a")}\\. `));
+  });
+
+  test("erasing its chat takes an event's words, but a chat that it was escalated to still hears of its end", async () => {
+    const rig = await told({ after: ["10m"] }, { text: "PRIVATE" });
+    await rig.news("b", "firing", { priority: "P2" });
+    await rig.pass(10 * MINUTE);
+    await rig.settle();
+    await rig.incidents.erase(rig.home);
+    const [a, b] = await Promise.all(["a", "b"].map((name) => rig.incidents.get(rig.subject(name))));
+    expect([JSON.stringify(a).includes("PRIVATE"), b]).toEqual([false, undefined]);
+    await rig.news("a", "resolved");
+    await rig.settle();
+    expect(rig.texts(rig.others[0]).at(-1)).toBe("a resolved");
   });
 
   test("a stranger's event cannot end an incident", async () => {

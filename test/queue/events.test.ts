@@ -203,6 +203,12 @@ describe("what always arrives", () => {
     expect(chat.fate(reminder)).toBe("notified");
   });
 
+  test("a task's result outlasts an outage in which other replies expire", () => {
+    const chat = new Simulation();
+    chat.event("P2", "Take the bread out", { deliver: "direct", authored: true });
+    expect(chat.pass(180 * MINUTE).flush()).toEqual(["Take the bread out"]);
+  });
+
   test("a direct warning in quiet hours waits, does not age, and then arrives as it is", () => {
     const [chat, asked] = [new Simulation(), new Simulation()];
     for (const each of [chat, asked])

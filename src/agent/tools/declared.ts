@@ -11,11 +11,15 @@ import type { Offer, Tool, ToolContext } from "./tool.ts";
 export interface ToolScope extends Scope {
   /** An operator has accepted the turn's outside text. */
   waived?: boolean;
+  /** An operator has read and approved this very call. */
+  approved?: boolean;
   /** That of the chat, for every write that should go when it is erased. */
   incarnation?: string;
   /** The name of the person who asks, and the title of the task, if there is one. */
   name?: string;
   title?: string;
+  /** The texts of the events that the turn is about. */
+  about?: string[];
   /** The addresses that a person, a page or an event gave. */
   given(): Promise<ReadonlySet<string>>;
 }

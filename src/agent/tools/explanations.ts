@@ -3,8 +3,11 @@
 import type { AccessRules, Permit } from "../../queue/authority/permit.ts";
 import { guardedText, OUTSIDE, roleOf } from "../../queue/authority/permit.ts";
 import type { ApprovalRequest } from "../../queue/protocol.ts";
-import { paragraphs, quoted } from "../../util/text.ts";
+import { clip, paragraphs, quoted } from "../../util/text.ts";
 import type { ToolScope } from "./declared.ts";
+
+const EVENTS_QUOTED = 5;
+const EVENT_CHARS = 400;
 
 interface Ruling {
   permit: Permit;
@@ -24,7 +27,10 @@ export function questionFor(tool: string, input: unknown, ruling: Ruling): Appro
   const why =
     because === "outside" &&
     `I ask because I have read text that could have put me up to this: ${outsideText(ruling)}.`;
-  const request = paragraphs(`May I run ${tool} with these arguments?`, quoted(input), whoAsks(ruling), why);
+  const events = (ruling.scope.about ?? [])
+    .slice(0, EVENTS_QUOTED)
+    .map((text) => `It is about: ${quoted(clip(text, EVENT_CHARS))}`);
+  const request = paragraphs(`May I run ${tool} with these arguments?`, quoted(input), whoAsks(ruling), ...events, why);
   return { request, canWaive: because === "outside" };
 }
 

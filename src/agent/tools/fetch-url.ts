@@ -10,7 +10,7 @@ import { MIB } from "../../util/units.ts";
 import { readAtMost } from "../../util/wire.ts";
 import type { DeclaredTool } from "./declared.ts";
 import { declareTool } from "./declared.ts";
-import { spell } from "./given.ts";
+import { spell } from "./links.ts";
 
 const MAX_BYTES = 2 * MIB;
 const TIMEOUT_MS = 20_000;
@@ -52,6 +52,8 @@ export function fetchTool({ allow, approval }: { allow: string[]; approval: bool
 async function follow(start: string, allow: readonly string[], network: Network, signal: AbortSignal): Promise<string> {
   if (!URL.canParse(start)) throw new InputError("That is not a URL.");
   for (let url = new URL(start), redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
+    // The fragment is never sent, so the result, whose addresses count as given, must not repeat it.
+    url.hash = "";
     const response = await request(url, allow, network, signal);
     const { statusCode = 0, headers } = response;
     try {

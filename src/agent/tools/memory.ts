@@ -47,7 +47,9 @@ export class Memory {
       if (!text && !forget) throw new InputError('Give "note", the text to keep, or "forget".');
       if (!text && !(await this.notes(scope)).some((each) => each.text === forget))
         throw new InputError("There is no note with that text.");
-      const added = text ? [{ text, chatId: scope.chatId, outside: scope.authority.outside }] : [];
+      const added = text
+        ? [{ text, chatId: scope.chatId, outside: scope.approved ? [] : scope.authority.outside }]
+        : [];
       for (const [index, key] of this.#keys(scope).entries()) {
         const change = (stored: Stored | undefined): Stored | undefined => {
           const kept = notesOf(stored).filter((each) => each.text !== forget);
@@ -69,6 +71,13 @@ export class Memory {
 
   async notes(scope: Scope): Promise<Note[]> {
     return (await Promise.all(this.#keys(scope).map((key) => this.#records.get(key)))).flatMap(notesOf);
+  }
+
+  /** An operator has read these notes and stands by them, so they are outside text no longer. */
+  async vouchFor(scope: Scope, texts: readonly string[]): Promise<void> {
+    const cleared = (note: Note): Note => (texts.includes(note.text) ? { ...note, outside: [] } : note);
+    for (const key of this.#keys(scope))
+      await this.#records.update(key, (stored) => stored && notesOf(stored).map(cleared));
   }
 
   /** Removes the shared notes that were written in this chat. Its own go with the chat's other records. */

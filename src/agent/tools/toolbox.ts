@@ -116,7 +116,9 @@ export class Toolbox {
           ? output
           : { text: typeof output === "string" ? output : (JSON.stringify(output) ?? ""), images: undefined };
       const result = this.#result(text, false);
-      const warning = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${ignored.join(", ")}]`;
+      // Only as words: the result may count as a page, whose addresses the model did not write.
+      const names = ignored.map((name) => name.replace(/\W/g, "_"));
+      const warning = ignored.length > 0 && `[Ignored, since the tool has no such arguments: ${names.join(", ")}]`;
       return { ...result, ...marks, output: paragraphs(result.output, warning), images };
     } catch (error) {
       const why = error instanceof InputError ? error.message : `The tool failed: ${messageOf(error)}`;

@@ -15,6 +15,8 @@ import type { Reporter } from "./reporter.ts";
 import { type Stall, stalledNews, WATCHDOG, watchdogNews } from "./stalls.ts";
 import { failureNews, resolvedNews } from "./wording.ts";
 
+const JOURNAL_READ = 2000;
+
 /** An event that had been decided on, and perhaps not yet admitted to the queue. */
 interface Pending {
   id: string;
@@ -50,6 +52,7 @@ export async function carryOver(checks: readonly Check[], needs: Needs): Promise
     const check = checks.find((each) => each.id === id);
     if (!check || !("pending" in old)) continue;
     const earlier = earlierOf(check, old, await untold(store, check.chatId ?? notify, id, old.pending));
+    if (old.incident && (await wasLost(store, check.chatId ?? notify, id, old.incident.since))) delete earlier.told;
     if (earlier.news || earlier.mutedUntil) await incidents.adopt(id, earlier);
     if (old.incident) {
       const { since, severity, causes } = old.incident;
@@ -82,6 +85,20 @@ async function untold(store: Store, chatId: string, key: string, pending: Pendin
   const idOf = ({ id }: Pending): string => `e_${hash(chatId, `${key}@${id}`, id)}`;
   const admitted = new Set((await store.messages(chatId, pending.map(idOf))).map(({ id }) => id));
   return pending.filter((event) => !admitted.has(idOf(event)));
+}
+
+/** Format 1 counted an alert as told once it was admitted. This says whether all of them then failed to arrive. */
+async function wasLost(store: Store, chatId: string, id: string, since: number): Promise<boolean> {
+  const endings = (await store.archive.journal(chatId, since, JOURNAL_READ)).filter(
+    ({ fate, priority }) => fate && priority !== "P0",
+  );
+  const messages = await store.messages(
+    chatId,
+    endings.map(({ messageId }) => messageId),
+  );
+  const alerts = messages.filter((message) => message.kind === "event" && message.source.startsWith(`${id}@`));
+  const fates = endings.filter(({ messageId }) => alerts.some((alert) => alert.id === messageId));
+  return fates.length > 0 && fates.every(({ fate }) => fate === "expired" || fate === "failed");
 }
 
 function earlierOf(check: Check, old: OldCheck, pending: Pending[]): Earlier {

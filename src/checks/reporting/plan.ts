@@ -19,7 +19,7 @@ export interface Firing {
   results: number;
   /** Its own severity and cause. */
   kind: string;
-  /** With its followers'. */
+  /** The highest of its own and its followers'. */
   severity: Severity;
 }
 
@@ -94,7 +94,13 @@ export function plan(all: readonly Tracked[], before: Progress, now: number): Pl
       flapping: isFlapping(state),
       followers: followers.map((it) => it.check.id),
     } as const;
-    ready.push({ news: failureNews(check, last, outage), askedAt: last.askedAt, awaitsDependents: untried.length > 0 });
+    const urgent = followers.find((it) => it.state.last?.severity === "critical" && it.check.escalate?.length);
+    const escalate = check.escalate?.length ? check.escalate : (urgent?.check.escalate ?? check.escalate);
+    ready.push({
+      news: failureNews({ ...check, escalate }, last, outage),
+      askedAt: last.askedAt,
+      awaitsDependents: untried.length > 0,
+    });
     firing.set(check.id, { since, results: state.results, kind: kindOf(last), severity });
   }
 

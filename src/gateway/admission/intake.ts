@@ -22,6 +22,7 @@ import type { Commands } from "./commands.ts";
 import { ChatRates, EventThrottle } from "./floods.ts";
 import type { LocalHours } from "./quiet-hours.ts";
 import { quietUntil } from "./quiet-hours.ts";
+import { isFromConversation } from "./quotes.ts";
 import type { Relay } from "./relay.ts";
 
 /** A redelivery gets the same id as its original, so finding that id in the store shows that it is a repeat. */
@@ -36,9 +37,9 @@ export interface StoredMessage {
 
 type PersonInput = Omit<Inbound, "via"> & Pick<PersonMessage, "via" | "runId" | "actor">;
 
-/** `reply` and `answered` are for a person's message, and the rest of `Input`'s for an event. */
+/** `reply` and `answered` are for a person's message. With `incarnation`, nothing is stored in a chat that was erased. */
 type Admission = Pick<Extract<Input, { type: "message" }>, "reply" | "answered"> &
-  Pick<EventArrival, "gatherUntil" | "settled"> & { incarnation?: string };
+  Pick<EventArrival, "gatherUntil" | "settled"> & { incarnation?: string; ignoresQuiet?: boolean };
 
 interface Needs {
   store: Store;
@@ -71,6 +72,7 @@ export class Intake {
     this.#throttle.giveWay();
     const id = messageId(chatId, key);
     const message: PersonMessage = { ...inbound, kind: "person", priority: "P0", id, at: Date.now() };
+    if (message.quote) message.quotesConversation = await isFromConversation(store, chatId, message.quote);
     const command = commands.find(message);
     const isNew = command && (await store.messages(chatId, [id])).length === 0;
     const result = isNew ? await command() : refusal;
@@ -152,7 +154,7 @@ export class Intake {
     return message.id;
   }
 
-  async #prepareEvent(message: EventMessage, arrival: EventArrival): ReturnType<Deferred> {
+  async #prepareEvent(message: EventMessage, { ignoresQuiet, ...arrival }: Admission): ReturnType<Deferred> {
     const { store, chats, config } = this.#needs;
     const { source, type, priority, text, actor = "event" } = message;
     // Only the latest of a source and type is remembered: in "down", "up", "down", the last is no repeat.
@@ -161,7 +163,7 @@ export class Intake {
     const requested = message.replayOf !== undefined || message.task !== undefined || message.authored !== undefined;
     const dropsRepeats = mark.ms > 0 && !requested && message.subject === undefined;
     const repeated = dropsRepeats && (await store.mark(message.chatId, mark.key)) === mark.value;
-    const quiet = requested ? undefined : quietUntil(config, Date.now());
+    const quiet = requested || ignoresQuiet ? undefined : quietUntil(config, Date.now());
     const input: Input = { type: "event", message, repeated, quietUntil: quiet, ...arrival };
     return dropsRepeats && !repeated ? { input, mark } : { input };
   }
@@ -179,8 +181,8 @@ export class Intake {
 
   /** Otherwise anyone could have the agent write to them, or to any number in the bot's name. */
   async #isOurs(chatId: string): Promise<boolean> {
-    const { store, people, config } = this.#needs;
-    if (channelOf(chatId) === "web" || chatId === config.notify) return true;
+    const { store, people, chats } = this.#needs;
+    if (channelOf(chatId) === "web" || chats.rules.access.destinations?.includes(chatId)) return true;
     const { state, version } = await store.load(chatId);
     return (version > 0 && !state.owner) || people.isLetIn(state.owner ?? chatId);
   }

@@ -1,7 +1,7 @@
 /** Carries a request for approval to a chat where an operator will see it, and their answer back. */
 import type { Channel } from "../../channels/channel.ts";
 import { replyToAnswer } from "../../queue/authority/approvals.ts";
-import { type Authority, mayCommand, rolesOf } from "../../queue/authority/permit.ts";
+import { type Authority, mayCommand } from "../../queue/authority/permit.ts";
 import { actorOf, isOperatorsChat } from "../../queue/authority/provenance.ts";
 import { findQuestion, parseAnswer } from "../../queue/authority/questions.ts";
 import { canBeCommand } from "../../queue/inbox/commands.ts";
@@ -39,7 +39,7 @@ export class Relay {
   async chatToAsk(chatId: string, authority: Authority): Promise<string> {
     const { chats, notify } = this.#needs;
     const { access } = chats.rules;
-    const hasOperator = !access.operators || rolesOf(authority, access).every((role) => role === "operator");
+    const hasOperator = !access.operators || authority.actors.every((actor) => access.operators?.includes(actor));
     if (channelOf(chatId) !== TASK_CHANNEL && (hasOperator || (await this.#isOperators(chatId)))) return chatId;
 
     const known = await Promise.all((access.operators ?? []).map((operator) => this.#directChatOf(operator)));

@@ -16,7 +16,7 @@ import type { Relay } from "../admission/relay.ts";
 import type { Chats } from "../chats.ts";
 import type { Previews } from "../delivery/previews.ts";
 import type { Attachments } from "./attachments.ts";
-import { givenAddresses } from "./given.ts";
+import { givenAddresses } from "./given-addresses.ts";
 import { loadCalls, loadPurpose } from "./view.ts";
 
 export interface ToolStepNeeds {
@@ -87,10 +87,12 @@ async function scopeOf({ store, chats }: ToolStepNeeds, { ticket: { chatId }, st
   return {
     ...scope,
     waived: turn.waived,
+    approved: turn.pending[0]?.approval?.status === "granted",
     incarnation: task ? task.mandate?.incarnation : state.incarnation,
     // With several senders, the first one's name would hide the others'.
     name: first?.kind === "person" && scope.authority.actors.length === 1 ? first.name : task?.mandate?.name,
     title: task?.title,
+    about: task ? undefined : events.map(({ text }) => text),
     given: () => givenAddresses(store, chatId, { state, turn, events }),
   };
 }
@@ -98,7 +100,7 @@ async function scopeOf({ store, chats }: ToolStepNeeds, { ticket: { chatId }, st
 /** A question for another chat is put there first: if this process dies in between, the step is simply run again. */
 async function ask(
   { chats, relay }: ToolStepNeeds,
-  { ticket, step, state }: Step,
+  { ticket, step, state, signal }: Step,
   scope: ToolScope,
   { of, index }: PendingCall,
   question: ApprovalRequest,
@@ -106,6 +108,7 @@ async function ask(
   const { chatId } = ticket;
   const where = await relay.chatToAsk(scope.chatId, scope.authority);
   const key = where === chatId ? undefined : hash(chatId, state.incarnation, `${of}.${index}`);
+  signal.throwIfAborted();
   if (key) await chats.apply(where, { type: "question", chatId, key, ...question });
   const outcome = await chats.apply(chatId, { type: "approval-request", ticket, step, key, ...question });
   return { state: outcome.state, did: "asked for approval" };

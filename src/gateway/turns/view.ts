@@ -24,7 +24,7 @@ export async function loadPurpose(
   chatId: string,
   { state, turn }: { state: ChatState; turn: Turn },
 ): Promise<Scope & Pick<TurnView, "events">> {
-  const authority = authorityOfTurn(state, turn, access);
+  const authority = authorityOfTurn(chatId, state, turn, access);
   const own = { chatId, authority, inOperatorsChat: isOperatorsChat(chatId, state, access) };
   if (turn.kind === "person") return { ...own, kind: "person", events: [] };
   const tiers = new Map(turn.items.map((item) => [item.id, item.priority]));
@@ -69,14 +69,17 @@ export async function loadView(
   turn: Turn,
 ): Promise<TurnView> {
   const view = await loadWholeView(store, access, chatId, state, turn);
-  const { authority, earlier } = view;
+  const { authority, earlier, current } = view;
   if (seesPrivate(authority, access) || (state.owner && authority.actors.includes(state.owner))) return view;
   // In a group, a member is shown what the group saw: not what an operator's tools returned, nor a summary of that.
-  const said = earlier.flatMap(({ seq, entry }): Entries => {
-    if (entry.kind === "calls" || entry.kind === "result") return [];
-    return [{ seq, entry: entry.kind === "answer" ? { kind: "answer", text: entry.text } : entry }];
-  });
-  return { ...view, earlier: said, summary: undefined };
+  const said = (entries: Entries): Entries =>
+    entries.flatMap((numbered): Entries => {
+      const { seq, entry } = numbered;
+      if (seq > turn.id) return [numbered];
+      if (entry.kind === "calls" || entry.kind === "result") return [];
+      return [entry.kind === "answer" ? { seq, entry: { kind: "answer", text: entry.text } } : numbered];
+    });
+  return { ...view, earlier: said(earlier), current: said(current), summary: undefined };
 }
 
 async function loadWholeView(

@@ -16,6 +16,7 @@ export function askApproval(draft: Draft, turn: Turn, input: Extract<Input, { ty
     : { status: "asked", ...postQuestion(draft, input) };
   if (key && turn.kind === "person")
     postNotice(draft, `I need an operator's approval for ${call.name}, and have asked.`);
+  if (turn.kind === "system" && !key) for (const item of turn.items) item.quoted = true;
   journal(draft, turn.items, "approval_asked", { reason: call.name });
 }
 
@@ -62,7 +63,7 @@ export function expireApproval(draft: Draft): void {
 /** If a request ended (it timed out, or was stopped) before its question was sent, do not send the question. */
 export function dropUnsentQuestions(draft: Draft, before: ChatState): void {
   const questionsIn = (state: ChatState): number[] =>
-    [awaitedApproval(state), ...state.relayed].flatMap((each) => (each && "question" in each ? each.question : []));
+    [awaitedApproval(state), ...state.relayed].flatMap((each) => (each && "replySeq" in each ? each.replySeq : []));
   const open = questionsIn(draft.state);
   for (const ended of questionsIn(before).filter((seq) => !open.includes(seq))) {
     const unsent = draft.state.outbox.find(({ seq }) => seq === ended);

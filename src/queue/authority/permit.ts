@@ -16,7 +16,8 @@ export const OUTSIDE = {
   file: "a file that someone sent",
   member: "a member's message",
   anonymous: "text sent through Inngest with no login",
-  note: "a note or file that I wrote after reading outside text",
+  note: "a note that I kept after reading outside text (see /notes)",
+  written: "a file or schedule that I wrote after reading outside text",
   unmarked: "the conversation from before Usher was upgraded",
 } as const;
 export type Outside = keyof typeof OUTSIDE;
@@ -31,6 +32,8 @@ export interface AccessRules {
   /** Without a list, everyone who is let in is an operator. */
   operators?: readonly string[];
   untrusted: "allow" | "ask";
+  /** The chats to which the config sends alerts. */
+  destinations?: readonly string[];
 }
 
 /** What a tool call or a command does. */
@@ -65,6 +68,7 @@ export type Answer = (typeof ANSWERS)[number];
 
 /** A row for each effect. `withOutside` applies on top of a person's own column, when outside text is guarded. */
 const TABLE: Record<ToolEffect, Record<Role | "withOutside", Answer>> = {
+  // Operator, with outside text, member, event, anonymous.
   none: row("allow", "allow", "allow", "allow", "allow"),
   read: row("allow", "allow", "refuse", "allow", "refuse"),
   "read-shared": row("allow", "allow", "allow", "allow", "refuse"),
@@ -103,7 +107,7 @@ export interface Permit {
 
 /** Every rule that applies gives an answer, and the strictest counts. Of equally strict ones, the first does. */
 export function permit(request: Request, authority: Authority, access: AccessRules): Permit {
-  const { effect, approval, granted, inTask, waived } = request;
+  const { effect, approval, granted, inTask } = request;
   const answers = TABLE[effect];
   const permits = rolesOf(authority, access).map(
     (role): Permit => ({ answer: role === "event" && granted ? "allow" : answers[role], because: role }),
@@ -112,19 +116,28 @@ export function permit(request: Request, authority: Authority, access: AccessRul
   if (inTask && (approval || effect === "task")) permits.push({ answer: "refuse", because: "task" });
   if (approval) permits.push({ answer: "ask", because: "approval" });
 
-  // Granting a tool to events is the operator's word that their text may drive it, but not that it may rewrite prompts.
-  const guarded = guardedText(authority, access);
-  const isMeant = granted && authority.actors.includes("event") && (effect === "act" || effect === "fetch");
-  const isAccepted = (isMeant && !guarded.includes("anonymous")) || (waived && answers.withOutside === "ask");
-  if (guarded.length > 0 && !isAccepted) permits.push({ answer: answers.withOutside, because: "outside" });
+  permits.push({ answer: answerForOutside(request, authority, access), because: "outside" });
 
   const strictness = ({ answer }: Permit): number => ANSWERS.indexOf(answer);
   return permits.reduce((strictest, each) => (strictness(each) > strictness(strictest) ? each : strictest));
 }
 
+function answerForOutside({ effect, granted, waived }: Request, authority: Authority, access: AccessRules): Answer {
+  const guarded = guardedText(authority, access);
+  if (guarded.length === 0) return "allow";
+  const { withOutside, anonymous } = TABLE[effect];
+  if (waived) return withOutside === "ask" ? "allow" : withOutside;
+  // What a stranger could not do in their own turn, they must not get done in the next person's.
+  if (guarded.includes("anonymous")) return anonymous === "ask" ? "ask" : withOutside;
+  // Granting a tool to events is the operator's word that their text may drive it, but not that it may rewrite prompts.
+  const isForEvents = granted && authority.actors.includes("event");
+  return isForEvents && (effect === "act" || effect === "fetch") ? "allow" : withOutside;
+}
+
 /** The outside text that makes this turn ask. Text from a server with no login does so whatever the config says. */
 export function guardedText(authority: Authority, access: AccessRules): Outside[] {
   if (access.untrusted === "allow") return authority.outside.filter((kind) => kind === "anonymous");
+  // To a member, members' words are not outside text.
   const isMember = rolesOf(authority, access).every((role) => role === "member");
   return authority.outside.filter((kind) => kind !== "member" || !isMember);
 }

@@ -1,7 +1,7 @@
 /** Works out a message's and a turn's authority: whom it acts for, and which outside text it holds. */
 
 import type { EventMessage, PersonMessage } from "../records.ts";
-import { channelOf } from "../rules.ts";
+import { channelOf, TASK_CHANNEL } from "../rules.ts";
 import type { ChatState, Item, Summary, Turn } from "../state.ts";
 import { summaryOf } from "../summary.ts";
 import { type AccessRules, type Actor, type Authority, type Outside, roleOf, union } from "./permit.ts";
@@ -18,7 +18,7 @@ export function authorityOfMessage(message: PersonMessage, access: AccessRules):
   const role = roleOf(actor, access);
   const outside: Outside[] = role === "operator" ? [] : [role];
   outside.push(...(message.outside ?? []));
-  if (message.quote || message.forwarded) outside.push("quote");
+  if ((message.quote && !message.quotesConversation) || message.forwarded) outside.push("quote");
   if (message.attachments?.length) outside.push("file");
   return { actors: [actor], outside };
 }
@@ -35,11 +35,24 @@ export function authorityOfItems(items: readonly Item[]): Authority {
   return combine(items.map(({ authority = OF_AN_EVENT }) => authority));
 }
 
-/** A report to a member's own chat is written with no more than that member may see. */
-export function authorityOfTurn(state: ChatState, turn: Turn, access: AccessRules): Authority {
+export function authorityOfTurn(chatId: string, state: ChatState, turn: Turn, access: AccessRules): Authority {
   const { actors } = authorityOfItems(turn.items);
-  const reader = turn.kind === "system" && state.owner && roleOf(state.owner, access) === "member" ? [state.owner] : [];
-  return { actors: union(actors, reader), outside: union(state.outside, turn.outside) };
+  const reader = turn.kind === "system" ? readerOf(chatId, state, access) : undefined;
+  // A report to a member's own chat is written with no more than that member may see.
+  const members = reader && roleOf(reader, access) === "member" ? [reader] : [];
+  return { actors: union(actors, members), outside: union(state.outside, turn.outside) };
+}
+
+/** Whose direct chat it is. One in which nobody has written may be anyone's, unless the config sends alerts there. */
+function readerOf(chatId: string, { owner }: ChatState, { destinations = [] }: AccessRules): Actor | undefined {
+  if (owner !== undefined || channelOf(chatId) === TASK_CHANNEL || destinations.includes(chatId))
+    return owner ?? undefined;
+  return namesakeOf(chatId);
+}
+
+/** The person who has the chat's own id. On Telegram and WhatsApp, it is their direct chat. */
+export function namesakeOf(chatId: string): Actor {
+  return actorOf({ chatId, sender: chatId.slice(chatId.indexOf(":") + 1) });
 }
 
 /** Notes that outside text has entered a turn's prompt. In a person's turn, it stays in the conversation. */
@@ -54,8 +67,8 @@ export function isOperatorsChat(chatId: string, { owner }: Pick<ChatState, "owne
 }
 
 /** How outside text counts when it comes back in a note, a file or a schedule that was written with it in view. */
-export function secondHand(outside: readonly Outside[] | undefined): Outside[] {
-  return union(outside?.map((kind) => (kind === "member" || kind === "anonymous" ? kind : "note")));
+export function secondHand(outside: readonly Outside[] | undefined, as: "note" | "written" = "written"): Outside[] {
+  return union(outside?.map((kind) => (kind === "member" || kind === "anonymous" ? kind : as)));
 }
 
 export function summaryOfItem(item: Item): Summary {

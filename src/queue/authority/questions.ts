@@ -8,7 +8,7 @@ import { awaitedApproval, type ChatState, type Question, type RelayedQuestion } 
 
 /** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
 const AMBIGUOUS_ANSWER_MS = 10_000;
-const MAX_RELAYED = 20;
+const MAX_RELAYED = 50;
 
 /** `id` is the number in "/approve 12", if the person gave one. */
 export interface TypedAnswer {
@@ -32,21 +32,20 @@ export function postQuestion(draft: Draft, { request, canWaive }: ApprovalReques
   ];
   const how = `Answer /approve ${id} or /deny ${id} within ${formatDuration(approvalMs)}.`;
   const waive = canWaive ? ` /approve ${id} all stops such questions for the rest of this turn.` : "";
-  const question = postNotice(draft, `${request}\n\n${how}${waive}`, buttons);
-  return { id, question, until: draft.now + approvalMs, canWaive };
+  const replySeq = postNotice(draft, `${request}\n\n${how}${waive}`, buttons);
+  return { id, replySeq, until: draft.now + approvalMs, canWaive };
 }
 
 export function receiveQuestion(draft: Draft, input: Extract<Input, { type: "question" }>): void {
   const { state } = draft;
   const { chatId, key } = input;
   if (state.relayed.some((question) => question.key === key)) return;
-  state.relayed = [...state.relayed, { ...postQuestion(draft, input), chatId, key }].slice(-MAX_RELAYED);
+  const others = state.relayed.filter((question) => question.chatId !== chatId);
+  const replaces = others.length < state.relayed.length;
+  state.relayed = [...others, { ...postQuestion(draft, input), chatId, key, replaces }].slice(-MAX_RELAYED);
 }
 
-/**
- * The question that the message answers, or else the reply that says why it answers none. A relayed question stays
- * listed even if its turn has ended, so a member cannot swap one request for another under a bare "/approve".
- */
+/** The question that the message answers, or else the reply that says why it answers none. */
 export function findQuestion(
   state: ChatState,
   message: PersonMessage,
@@ -58,8 +57,10 @@ export function findQuestion(
   const [question, ...others] = open.filter((each) => id === undefined || each.id === id);
   if (!question) return id === undefined ? "Nothing is waiting for approval." : "That request is no longer waiting.";
   if (message.via === "inngest") return "Only a person in this chat can answer that.";
-  if (others.length > 0) return `Several requests have come. Give the number, as in /approve ${question.id}.`;
-  if (state.outbox.some(({ seq }) => seq === question.question) && state.courier?.seq !== question.question)
+  // Otherwise a member could swap one request for another just before a bare "/approve".
+  if (others.length > 0 || (id === undefined && "replaces" in question && question.replaces))
+    return `Several requests have come. Give the number, as in /approve ${(others.at(-1) ?? question).id}.`;
+  if (state.outbox.some(({ seq }) => seq === question.replySeq) && state.courier?.seq !== question.replySeq)
     return "The request has not reached you yet. Answer once you have read it.";
   if (id === undefined && now - (state.verdictAt ?? 0) < AMBIGUOUS_ANSWER_MS)
     return `That may have been meant for the last request. For this one, answer /approve ${question.id} or /deny ${question.id}.`;

@@ -22,7 +22,7 @@ export function receiveEvent(draft: Draft, message: EventMessage, arrival: Event
   const line = preview(`${type}: ${message.text}`);
   const authority = authorityOfEvent(message);
   draft.effects.push({ type: "store", message });
-  if (type === "cron.heartbeat") {
+  if (type === "cron.heartbeat" && subject === undefined) {
     settle(draft, [message], "auto_acked", { reason: "heartbeats are never queued" });
   } else if (settled) {
     settle(draft, [message], settled.fate, { reason: settled.reason });

@@ -3,7 +3,7 @@
 import { preview } from "../../util/text.ts";
 import { actorOf, authorityOfMessage, summaryOfItem } from "../authority/provenance.ts";
 import { append, type Draft, journal, nextSeq, settle, take } from "../draft.ts";
-import { preempt, reopenWindow, supersede } from "../interruption.ts";
+import { preempt, reopenWindow, stopActor, supersede } from "../interruption.ts";
 import type { Input } from "../protocol.ts";
 import { type PersonMessage, replyId } from "../records.ts";
 import { postNotice } from "../replies.ts";
@@ -44,6 +44,9 @@ export function receiveMessage(draft: Draft, input: Extract<Input, { type: "mess
     return;
   }
 
+  // A stranger's request for approval must not keep a person waiting.
+  if (!message.via && state.turn?.kind === "person" && awaitedApproval(state))
+    stopActor(draft, "anonymous", "a person wrote while it waited for approval");
   reopenWindow(draft, message);
   const chatOptions = queueOptions(rules, chatId, state.options);
   const options = inline ? queueOptions(rules, chatId, inline.reset ? {} : state.options, inline.options) : chatOptions;

@@ -1,9 +1,11 @@
 /** Taking back an event that the chat has not been told: news that is out of date, or a task that is cancelled. */
+
 import { type Draft, putBack, settle, take } from "../draft.ts";
 import { preempt } from "../interruption.ts";
 import type { Input } from "../protocol.ts";
 import { hasStartedSending, removeReply } from "../replies.ts";
 import type { EventItem, Item } from "../state.ts";
+import { waitingEvents } from "../state.ts";
 import { addSummary } from "../summary.ts";
 import { discardSystemProgress } from "../turns.ts";
 import { enforceEventCap } from "./events.ts";
@@ -29,7 +31,8 @@ export function withdrawEvent(draft: Draft, input: Extract<Input, { type: "withd
     // The next task of this chat must not carry on from this one's work.
     if (turn.items[0]?.lane) discardSystemProgress(draft);
   }
-  settle(draft, take(draft, state.inbox.filter(isIt)), fate, { reason });
+  const taken = take(draft, waitingEvents(state).filter(isIt));
+  settle(draft, taken, fate, { reason, maybeSent: taken[0]?.quoted });
   enforceEventCap(draft);
 }
 

@@ -1,5 +1,5 @@
 /** The addresses that a turn was given, by a person, a page or an event, as opposed to those that the model wrote. */
-import { addressesIn } from "../../agent/tools/given.ts";
+import { addressesIn } from "../../agent/tools/links.ts";
 import { type EventMessage, WORK_LOG } from "../../queue/records.ts";
 import type { ChatState, Turn } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
@@ -23,12 +23,13 @@ export async function givenAddresses(
 
   const texts = [
     preamble?.entry.system.stable ?? "",
-    ...messages.flatMap((event) =>
-      event.kind === "event" && !event.outside && !event.task?.mandate ? event.text : [],
-    ),
+    ...messages.flatMap((message) => (message.kind === "event" && !isModelWritten(message) ? message.text : [])),
     ...entries.flatMap((entry) => {
       if (entry.kind === "user") return entry.text;
-      return entry.kind === "result" && entry.outside?.some((kind) => kind === "page" || kind === "check")
+      // An error may repeat the arguments that the model gave.
+      return entry.kind === "result" &&
+        !entry.isError &&
+        entry.outside?.some((kind) => kind === "page" || kind === "check")
         ? entry.output
         : [];
     }),
@@ -43,4 +44,9 @@ export async function givenAddresses(
     ...quoted.filter((address) => !written.has(address)),
     ...(events[0]?.task?.mandate?.addresses ?? []),
   ]);
+}
+
+/** A task's report, or the prompt of a task that a turn asked for. */
+function isModelWritten({ authored, task }: EventMessage): boolean {
+  return authored !== undefined || task?.mandate !== undefined;
 }

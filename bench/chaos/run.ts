@@ -35,7 +35,7 @@ const SABOTAGE = {
       ["gateway/turns/lease.js", "signal.generation > ticket.generation", "false"],
     ],
   },
-  sweeper: { rule: "fateless", edits: [["app.js", "[sweeper, watchdog,", "[watchdog,"]] },
+  sweeper: { rule: "fateless", edits: [["app.js", "[sweeper, checks.scheduler,", "[checks.scheduler,"]] },
 };
 
 function sabotagedEntry(name) {

@@ -2,9 +2,9 @@ import type { FailedDeliveries, FailedDelivery } from "../gateway/delivery/faile
 import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/inbox/batching.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
+import { openItems, supersessions } from "../queue/queries.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
-import type { Item } from "../queue/state.ts";
-import { type ChatState, type LanePlace, openItems, supersessions, type Turn } from "../queue/state.ts";
+import type { ChatState, Item, LanePlace, Turn } from "../queue/state.ts";
 import type { Store } from "../store/store.ts";
 
 const CHATS_COUNTED = 10_000;

@@ -5,18 +5,10 @@ import type { Draft } from "./draft.ts";
 import { actionableEvents, type Batch, nextBatch } from "./inbox/batching.ts";
 import { nextChange, sendEventsVerbatim } from "./inbox/events.ts";
 import { score } from "./priority.ts";
+import { awaitedApproval, openItems, waitingEvents, waitingPeople } from "./queries.ts";
 import { postNotice } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import {
-  awaitedApproval,
-  type ChatLane,
-  type ChatState,
-  type Item,
-  openItems,
-  type Turn,
-  waitingEvents,
-  waitingPeople,
-} from "./state.ts";
+import type { ChatLane, ChatState, Item, Turn } from "./state.ts";
 import { discardSystemProgress, startTurn } from "./turns.ts";
 
 /** Inngest allows a run 1,000 steps. Past this many, the next turn gets a new run. */

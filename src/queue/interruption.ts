@@ -5,9 +5,10 @@ import { union } from "./authority/permit.ts";
 import { append, bumpGeneration, type Draft, journal, putBack, settle, take } from "./draft.ts";
 import { nextBatch } from "./inbox/batching.ts";
 import { enforceEventCap } from "./inbox/events.ts";
+import { awaitedApproval, waitingPeople } from "./queries.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isBeingSent, withdraw } from "./replies.ts";
-import { awaitedApproval, type Item, type Turn, waitingPeople } from "./state.ts";
+import type { Item, Turn } from "./state.ts";
 import { addSummary, takeSummary } from "./summary.ts";
 import { clearTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
 

@@ -3,8 +3,9 @@ import { formatDuration } from "../util/text.ts";
 import { bumpGeneration, type Draft, journal } from "./draft.ts";
 import { nextBatch } from "./inbox/batching.ts";
 import type { Ticket } from "./protocol.ts";
+import { awaitedApproval } from "./queries.ts";
 import type { Rules } from "./rules.ts";
-import { awaitedApproval, type BumpReason, type ChatState, type Run } from "./state.ts";
+import type { BumpReason, ChatState, Run } from "./state.ts";
 import { failTurn, timeAllowed } from "./turns.ts";
 
 /** A turn whose run has died this many times fails, in case the turn itself is what kills the process. */

@@ -7,11 +7,11 @@ import { authorityOfItems, summaryOfItem } from "./authority/provenance.ts";
 import { append, type Draft, journal, nextSeq, putBack, settle, take } from "./draft.ts";
 import type { Batch } from "./inbox/batching.ts";
 import type { Thought } from "./protocol.ts";
+import { readyEvents, waitingPeople } from "./queries.ts";
 import { WORK_LOG } from "./records.ts";
 import { controlsFor, postReply, postVerbatim } from "./replies.ts";
 import type { Rules } from "./rules.ts";
-import type { Progress } from "./state.ts";
-import { type Item, type PersonItem, readyEvents, type SystemTurn, type Turn, waitingPeople } from "./state.ts";
+import type { Item, PersonItem, Progress, SystemTurn, Turn } from "./state.ts";
 import { addSummary, bullets, merge, summaryOf, takeSummary } from "./summary.ts";
 
 /** A reminder that is much later than this is of little use, so its own text is then sent instead. */

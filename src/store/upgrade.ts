@@ -1,7 +1,8 @@
 /** Reads a chat that format 1 wrote. It is stored in today's shape at its next change, so an upgrade takes no time. */
 import { actorOf } from "../queue/authority/provenance.ts";
+import { openItems } from "../queue/queries.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
-import { type ChatState, openItems, type Summaries, type Summary } from "../queue/state.ts";
+import type { ChatState, Summaries, Summary } from "../queue/state.ts";
 
 const KINDS = ["dropped", "overflow", "noise", "held", "acked"] as const;
 

@@ -8,7 +8,7 @@ import { Signals } from "../../src/gateway/signals.ts";
 import { eventAcceptor } from "../../src/incidents/events.ts";
 import { Incidents } from "../../src/incidents/incidents.ts";
 import { instructionFor } from "../../src/queue/leases.ts";
-import { openItems } from "../../src/queue/state.ts";
+import { openItems } from "../../src/queue/queries.ts";
 import { StoreError } from "../../src/util/errors.ts";
 
 export const MINUTE = 60_000;

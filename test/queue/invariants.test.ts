@@ -5,8 +5,8 @@ import { inStrictOrder } from "../../src/agent/models/formats/order.ts";
 import { writeConversation } from "../../src/agent/prompt/conversation.ts";
 import { dueAt } from "../../src/queue/advance.ts";
 import { leaseOf } from "../../src/queue/leases.ts";
+import { openItems } from "../../src/queue/queries.ts";
 import { MODES } from "../../src/queue/rules.ts";
-import { openItems } from "../../src/queue/state.ts";
 import { STYLE, viewOf } from "../agent/support.ts";
 import { Simulation } from "./simulation.ts";
 

@@ -21,7 +21,8 @@ async function live(stage) {
   const settled = stage.chat({ model: (call) => (call.results.length === 0 ? { tools } : echo(call)) });
   await settled.deliver(settled.update(settled.tagged("thé ☕"), { message_id: 1 }));
   await settled.settled();
-  await stage.api("/v1/heartbeat", {});
+  await stage.gateway.kill();
+  await stage.gateway.start({ TEST_CONFIG: JSON.stringify(config) });
   await settled.untilReplies(2);
   await settled.settled();
 
@@ -57,10 +58,11 @@ async function commandsOf(redis) {
   return (await Promise.all(keys.map(async (key) => rebuild[await redis.type(key)](key)))).flat();
 }
 
+// A check runs at start-up, so it is left out until the first message has been answered.
 const folder = folderOf();
 mkdirSync(folder);
 for (const store of ["sqlite", "redis"]) {
-  const stage = await new Stage({ store, config }).start();
+  const stage = await new Stage({ store, config: { ...config, heartbeat: { cron: config.heartbeat.cron } } }).start();
   await live(stage);
   if (store === "sqlite") {
     await stage.cli(["export", join(folder, "export.jsonl")]);

@@ -8,6 +8,9 @@ import { freePort, until } from "./util.ts";
 
 export const CLI = resolve("dist/src/cli/main.js");
 
+/** A test's processes end before optimized code pays for its compilation. The benchmark keeps Node's defaults. */
+const NODE_FLAGS = process.env.VITEST ? ["--no-opt", "--min-semi-space-size=16"] : [];
+
 const children = new Set();
 process.on("exit", () => {
   for (const child of children) child.kill("SIGKILL");
@@ -51,12 +54,13 @@ export function program(command, args, { cwd, env = {} }, isReady = (_output) =>
 }
 
 export function usher(cwd, env, entry = CLI) {
-  return program(process.execPath, [entry, "start"], { cwd, env }, (output) => output.includes("Usher is ready"));
+  const isReady = (output) => output.includes("Usher is ready");
+  return program(process.execPath, [...NODE_FLAGS, entry, "start"], { cwd, env }, isReady);
 }
 
 /** Starts a command other than `start`. */
 export function cli(args, options) {
-  return program(process.execPath, [CLI, ...args], options).spawn();
+  return program(process.execPath, [...NODE_FLAGS, CLI, ...args], options).spawn();
 }
 
 export async function startRedis(cwd) {

@@ -1,6 +1,6 @@
 import type { Channel } from "../../channels/channel.ts";
+import { someoneWaits } from "../../queue/queries.ts";
 import { channelOf } from "../../queue/rules.ts";
-import { someoneWaits } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import { pause } from "../../util/time.ts";

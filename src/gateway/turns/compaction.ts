@@ -4,7 +4,7 @@ import type { Attempt } from "../../agent/models/completion.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";
 import { withoutRetracted } from "../../agent/view.ts";
-import { openItems } from "../../queue/state.ts";
+import { openItems } from "../../queue/queries.ts";
 import type { Store } from "../../store/store.ts";
 import type { Chats } from "../chats.ts";
 import { loadSummary } from "./view.ts";

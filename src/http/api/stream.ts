@@ -1,8 +1,8 @@
 import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import type { Signal, Signals } from "../../gateway/signals.ts";
+import { someoneWaits } from "../../queue/queries.ts";
 import { queueOptions, type Rules } from "../../queue/rules.ts";
-import { someoneWaits } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause } from "../../util/time.ts";

@@ -2,9 +2,10 @@
 import { formatDuration } from "../../util/text.ts";
 import { type Draft, nextSeq } from "../draft.ts";
 import type { ApprovalAnswer, ApprovalRequest, Input } from "../protocol.ts";
+import { awaitedApproval } from "../queries.ts";
 import type { PersonMessage } from "../records.ts";
 import { postNotice } from "../replies.ts";
-import { awaitedApproval, type ChatState, type Question, type RelayedQuestion } from "../state.ts";
+import type { ChatState, Question, RelayedQuestion } from "../state.ts";
 
 /** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
 const AMBIGUOUS_ANSWER_MS = 10_000;

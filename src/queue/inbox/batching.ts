@@ -1,15 +1,9 @@
 /** Which waiting messages make the next turn, and when it may start. */
 
 import { byUrgency, score } from "../priority.ts";
+import { readyEvents, waitingPeople } from "../queries.ts";
 import type { Rules } from "../rules.ts";
-import {
-  type ChatLane,
-  type ChatState,
-  type EventItem,
-  type PersonItem,
-  readyEvents,
-  waitingPeople,
-} from "../state.ts";
+import type { ChatLane, ChatState, EventItem, PersonItem } from "../state.ts";
 
 export type Batch = { readyAt: number; rank: number } & (
   | { lane: "main"; items: PersonItem[] }

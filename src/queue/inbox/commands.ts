@@ -9,9 +9,10 @@ import { parseAnswer } from "../authority/questions.ts";
 import type { Draft } from "../draft.ts";
 import { stop } from "../interruption.ts";
 import { PRIORITIES } from "../priority.ts";
+import { awaitedApproval, openItems } from "../queries.ts";
 import type { PersonMessage } from "../records.ts";
 import { queueOptions } from "../rules.ts";
-import { awaitedApproval, type ChatState, openItems } from "../state.ts";
+import type { ChatState } from "../state.ts";
 import { type Directive, describeOptions, QUEUE_USAGE } from "./directive.ts";
 
 export const COMMANDS = {

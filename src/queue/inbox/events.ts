@@ -5,10 +5,11 @@ import { authorityOfEvent, summaryOfItem } from "../authority/provenance.ts";
 import { type Draft, journal, nextSeq, settle, take } from "../draft.ts";
 import { byUrgency } from "../priority.ts";
 import type { EventArrival } from "../protocol.ts";
+import { awaitedApproval, readyEvents, waitingEvents, waitingPeople } from "../queries.ts";
 import type { EventMessage } from "../records.ts";
 import { postVerbatim } from "../replies.ts";
 import type { Rules } from "../rules.ts";
-import { awaitedApproval, type EventItem, readyEvents, waitingEvents, waitingPeople } from "../state.ts";
+import type { EventItem } from "../state.ts";
 import { addSummary, summaryOf, takeSummary } from "../summary.ts";
 import { actionableEvents, hasRoomForReport } from "./batching.ts";
 

@@ -3,9 +3,9 @@
 import { type Draft, putBack, settle, take } from "../draft.ts";
 import { preempt } from "../interruption.ts";
 import type { Input } from "../protocol.ts";
+import { waitingEvents } from "../queries.ts";
 import { hasStartedSending, removeReply } from "../replies.ts";
 import type { EventItem, Item } from "../state.ts";
-import { waitingEvents } from "../state.ts";
 import { addSummary } from "../summary.ts";
 import { discardSystemProgress } from "../turns.ts";
 import { enforceEventCap } from "./events.ts";

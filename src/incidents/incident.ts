@@ -129,6 +129,9 @@ export function applyNews(before: Incident, news: News, now: number, rules: Inci
 export function startFailure(incident: Incident, news: News, now: number, rules: IncidentRules): Incident {
   const worst = rules.classify(news.type, news.priority);
   const since = Math.min(news.since ?? now, now);
+  // A reminder of the last failure that was never sent would read as a second alert.
+  for (const { told } of Object.values(incident.listeners))
+    if (told && incident.failure?.update === "reminder") told.revision = incident.revision;
   incident.failure = { since, alertedAt: now, steps: 0, worst, causes: [causeOf(news)], updatedAt: now, reminders: 0 };
   callOffEscalation(incident);
   for (const [chatId, { told, sending }] of Object.entries(incident.listeners))

@@ -8,6 +8,7 @@ import { enforceEventCap } from "./inbox/events.ts";
 import { awaitedApproval, waitingPeople } from "./queries.ts";
 import type { JournalDetail, PersonMessage } from "./records.ts";
 import { abandon, isBeingSent, withdraw } from "./replies.ts";
+import { queueOptions } from "./rules.ts";
 import type { Item, Turn } from "./state.ts";
 import { addSummary, takeSummary } from "./summary.ts";
 import { clearTurn, endTurn, endWithoutReport, skipPending } from "./turns.ts";
@@ -51,12 +52,13 @@ export function supersede(draft: Draft, sender: string, by: string): boolean {
   return true;
 }
 
-/** Undoes a turn that `speculate` started early, if its window is still open, so that the message joins its batch. */
+/** Undoes a turn that `speculate` started early, so that the message joins its batch if the window and the cap allow. */
 export function reopenWindow(draft: Draft, { id: by, sender, via }: PersonMessage): void {
-  const { state, now } = draft;
+  const { state, now, rules, chatId } = draft;
   const { turn } = state;
   if (turn?.kind !== "person" || turn.windowEnd <= now || turn.steps > 0 || via || turn.items[0]?.sender !== sender)
     return;
+  if (turn.items.length + waitingPeople(state).length > queueOptions(rules, chatId, state.options).cap) return;
   state.turn = null;
   bumpGeneration(draft, "superseded");
   journal(draft, turn.items, "superseded", { by, reason: "it had started early" });

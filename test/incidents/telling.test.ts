@@ -111,6 +111,15 @@ function examples(make) {
     expect([hours, rig.texts()[1]]).toEqual([[1, 5, 29], "After 1h, still:\na firing"]);
   });
 
+  test("a reminder that was never sent does not come back as a second alert", async () => {
+    const rig = await told();
+    for (const state of ["firing", "resolved", "firing"]) {
+      await rig.pass(HOUR);
+      await rig.news("a", state);
+    }
+    expect(await rig.settle()).toEqual(["a firing"]);
+  });
+
   test("each kind of failure is told once, up to five; getting worse is told, and undoes an acknowledgement", async () => {
     const rig = make();
     for (const type of "abacdefg") {

@@ -54,6 +54,16 @@ describe("speculation", () => {
       expect(chat.answerAll().map((texts) => texts.length)).toEqual(mode === "interrupt" ? [8] : [7, 1]);
     },
   );
+
+  test("a turn that started early is not undone if that would overfill the inbox", () => {
+    const chat = new Simulation(queue({ mode: "collect", speculate: true, cap: 2, drop: "new" }));
+    const ids = [chat.say("A"), chat.say("B")];
+    chat.dispatch();
+    ids.push(chat.say("pressed", { via: "button" }), chat.say("C"));
+    expect([chat.state.turn.items.length, chat.state.inbox.length]).toEqual([2, 2]);
+    chat.answerAll();
+    expect(ids.map((id) => chat.fate(id))).toEqual(Array(4).fill("answered"));
+  });
 });
 
 describe("duplicates", () => {

@@ -15,6 +15,7 @@ import { createAgents } from "./agent/create.ts";
 import { loadTranscriber } from "./agent/models/speech.ts";
 import type { Channel, ChannelHost, Webhook } from "./channels/channel.ts";
 import { loadChannels } from "./channels/index.ts";
+import { Outages } from "./channels/shared/outages.ts";
 import { Pairings } from "./channels/shared/pairings.ts";
 import { People } from "./channels/shared/people.ts";
 import { checkCommands } from "./checks/commands.ts";
@@ -62,11 +63,14 @@ import { createRouter, type Phase } from "./http/router.ts";
 import { incidentCommands } from "./incidents/commands.ts";
 import { eventAcceptor } from "./incidents/events.ts";
 import { Incidents } from "./incidents/incidents.ts";
+import { Connections } from "./operator/connections.ts";
 import { diagnose } from "./operator/diagnose.ts";
 import { forgetChat, keepPruning } from "./operator/erasure.ts";
+import { Health } from "./operator/health.ts";
 import { type ProbeResult, probeInterruption } from "./operator/interruption.ts";
 import { type QueueStatus, queueStatus } from "./operator/queue-status.ts";
-import { type Parts, statusOf } from "./operator/status.ts";
+import { figuresOf, type Parts, statusOf } from "./operator/status.ts";
+import { sendTestAlert } from "./operator/test-alert.ts";
 import { Collection } from "./store/collection.ts";
 import { lead, type WhileLeader } from "./store/leader.ts";
 import { openStore } from "./store/open.ts";
@@ -154,7 +158,8 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const edits = new Edits({ store, chats, intake, commands, redact });
   const hearsAudio = transcribe !== undefined;
   const tasks = new Tasks({ store, chats, signals, intake });
-  const failedDeliveries = new FailedDeliveries(store);
+  const failedDeliveries = new FailedDeliveries(store, config.notify);
+  const outages = new Outages();
   const host: ChannelHost = {
     admit: (message) => intake.message(message),
     edit: ({ chatId, key, sender, text, forwards, attachments = [], version }) =>
@@ -164,6 +169,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     deliveryFailed: (chatId, reason) => failedDeliveries.add(chatId, redact(reason)),
     collection,
     people,
+    outages,
     commands: () => commands.list(),
     whileLeader,
     network,
@@ -228,7 +234,10 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     digest(client, config, intake, lastRuns),
   ];
   hideErrors(functions, trust, log);
-  const parts = { store, engine, agents, channels, watchdog, queue };
+  const connections = new Connections({ channels, outages, people, agents });
+  const hasOwnChecks = config.heartbeat.checks.length > 0;
+  const health = new Health({ engine, connections, channels, people, notify: config.notify, hasOwnChecks, redact });
+  const parts = { store, engine, agents, channels, people, watchdog, health, queue };
   const probe = (signal: AbortSignal): Promise<ProbeResult> =>
     probeInterruption({ store, chats, signals }, intake, signal);
   const keepers = [erase, (id: string) => failedDeliveries.forget(id), (id: string) => incidents.erase(id)];
@@ -237,13 +246,14 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...messageRoutes({ store, intake, edits, incidents, acceptEvent, hearsAudio }),
     ...incidentRoutes(incidents),
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
-    ...statusRoutes(
-      () => statusOf(parts, { usage, schedules, counts }),
-      () => diagnose({ ...parts, config, people, probe, redact }),
-    ),
+    ...statusRoutes({
+      status: () => statusOf(parts, { usage, schedules, counts }),
+      diagnose: () => diagnose({ ...parts, connections, config, probe, redact }),
+      testAlert: () => sendTestAlert(intake),
+    }),
     ...checkRoutes(checks, lastRuns, send),
     ...pairingRoutes({ store, chats, people, schedules }),
-    ...openRoutes(store, token, async () => metrics.render(await queue().catch(() => undefined))),
+    ...openRoutes(store, token, async () => metrics.render(await figuresOf(parts))),
   ];
   const webhooks: Webhook[] = [
     ...platforms,
@@ -259,6 +269,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     const only = await beOnlyProcess(agents.coders, whileLeader, config.leaseMs * 1.5 + config.drainMs);
     await engine.start(functions);
     if (trust.hidesText) log.info(TEXT_IS_HIDDEN);
+    for (const { message, fix } of await health.unreadInbox()) log.warn(`${message} ${fix}`);
     await sweeper.recover();
     const loops = [
       only.held,

@@ -4,6 +4,7 @@ import type { Collection } from "../store/collection.ts";
 import type { WhileLeader } from "../store/leader.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Network } from "../util/network.ts";
+import type { Outages } from "./shared/outages.ts";
 import type { People } from "./shared/people.ts";
 
 /** A person's message, verified, parsed and from an allowed sender. */
@@ -47,6 +48,7 @@ export interface ChannelHost {
   deliveryFailed(chatId: string, reason: string): Promise<void>;
   collection<T>(name: string): Collection<T>;
   people: People;
+  outages: Outages;
   whileLeader: WhileLeader;
   /** The chat commands, for a platform's menu. Names have no slash. */
   commands(): { name: string; description: string }[];

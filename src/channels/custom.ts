@@ -98,7 +98,7 @@ export function customChannel(definition: ChannelDefinition, env: Env, host: Cha
   const allowed = new Set(allowList(/./, "ids").parse(env[`${name.toUpperCase()}_ALLOW_FROM`]));
   const channel: Channel = {
     name,
-    summary: webhook || run ? `your own, ${allowed.size} allowed` : "your own, send-only",
+    summary: webhook || run ? "your own" : "your own, send-only",
     split: splitter({ maxChars, markup: plainText }),
     send: ({ chatId, chunk, key }, signal) =>
       sending(() => definition.send({ chat: chatOf(chatId), text: chunk.text, key }, context(signal))),
@@ -129,15 +129,19 @@ export function customChannel(definition: ChannelDefinition, env: Env, host: Cha
 
   /** Each run has a signal of its own, so that a connection which it leaves open is closed before the next. */
   function keepRunning(signal: AbortSignal): Promise<void> {
-    return repeat({ what: `run the ${name} channel`, log: host.log, signal }, SECOND, async () => {
-      const own = new AbortController();
-      signal.addEventListener("abort", () => own.abort(), { signal: own.signal });
-      try {
-        await run?.(context(own.signal));
-      } finally {
-        own.abort();
-      }
-    });
+    return repeat(
+      { what: `run the ${name} channel`, log: host.log, outages: host.outages, signal },
+      SECOND,
+      async () => {
+        const own = new AbortController();
+        signal.addEventListener("abort", () => own.abort(), { signal: own.signal });
+        try {
+          await run?.(context(own.signal));
+        } finally {
+          own.abort();
+        }
+      },
+    );
   }
 
   return channel;

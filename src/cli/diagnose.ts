@@ -1,30 +1,34 @@
 import { resolve } from "node:path";
 import { coreVariables, listenVariables, loadEnv } from "../config/env.ts";
 import { loadConfig } from "../config/file.ts";
+import type { Diagnosis } from "../operator/diagnose.ts";
 import { diagnoseStore, type Finding, fail, ok } from "../operator/findings.ts";
 import { openStore } from "../store/open.ts";
 import { parseEnv } from "../util/env.ts";
 import { messageOf } from "../util/errors.ts";
+import { typed } from "../util/typed.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
-import { oneLine, paint, print } from "./output.ts";
-
-const COLOURS = { ok: "green", warn: "yellow", fail: "red" } as const;
+import { describeFinding, paint, print } from "./output.ts";
 
 export async function diagnose(json: boolean): Promise<void> {
-  let findings: Finding[];
+  let diagnosis: Diagnosis;
   try {
-    ({ findings } = await new Client().call<{ findings: Finding[] }>("GET", "/v1/diagnose"));
-    if (findings.some(({ status }) => status === "fail")) process.exitCode = EXIT.failed;
+    diagnosis = await new Client().call<Diagnosis>("GET", "/v1/diagnose");
+    if (!diagnosis.ok) process.exitCode = EXIT.failed;
   } catch (error) {
     if (error instanceof CliError && error.exitCode !== EXIT.unreachable) throw error;
-    findings = [
-      fail("gateway", messageOf(error), "Mend any fault below, then run `usher start`."),
-      ...(await whyItMayNotStart()),
-    ];
+    const down = fail("gateway", messageOf(error), `Mend any fault below, then run \`${typed("start")}\`.`);
+    const findings = [down, ...(await whyItMayNotStart())];
+    diagnosis = { ok: false, findings, verdict: { healthy: false, problems: [down] } };
     process.exitCode = EXIT.unreachable;
   }
-  print(json, { ok: !process.exitCode, findings }, () => findings.map(describe).join("\n"));
+  print(json, diagnosis, ({ findings }) => [...findings.map(describeFinding), "", conclusion(diagnosis)].join("\n"));
+}
+
+function conclusion({ ok, verdict }: Diagnosis): string {
+  if (!verdict.healthy) return paint("red", "Not healthy.");
+  return ok ? paint("green", "Healthy.") : paint("yellow", "Something above needs mending.");
 }
 
 /** What can be tested with no gateway running. */
@@ -45,9 +49,4 @@ async function whyItMayNotStart(): Promise<Finding[]> {
   } catch (error) {
     return [config, fail("store", messageOf(error), "Start Redis, and check REDIS_URL.")];
   }
-}
-
-function describe({ layer, status, message, fix }: Finding): string {
-  const line = `${paint(COLOURS[status], status.padEnd(4))}  ${layer.padEnd(16)}  ${oneLine(message)}`;
-  return fix ? `${line}\n${" ".repeat(24)}${paint("bold", fix)}` : line;
 }

@@ -15,10 +15,18 @@ const FOLLOW_EVERY_MS = 1000;
 const OVERLAP_MS = 5000;
 
 function details(detail: JournalDetail): string {
-  const { reason, by, turn, agent, runId, model, inputTokens, outputTokens, cacheReadTokens } = detail;
+  const { tool, outcome, reason, by, turn, agent, runId, model, inputTokens, outputTokens, cacheReadTokens } = detail;
   const cached = cacheReadTokens ? ` (${cacheReadTokens} cached)` : "";
   const tokens = model && `${model}, ${inputTokens} tokens in${cached} and ${outputTokens} out`;
-  return [reason, by && `by ${by}`, turn && `turn ${turn}`, agent && `agent ${agent}`, tokens, runId && `run ${runId}`]
+  return [
+    tool && `${tool}: ${outcome}`,
+    reason,
+    by && `by ${by}`,
+    turn && `turn ${turn}`,
+    agent && `agent ${agent}`,
+    tokens,
+    runId && `run ${runId}`,
+  ]
     .filter(Boolean)
     .join(", ");
 }
@@ -96,9 +104,10 @@ export async function log(
 }
 
 function describe(entry: JournalLine): string {
-  const { at, chatId, messageId, priority, type, text, fate, reason } = entry;
+  const { at, chatId, messageId, priority, type, text, fate, tool, reason } = entry;
   const what = shortType(type).padEnd(14);
-  const because = reason ? paint("dim", ` (${oneLine(reason)})`) : "";
+  const why = tool ? details(entry) : reason;
+  const because = why ? paint("dim", ` (${oneLine(why)})`) : "";
   return `${paint("dim", clock(at))}  ${chatId}  ${messageId}  ${priority}  ${fate ? paint("bold", what) : what}  ${clip(oneLine(text), 60)}${because}`;
 }
 

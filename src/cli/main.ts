@@ -61,6 +61,9 @@ command("status", "health, queue, lanes, live turns, checks and outbox").action(
 command("check [id]", "run the checks, or one, now; prints the results and ping URLs").action(async (id) =>
   (await import("./check.ts")).check(id, json()),
 );
+command("notify", "see that alerts arrive")
+  .requiredOption("--test", "send a test alert to the `notify` chat, and wait until it is delivered")
+  .action(async () => (await import("./notify.ts")).notify(json()));
 command("diagnose", "test each layer, and say what to do about faults").action(async () =>
   (await import("./diagnose.ts")).diagnose(json()),
 );

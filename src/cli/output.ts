@@ -1,4 +1,5 @@
 import { styleText } from "node:util";
+import type { Finding } from "../operator/findings.ts";
 
 type Style = "bold" | "dim" | "red" | "green" | "yellow" | "cyan";
 
@@ -28,6 +29,12 @@ export function table(rows: string[][], indent = ""): string {
   }
   const padded = cells.map((row) => row.map((cell, column) => cell.padEnd(widths[column] ?? 0)));
   return padded.map((row) => indent + row.join("  ").trimEnd()).join("\n");
+}
+
+export function describeFinding({ layer, status, message, fix }: Finding): string {
+  const colour = ({ ok: "green", warn: "yellow", fail: "red" } as const)[status];
+  const line = `${paint(colour, status.padEnd(4))}  ${layer.padEnd(16)}  ${oneLine(message)}`;
+  return fix ? `${line}\n${" ".repeat(24)}${paint("bold", oneLine(fix))}` : line;
 }
 
 /** Prints `data` as JSON, or what `forPeople` makes of it. */

@@ -38,8 +38,11 @@ export async function list(json: boolean): Promise<void> {
 
 export async function approve(code: string, json: boolean): Promise<void> {
   const approved = await new Client().call<Paired>("POST", "/v1/pairings", { code });
-  print(json, approved, ({ channel, sender, name, role }) =>
-    [oneLine(`Approved ${name} (${sender}) on ${channel}.`), role === "member" ? AS_MEMBER : AS_OPERATOR].join("\n"),
+  print(json, approved, ({ channel, sender, name, role, chatId }) =>
+    [
+      oneLine(`Approved ${name} (${sender}) on ${channel}.${chatId ? ` Their chat is ${chatId}.` : ""}`),
+      role === "member" ? AS_MEMBER : AS_OPERATOR,
+    ].join("\n"),
   );
 }
 

@@ -1,21 +1,19 @@
+import type { Verdict } from "../operator/health.ts";
 import type { Status } from "../operator/status.ts";
 import type { Usage } from "../queue/journal.ts";
 import { formatDuration, plural, preview } from "../util/text.ts";
 import { Client } from "./client.ts";
 import { EXIT } from "./exit.ts";
-import { paint, print, table } from "./output.ts";
+import { describeFinding, paint, print, table } from "./output.ts";
 
 export async function status(json: boolean): Promise<void> {
   const state = await new Client().call<Status>("GET", "/v1/status");
-  const faults = [
-    !state.engine.connected && "the engine is not reachable",
-    state.heartbeat.stale && "background work has stopped",
-    ...state.checks.filter((check) => check.alertingSince !== null).map(({ id }) => `${id} is failing`),
-  ].filter((fault) => fault !== false);
-  if (faults.length > 0) process.exitCode = EXIT.failed;
+  const { verdict, checks } = state;
+  const failing = checks.filter((check) => check.alertingSince !== null).map(({ id }) => id);
+  if (!verdict.healthy || failing.length > 0) process.exitCode = EXIT.failed;
   print(json, state, () =>
     [
-      faults.length > 0 ? paint("red", `Not healthy: ${faults.join("; ")}.`) : paint("green", "Healthy."),
+      [headline(verdict, failing), ...verdict.problems.map(describeFinding)].join("\n"),
       overview(state),
       section("Problems with models and tools", [
         ...state.models.flatMap(({ problems }) => problems.map(({ problem, fix }) => [`${problem} ${fix}`])),
@@ -31,6 +29,12 @@ export async function status(json: boolean): Promise<void> {
       .filter(Boolean)
       .join("\n\n"),
   );
+}
+
+function headline({ healthy }: Verdict, failing: string[]): string {
+  if (!healthy) return paint("red", "Not healthy.");
+  if (failing.length === 0) return paint("green", "Healthy.");
+  return paint("yellow", `Usher works, but ${failing.join(", ")} ${failing.length > 1 ? "are" : "is"} failing.`);
 }
 
 function ago(at: number | null): string {

@@ -15,7 +15,7 @@ import { gatherWrites } from "./writes.ts";
 
 const MAX_CONFLICTS = 50;
 const STORE_RETRY_MS = 250;
-const CREATE_A_CHAT: Input["type"][] = ["message", "event", "question", "file"];
+const CREATE_A_CHAT: Input["type"][] = ["message", "event", "question", "file", "greeting"];
 
 export interface Outcome extends Decision {
   chatId: string;

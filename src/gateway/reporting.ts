@@ -29,7 +29,7 @@ export function reportDecisions(
     for (const effect of effects) {
       if (effect.type === "journal") report(chatId, effect.entry, effect.trace);
       if (effect.type === "undelivered")
-        detach(log, "record a failed delivery", failedDeliveries.add(chatId, effect.reason));
+        detach(log, "record a failed delivery", failedDeliveries.add(chatId, effect.reason, effect.isAlert));
     }
   });
   return counts;
@@ -38,6 +38,8 @@ export function reportDecisions(
     const { type, messageId, at, priority, waitMs, fate, reason } = entry;
     counts[type] = (counts[type] ?? 0) + 1;
     metrics.count(entry);
+    if (fate === "notified" && priority === "P1")
+      detach(log, "record that an alert arrived", failedDeliveries.alertArrived(chatId));
     const attributes = { "chat.id": chatId, "message.id": messageId, priority, wait_ms: waitMs };
     startSpan(type, [{ trace }], attributes).end();
 

@@ -1,83 +1,76 @@
 /** Tests each layer, and says what to do about whatever is wrong. */
 
-import type { Channel } from "../channels/channel.ts";
-import type { People } from "../channels/shared/people.ts";
 import type { WatchStatus } from "../checks/watchdog.ts";
 import type { AccessRules } from "../queue/authority/permit.ts";
 import { messageOf } from "../util/errors.ts";
 import type { Redact } from "../util/secrets.ts";
 import { formatDuration, plural } from "../util/text.ts";
-import { untilAborted } from "../util/time.ts";
-import { DAY } from "../util/units.ts";
+import { typed } from "../util/typed.ts";
+import type { Connections } from "./connections.ts";
 import { diagnoseAgents } from "./diagnose-agents.ts";
-import { diagnoseStore, type Finding, fail, ok, warn } from "./findings.ts";
+import { diagnoseStore, type Finding, fail, findingSchema, ok, warn } from "./findings.ts";
+import type { Verdict } from "./health.ts";
 import type { ProbeResult } from "./interruption.ts";
 import { diagnoseAccess } from "./pairing.ts";
 import type { QueueStatus } from "./queue-status.ts";
 import type { Parts } from "./status.ts";
 
 const TIMEOUT_MS = 20_000;
-const RECENT_MS = DAY;
+
+export interface Diagnosis {
+  /** No finding is a failure. A broken fallback model is one, though the verdict may still be healthy. */
+  ok: boolean;
+  findings: Finding[];
+  verdict: Verdict;
+}
 
 interface Needs extends Parts {
   config: { notify: string; access: AccessRules };
-  people: People;
+  connections: Connections;
   probe(signal: AbortSignal): Promise<ProbeResult>;
   redact: Redact;
 }
 
-export async function diagnose(needs: Needs): Promise<Finding[]> {
-  const { store, engine, agents, channels, watchdog, queue, config, probe, redact } = needs;
-  const signal = AbortSignal.timeout(TIMEOUT_MS);
+export async function diagnose(needs: Needs): Promise<Diagnosis> {
+  const { store, engine, agents, channels, connections, health, watchdog, queue, config, probe, redact } = needs;
   const stored = await diagnoseStore(store);
-  const storeUp = stored.every(({ status }) => status !== "fail");
-  const { connected, summary, dashboard } = engine.status();
+  const work = stored.every(({ status }) => status !== "fail") && { ...(await queue()), ...(await watchdog.status()) };
+  const { connected, summary } = engine.status();
   const skipped = (layer: Finding["layer"], needs: string): Finding =>
     warn(layer, `Not tested, as the ${needs} is down.`, `Mend the ${needs} first.`);
 
-  const findings = await Promise.all([
+  const tested = await Promise.all([
     ok("config", `Loaded; events with no chat go to ${config.notify}.`),
-    storeUp ? diagnoseAccess(needs.people, config.access, channels) : [],
+    work ? diagnoseAccess(needs.people, config.access, channels) : [],
     stored,
-    connected
-      ? ok("engine", `Connected: ${summary}.`)
-      : fail(
-          "engine",
-          `The Inngest server at ${dashboard} does not answer, or refuses the sync.`,
-          "Start it, and check INNGEST_BASE_URL and the keys. Messages wait meanwhile.",
-        ),
+    connected ? ok("engine", `Connected: ${summary}.`) : health.ofEngine(),
     diagnoseAgents(agents),
-    Promise.all([...channels.values()].map((channel) => diagnoseChannel(channel, signal))),
-    storeUp ? queue().then(diagnoseQueue) : skipped("queue", "store"),
-    storeUp && connected
-      ? diagnoseInterruption(probe(signal))
-      : skipped("interruptibility", storeUp ? "engine" : "store"),
-    storeUp ? watchdog.status().then(diagnoseHeartbeat) : skipped("heartbeat", "store"),
+    connections.testChannels(),
+    work ? diagnoseQueue(work) : skipped("queue", "store"),
+    work && connected
+      ? diagnoseInterruption(probe(AbortSignal.timeout(TIMEOUT_MS)))
+      : skipped("interruptibility", work ? "engine" : "store"),
+    work ? diagnoseHeartbeat(work) : skipped("heartbeat", "store"),
+    work ? health.ofWork(work) : [],
   ]);
-  return findings.flat(2).map((finding) => ({ ...finding, message: redact(finding.message) }));
+  const layers = findingSchema.shape.layer.options;
+  const findings = tested
+    .flat()
+    .map((finding) => ({ ...finding, message: redact(finding.message) }))
+    .sort((a, b) => layers.indexOf(a.layer) - layers.indexOf(b.layer));
+  // Asked last, so that it takes in what the tests have just shown of the models and channels.
+  const verdict = work
+    ? await health.verdict(work)
+    : { healthy: false, problems: findings.filter(({ layer, status }) => layer === "store" && status === "fail") };
+  return { ok: verdict.healthy && findings.every(({ status }) => status !== "fail"), findings, verdict };
 }
 
-async function diagnoseChannel({ name, summary, verify }: Channel, signal: AbortSignal): Promise<Finding[]> {
-  if (!verify) return [];
-  try {
-    return [ok("channels", `${name} (${summary}): ${await untilAborted(verify(signal), signal)}`)];
-  } catch (error) {
-    return [fail("channels", `${name}: ${messageOf(error)}`, `Follow docs/channels/${name}.md, then restart.`)];
-  }
-}
-
-function diagnoseQueue({ depth, lanes, outbox, failedDeliveries }: QueueStatus): Finding[] {
-  const failed = failedDeliveries.filter(({ at }) => at > Date.now() - RECENT_MS);
-  const last = failed.at(-1);
+function diagnoseQueue({ depth, lanes, outbox }: QueueStatus): Finding[] {
   const tiers = Object.entries(depth).map(([tier, count]) => `${count} ${tier}`);
   const findings = [ok("queue", `Waiting: ${tiers.join(", ")}; ${outbox} in the outbox.`)];
   if (lanes.main?.waiting) {
     const problem = `People in ${plural(lanes.main.waiting, "chat")} wait for a slot.`;
     findings.push(warn("queue", problem, "Raise agent.maxConcurrent."));
-  }
-  if (last) {
-    const problem = `Replies not delivered in the last day: ${failed.length}. The last, to ${last.chatId}: ${last.reason}.`;
-    findings.push(warn("queue", problem, `See \`usher log --chat ${last.chatId}\`.`));
   }
   return findings;
 }
@@ -92,7 +85,7 @@ function diagnoseInterruption(probe: Promise<ProbeResult>): Promise<Finding> {
   );
 }
 
-function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[] {
+function diagnoseHeartbeat({ heartbeat, checks }: WatchStatus): Finding[] {
   const { lastAt } = heartbeat;
   const last = lastAt === null ? "None has run yet" : `The last was ${formatDuration(Date.now() - lastAt)} ago`;
   const failing = checks.filter(
@@ -100,18 +93,16 @@ function diagnoseHeartbeat({ heartbeat, health, checks }: WatchStatus): Finding[
   );
   const newJobs = checks.filter(({ state }) => state === "new");
   return [
-    heartbeat.stale
-      ? fail(
-          "heartbeat",
-          `The heartbeat is stale. ${last}. Overdue: ${health.stalled.join(", ")}.`,
-          "Check that Inngest is running and can reach this gateway.",
-        )
-      : ok("heartbeat", `${last}; it runs at "${heartbeat.cron}".`),
+    ...(heartbeat.stale ? [] : [ok("heartbeat", `${last}; it runs at "${heartbeat.cron}".`)]),
     ...failing.map(({ id, state, summary }) =>
       warn("heartbeat", `The check ${id} is ${state}: ${summary}`, `Mend it, or say /mute ${id} 2h in the chat.`),
     ),
     ...newJobs.map(({ id }) =>
-      warn("heartbeat", `The job ${id} has never pinged.`, `Have it call the URL that \`usher check ${id}\` prints.`),
+      warn(
+        "heartbeat",
+        `The job ${id} has never pinged.`,
+        `Have it call the URL that \`${typed(`check ${id}`)}\` prints.`,
+      ),
     ),
   ];
 }

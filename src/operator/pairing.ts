@@ -13,6 +13,9 @@ import { plural } from "../util/text.ts";
 import type { Finding } from "./findings.ts";
 import { ok, warn } from "./findings.ts";
 
+const GREETING =
+  "You are let in. I did not read what you wrote before, so please send it again. /help lists my commands.";
+
 export interface PairingNeeds {
   store: Store;
   chats: Chats;
@@ -22,6 +25,8 @@ export interface PairingNeeds {
 
 export interface Paired extends Approved {
   role: Role;
+  /** Given on approval: the chat in which they wrote. */
+  chatId?: string;
 }
 
 export interface Revoked extends Paired {
@@ -33,6 +38,14 @@ export interface Revoked extends Paired {
 
 export function withRole(person: Approved, { chats }: PairingNeeds): Paired {
   return { ...person, role: roleOf(`${person.channel}:${person.sender}`, chats.rules.access) };
+}
+
+/** Lets in the person who was given the code, and tells them so. */
+export async function approvePairing(needs: PairingNeeds, code: string): Promise<Paired | undefined> {
+  const { people, chats } = needs;
+  const approved = await people.pairings.approve(code);
+  if (approved?.chatId) await chats.apply(approved.chatId, { type: "greeting", text: GREETING });
+  return approved && withRole(approved, needs);
 }
 
 export async function revokePairing(

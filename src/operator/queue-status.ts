@@ -1,6 +1,7 @@
 import type { FailedDeliveries, FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
 import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/inbox/batching.ts";
+import { isAlert } from "../queue/outbox/replies.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { openItems, supersessions } from "../queue/queries.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
@@ -9,6 +10,8 @@ import type { Store } from "../store/store.ts";
 
 const CHATS_COUNTED = 10_000;
 const CHATS_LISTED = 100;
+/** A restart repeats one request, so that is no sign of trouble. */
+const IGNORED_CALLS = 2;
 
 export interface ChatStatus {
   chatId: string;
@@ -23,7 +26,11 @@ export interface ChatStatus {
   turn: (Pick<Turn, "id" | "kind" | "startedAt" | "steps"> & { messages: number; tool: string | null }) | null;
   /** A pre-empted system turn waits to resume. */
   suspended: boolean;
+  /** The engine has ignored several requests for a run. */
+  unstarted: boolean;
   outbox: number;
+  /** Set while sends fail. */
+  unsent: { failures: number; reason: string; isAlert: boolean } | null;
 }
 
 export interface QueueStatus {
@@ -71,7 +78,8 @@ function perTier(count: (tier: Priority) => number): Record<Priority, number> {
 }
 
 function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus {
-  const { inbox, turn, lane, generation } = state;
+  const { inbox, turn, run, lane, generation, outbox } = state;
+  const failing = outbox.find(({ failures }) => failures > 0);
   const batch = turn ? undefined : nextBatch(state, rules);
   return {
     chatId,
@@ -90,6 +98,10 @@ function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus 
       tool: turn.pending[0]?.name ?? null,
     },
     suspended: state.suspended !== null,
-    outbox: state.outbox.length,
+    unstarted: run?.status === "called" && (run.repeats ?? 0) >= IGNORED_CALLS,
+    outbox: outbox.length,
+    unsent: failing
+      ? { failures: failing.failures, reason: failing.lastFailure ?? "", isAlert: outbox.some(isAlert) }
+      : null,
   };
 }

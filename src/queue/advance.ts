@@ -72,10 +72,11 @@ function prepareTurn(draft: Draft, batch: Batch | undefined): void {
 }
 
 function callRun({ state, rules, now, effects }: Draft, items: readonly Item[]): void {
-  const unanswered = state.run?.status === "called" && state.run.until <= now;
+  const unanswered = state.run?.status === "called" && state.run.until <= now ? state.run : undefined;
   const newest = items.at(-1);
   if ((state.run && !unanswered) || !newest) return;
   state.run = { status: "called", until: now + rules.leaseMs };
+  if (unanswered) state.run.repeats = (unanswered.repeats ?? 0) + 1;
   effects.push({ type: "call-run", messageId: newest.id });
 }
 

@@ -1,7 +1,7 @@
 /** The queue's entry point. It does no I/O and reads no clock: the same arguments give the same decision. */
 
 import { advance } from "./advance.ts";
-import { askApproval, dropUnsentQuestions, expireApproval, receiveAnswer } from "./authority/approvals.ts";
+import { askApproval, closeQuestions, expireApproval, receiveAnswer } from "./authority/approvals.ts";
 import { receiveQuestion } from "./authority/questions.ts";
 import { append, type Draft, journal } from "./draft.ts";
 import { sendFile } from "./files/kept.ts";
@@ -29,7 +29,7 @@ export function decide(before: ChatState, input: Input, context: DecisionContext
   apply(draft, input);
   if (isReport || input.type === "restart" || input.type === "run-failed") applyTimeouts(draft);
   dropDeleted(draft);
-  dropUnsentQuestions(draft, before);
+  closeQuestions(draft, before);
   advance(draft);
   return { state: draft.state, effects: draft.effects };
 }
@@ -80,6 +80,7 @@ function apply(draft: Draft, input: Input): void {
       withdrawEvent(draft, input);
       return;
     case "notice":
+    case "greeting":
       postNotice(draft, input.text);
       return;
     case "question":

@@ -35,7 +35,8 @@ export type Milestone =
   | "approval_asked"
   | "approved"
   | "denied"
-  | "model_called";
+  | "model_called"
+  | "tool_called";
 
 export interface Usage {
   inputTokens: number;
@@ -64,6 +65,9 @@ export interface JournalDetail extends Partial<Usage> {
   runId?: string;
   eventId?: string;
   model?: string;
+  tool?: string;
+  /** How the call of `tool` ended. Unless that is "done", `reason` says more. */
+  outcome?: "done" | "error" | "skipped" | "unknown";
   /** The reply's id in the chat's history. */
   reply?: string;
   /** Though its fate says otherwise, the chat may have seen it: a send got no answer, or a question quoted it. */

@@ -121,7 +121,8 @@ export type Input =
   | { type: "release-events"; heldUntil: number }
   /** Takes an event back, unless it may have reached the chat. `unlessBegun` also leaves it to a turn that has it. */
   | { type: "withdraw"; messageId: string; fate: Fate; reason: string; unlessBegun?: boolean }
-  | { type: "notice"; text: string }
+  /** A greeting may be the first thing in its chat. A notice is dropped if there is no such chat. */
+  | { type: "notice" | "greeting"; text: string }
   /** A call in the chat `chatId` needs the approval of an operator in this one. */
   | ({ type: "question"; chatId: string; key: string } & ApprovalRequest)
   /** An operator's answer to that question. `by` is their message. */
@@ -174,7 +175,7 @@ type Action =
   /** `tries` counts this one. */
   | { type: "read-files"; messageId: string; tries: number }
   | { type: "deliver" }
-  | { type: "undelivered"; reason: string };
+  | { type: "undelivered"; reason: string; isAlert: boolean };
 
 export type Effect = Write | Action;
 

@@ -68,6 +68,9 @@ export interface Route {
   agent: string;
 }
 
+/** Where events go unless `notify` says otherwise. */
+export const INBOX = "web:inbox";
+
 /** The channel of the chats in which tasks run. */
 export const TASK_CHANNEL = "task";
 /** And of those in which `usher diagnose` interrupts a turn. */

@@ -142,8 +142,13 @@ export interface SystemTurn extends TurnBase {
 
 export type Turn = PersonTurn | SystemTurn;
 
-/** The chat's Inngest run. `called`: requested, but not started yet. `leased`: it owns the chat `until` then. */
-export type Run = { status: "called"; until: number } | { status: "leased"; until: number; id: string; steps: number };
+/**
+ * The chat's Inngest run. `called`: requested, but not started yet, and `repeats` counts the requests that were ignored.
+ * `leased`: it owns the chat `until` then.
+ */
+export type Run =
+  | { status: "called"; until: number; repeats?: number }
+  | { status: "leased"; until: number; id: string; steps: number };
 
 export const CHAT_LANES = ["main", "system", "cron", "check", "subagent"] as const;
 export type ChatLane = (typeof CHAT_LANES)[number];
@@ -177,7 +182,9 @@ export interface Reply {
   file?: Pick<KeptFile, "id" | "name">;
   /** Chunks delivered so far. */
   sent: number;
+  /** Failed sends in a row, and why the last one failed. */
   failures: number;
+  lastFailure?: string;
   /** When to retry after a failed send. Unlike `sendAfter`, it does not delay a reply that is put ahead of it. */
   retryAt?: number;
   /** A stop or a newer message arrived while a chunk was being sent. It takes effect when that send ends. */
@@ -225,6 +232,8 @@ export interface ChatState {
   courier: { id: string; seq: number; until: number } | null;
   /** Send nothing before this time: the platform asked us to wait. */
   sendAfter: number;
+  /** The `seq` of the reply that the chat last got a chunk of. */
+  lastSent?: number;
   /** When a request for approval was last answered. */
   verdictAt?: number;
   /** Other chats' requests for approval that were put to this one. */

@@ -1,15 +1,25 @@
 /** A turn's progress: each model call and tool call is recorded before the next begins. */
 
+import { preview } from "../util/text.ts";
 import { markOutside } from "./authority/provenance.ts";
 import { append, type Draft, journal, take } from "./draft.ts";
-import { addUsage } from "./journal.ts";
+import { addUsage, type JournalDetail } from "./journal.ts";
 import type { Spent, Thought } from "./protocol.ts";
 import { waitingPeople } from "./queries.ts";
 import type { ToolResult } from "./records.ts";
 import { agentRules } from "./routes.ts";
 import type { Turn } from "./state.ts";
 import { merge, summaryOf } from "./summary.ts";
-import { endWithAnswer, endWithoutReport, failTurn, logOf, retryLater, skipPending, transcribe } from "./turns.ts";
+import {
+  endWithAnswer,
+  endWithoutReport,
+  failTurn,
+  logOf,
+  retryLater,
+  skipPending,
+  transcribe,
+  UNKNOWN_OUTCOME,
+} from "./turns.ts";
 
 export function recordThought(draft: Draft, turn: Turn, thought: Thought): void {
   markOutside(draft.state, turn, thought.outside);
@@ -52,8 +62,18 @@ export function recordResult(draft: Draft, turn: Turn, result: ToolResult, chang
   if (change) turn.changes = merge(turn.changes, summaryOf(change));
   markOutside(draft.state, turn, result.outside);
   const call = turn.pending.shift();
-  if (call) append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
+  if (call) {
+    append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
+    journal(draft, turn.items, "tool_called", { tool: call.name, ...outcomeOf(result) });
+  }
   finishStep(draft, turn);
+}
+
+function outcomeOf({ output, isError }: ToolResult): JournalDetail {
+  if (!isError) return { outcome: "done" };
+  return output === UNKNOWN_OUTCOME
+    ? { outcome: "unknown", reason: "its run was cut off" }
+    : { outcome: "error", reason: preview(output) };
 }
 
 /** Counts the step, and lets steering messages join the turn before the next one. */

@@ -89,9 +89,10 @@ export const UNKNOWN_OUTCOME =
 
 /** Gives each pending tool call an error result, because providers reject a call that has no result. */
 export function skipPending(draft: Draft, turn: Turn, why: string): void {
-  for (const { of, index, started } of turn.pending) {
+  for (const { of, index, name, started } of turn.pending) {
     const output = started ? UNKNOWN_OUTCOME : `This call was skipped: ${why}.`;
     append(draft, logOf(turn), { kind: "result", of, index, output, isError: true });
+    journal(draft, turn.items, "tool_called", { tool: name, outcome: started ? "unknown" : "skipped", reason: why });
   }
   turn.pending = [];
 }

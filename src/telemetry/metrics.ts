@@ -9,6 +9,12 @@ export interface QueueFigures {
   lanes: Record<string, { running: number; waiting: number }>;
 }
 
+export interface Figures {
+  healthy: boolean;
+  /** Missing while the store is down. */
+  queue?: QueueFigures;
+}
+
 /** Counters are this process's own; gauges are the whole store's. */
 export class Metrics {
   readonly #registry = new Registry();
@@ -18,6 +24,7 @@ export class Metrics {
   readonly #tokens = this.#counter("tokens", "Tokens that model calls took.", ["tier", "model", "direction"]);
   readonly #cacheReads = this.#counter("cache_read_tokens", "Input tokens that came from a cache.", ["tier", "model"]);
   readonly #deliveries = this.#counter("deliveries", "Attempts to send a chunk.", ["channel", "result"]);
+  readonly #healthy = new Gauge(this.#define("healthy", "1 while people can be answered and alerted.", []));
   readonly #depth = new Gauge(this.#define("queue_depth", "Messages that wait.", ["tier"]));
   readonly #lanes = new Gauge(this.#define("lane_chats", "Chats that hold or wait for a slot.", ["lane", "status"]));
   readonly #waits = new Histogram({
@@ -47,12 +54,12 @@ export class Metrics {
     this.#deliveries.inc({ channel, result });
   }
 
-  /** With no figures, as when the store is down, the gauges are left out. */
-  render(figures: QueueFigures | undefined): Promise<string> {
+  render({ healthy, queue }: Figures): Promise<string> {
+    this.#healthy.set(Number(healthy));
     this.#depth.reset();
     this.#lanes.reset();
-    for (const [tier, count] of Object.entries(figures?.depth ?? {})) this.#depth.set({ tier }, count);
-    for (const [lane, chats] of Object.entries(figures?.lanes ?? {})) {
+    for (const [tier, count] of Object.entries(queue?.depth ?? {})) this.#depth.set({ tier }, count);
+    for (const [lane, chats] of Object.entries(queue?.lanes ?? {})) {
       for (const status of ["running", "waiting"] as const) this.#lanes.set({ lane, status }, chats[status]);
     }
     return this.#registry.metrics();

@@ -84,3 +84,65 @@ test("a P1 event does not wait for the answer", () => {
   chat.event("P1", "down");
   expect(chat.flush()).toEqual(["down"]);
 });
+
+test.each([
+  ["yes", "Approved."],
+  [" Yes, please! ", "Approved."],
+  ["OK", "Approved."],
+  ["no.", "Denied."],
+])("%j right after the question is its answer", (text, reply) => {
+  const chat = asking();
+  chat.flush();
+  expect(replyTo(chat, text)).toBe(reply);
+});
+
+const WITHDRAWN = "I have withdrawn my request to use risky, so it has not run.";
+
+test.each([
+  ["is not the whole message", (chat) => chat.say("yes, but only on staging")],
+  ["replies to another message", (chat) => chat.say("yes", { quote: "Shall I book Monday?" })],
+  ["comes with a forward", (chat) => chat.say("yes", { forwards: [{ text: "hello" }] })],
+  [
+    "follows an alert that came in between",
+    (chat) => {
+      chat.event("P1", "down");
+      chat.flush();
+      chat.say("yes");
+    },
+  ],
+])("a yes that %s approves nothing, and the withdrawal is said", (_, act) => {
+  const chat = asking();
+  chat.flush();
+  act(chat);
+  expect(chat.flush()).toEqual([WITHDRAWN]);
+  expect(chat.transcript().at(-1)).toContain("skipped");
+});
+
+test("a yes from before the question went out, from a member or from Inngest approves nothing", () => {
+  const [early, member, typed] = [asking(queue({ mode: "followup" })), asking({ access: { operators: [] } }), asking()];
+  early.say("yes");
+  member.flush();
+  member.say("yes", { sender: "guest" });
+  typed.flush();
+  typed.say("yes", { via: "inngest" });
+  for (const chat of [early, member, typed]) expect(chat.state.turn.pending[0].approval.status).toBe("asked");
+});
+
+test("a second yes does not approve the next question", () => {
+  const chat = asking();
+  chat.flush();
+  replyTo(chat, "yes");
+  chat.dispatch().finishTool();
+  chat.apply({ type: "approval-request", ticket: chat.ticket, step: chat.next.step, request: "And this?" });
+  chat.flush();
+  expect(replyTo(chat, "yes")).toContain("may have been meant for the last request");
+});
+
+test("a withdrawal is said when a message steers the turn or an operator cancels it, but not again after /stop", () => {
+  const [steered, cancelled, stopped] = [asking(queue({ mode: "steer" })), asking(), asking()];
+  for (const chat of [steered, cancelled, stopped]) chat.flush();
+  steered.say("wait");
+  cancelled.apply({ type: "cancel" });
+  stopped.say("/stop");
+  expect([steered.flush(), cancelled.flush(), stopped.flush()]).toEqual([[WITHDRAWN], [WITHDRAWN], ["Stopped."]]);
+});

@@ -169,7 +169,15 @@ describe("a person who arrives during a system turn", () => {
     expect(chat.next).toMatchObject({ do: "tool", name: "two" });
     expect(chat.transcript("notes")).toEqual(["calls", "one done"]);
     chat.finishTool().answer("report").flush();
-    expect(chat.timeline(chat.eventId)).toEqual(["queued", "started", "preempted", "resumed", "notified"]);
+    expect(chat.timeline(chat.eventId)).toEqual([
+      "queued",
+      "started",
+      "tool_called",
+      "preempted",
+      "resumed",
+      "tool_called",
+      "notified",
+    ]);
   });
 
   test("is not what a replay is: that waits its turn", () => {

@@ -8,7 +8,7 @@ import type { Preamble, ToolCall } from "../../queue/records.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { paragraphs, shorten } from "../../util/text.ts";
 import { conclude, failure } from "../conclusion.ts";
-import { type Answer, ask } from "../models/ask.ts";
+import type { Answer } from "../models/ask.ts";
 import type { Attempt } from "../models/completion.ts";
 import type { Prompt } from "../models/context/fit.ts";
 import { ModelFailure } from "../models/errors.ts";
@@ -114,7 +114,7 @@ export class Loop implements Backend {
   async test(model: Model, signal: AbortSignal): Promise<Answer> {
     const view = sampleTurn(Date.now());
     const prompt = await this.#prompt({ view }, (await this.#system(view)).system);
-    return ask(model, prompt, { signal, spent: [] }, this.#parts.settings.stallMs);
+    return this.chain.test(model, prompt, { signal, spent: [] });
   }
 
   summarySizes(model: string | null): Sizes {

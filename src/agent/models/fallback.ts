@@ -31,7 +31,9 @@ export class ModelChain {
   readonly models: readonly Model[];
   readonly #timeouts: Timeouts;
   readonly #log: Logger;
-  readonly #trouble = new Map<Model, { until: number; reason: string }>();
+  readonly #trouble = new Map<Model, { until: number; failure: ModelFailure }>();
+  /** What a probe found, or "answered" once a real call has succeeded. */
+  readonly #known = new Map<Model, ModelFailure | "answered" | undefined>();
   readonly #logged = new Set<string>();
 
   constructor(models: readonly Model[], timeouts: Timeouts, log: Logger) {
@@ -42,16 +44,42 @@ export class ModelChain {
 
   status(tools: readonly Offer[]): ModelStatus[] {
     return this.models.map((model) => {
-      const { until = 0, reason = null } = this.#trouble.get(model) ?? {};
+      const { until = 0, failure } = this.#trouble.get(model) ?? {};
       const { contextTokens } = model.limits;
       return {
         name: model.name,
         coolingUntil: until > Date.now() ? until : null,
-        lastFailure: reason,
+        lastFailure: failure?.withFix ?? null,
         contextTokens: Number.isFinite(contextTokens) ? contextTokens : null,
         problems: [...model.limits.problems(), ...chooseTools(model, tools).problems],
       };
     });
+  }
+
+  /** Why each model that cannot be used now cannot. After a temporary failure has cooled down, the probe decides. */
+  failures(): ModelFailure[] {
+    return this.models.flatMap((model) => {
+      const { until = 0, failure } = this.#trouble.get(model) ?? {};
+      const found = failure?.kind === "broken" || until > Date.now() ? failure : this.#known.get(model);
+      return found instanceof ModelFailure ? found : [];
+    });
+  }
+
+  /** Probes the models that no call vouches for. */
+  async probe(signal: AbortSignal): Promise<void> {
+    const isDoubtful = (model: Model): boolean => this.#known.get(model) !== "answered";
+    const probing = this.models.filter(isDoubtful).map(async (model) => {
+      const failure = await model.probe?.(signal);
+      if (isDoubtful(model)) this.#known.set(model, failure);
+    });
+    await Promise.all(probing);
+  }
+
+  /** One call to one model, with no retry. It counts for or against the model like any other. */
+  async test(model: Model, prompt: Prompt, attempt: Attempt): Promise<Answer> {
+    const result = await this.#try(model, prompt, attempt, false);
+    if (result instanceof ModelFailure) throw result;
+    return result;
   }
 
   /** The chat's choice goes first, and those that are cooling down last. */
@@ -94,6 +122,7 @@ export class ModelChain {
     try {
       const answer = await ask(model, prompt, attempt, hasSuccessor ? Math.min(failoverMs, stallMs) : stallMs);
       this.#trouble.delete(model);
+      this.#known.set(model, "answered");
       for (const { problem, fix } of [...model.limits.problems(), ...answer.problems]) {
         if (!this.#logged.has(problem)) this.#log.warn(`${problem} ${fix}`);
         this.#logged.add(problem);
@@ -103,10 +132,8 @@ export class ModelChain {
       if (!(error instanceof ModelFailure)) throw error;
       this.#log.warn({ detail: error.detail }, `A model call failed: ${error.withFix}`);
       if (error.kind === "temporary" || error.kind === "broken") {
-        this.#trouble.set(model, {
-          until: Date.now() + Math.max(COOL_DOWN_MS, error.retryAfterMs),
-          reason: error.withFix,
-        });
+        this.#trouble.set(model, { until: Date.now() + Math.max(COOL_DOWN_MS, error.retryAfterMs), failure: error });
+        this.#known.delete(model);
       }
       return error;
     }

@@ -1,6 +1,7 @@
 import type { LanguageModelV3 } from "@ai-sdk/provider";
 import type { Original } from "../../queue/records.ts";
 import type { Limits } from "./context/limits.ts";
+import type { ModelFailure } from "./errors.ts";
 import type { Message } from "./request.ts";
 
 /** The few things that providers disagree on. Everything else is sent to all of them in the strictest form. */
@@ -20,6 +21,7 @@ export interface Model extends Dialect {
   /** The variable that holds its key, to name when the key is refused. */
   keyVariable?: string;
   limits: Limits;
+  probe?(signal: AbortSignal): Promise<ModelFailure | undefined>;
 }
 
 /** A message's reasoning and signatures, if this model wrote it. No other model may be sent them. */

@@ -5,6 +5,7 @@ import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
 import { Limits } from "./context/limits.ts";
 import type { Dialect, Model } from "./model.ts";
+import { probe } from "./probe.ts";
 import type { ModelEntry, ModelSettings } from "./settings.ts";
 import { modelFetch } from "./transport.ts";
 
@@ -18,6 +19,8 @@ interface Provider extends Dialect {
   defaultModel?: string;
   /** It reports usage unasked, and refuses the option that asks for it. */
   refusesStreamOptions?: boolean;
+  /** What needs the key, where the list of models does not. */
+  probePath?: string;
 }
 
 /** Without an `api`, a provider speaks chat completions. With no model named, the first whose key is set is used. */
@@ -49,6 +52,7 @@ export const PROVIDERS = new Map(
       url: "https://openrouter.ai/api/v1",
       keyVariables: ["OPENROUTER_API_KEY"],
       defaultModel: "openrouter/auto",
+      probePath: "key",
       takesPdfs: true,
     },
     deepseek: {
@@ -154,7 +158,12 @@ async function loadNamed(
   // Named providers serve their API under /v1, which people tend to leave off.
   const baseURL = provider.url && new URL(url).pathname === "/" ? `${url}/v1` : url;
   const language = await connect(provider, id, { apiKey, baseURL, fetch: modelFetch(send, baseURL) });
-  return { name, keyVariable, language, isChatApi: !api, wantsReasoning, wantsSignatures, takesPdfs };
+  const probeUrl = `${baseURL}/${provider.probePath ?? "models"}`;
+  const target = { name, keyVariable, apiKey, url: probeUrl, isAnthropic: api === "anthropic" };
+  return {
+    ...{ name, keyVariable, language, isChatApi: !api, wantsReasoning, wantsSignatures, takesPdfs },
+    probe: (signal) => probe(target, send, signal),
+  };
 }
 
 async function connect(

@@ -9,6 +9,7 @@ import type { Network } from "../../util/network.ts";
 import { pause } from "../../util/time.ts";
 import { SendError } from "../channel.ts";
 import { type Api, temporary } from "../shared/api.ts";
+import type { Outages } from "../shared/outages.ts";
 import { repeat, withTimeout } from "../shared/persist.ts";
 import { converse, type Socket } from "../shared/socket.ts";
 import { applicationOf, snowflake } from "./api.ts";
@@ -24,6 +25,7 @@ const WRONG_TOKEN = 4004;
 const FATAL = [WRONG_TOKEN, 4010, 4011, 4012, 4013];
 /** Discord resets the token of a bot that uses up its 1,000 new sessions a day. */
 const SPARE_SESSIONS = 20;
+const WHAT = "keep its connection to Discord";
 const RECONNECT_MS = 1000;
 
 const frame = z.object({ op: z.int(), d: z.unknown().optional(), s: z.int().nullish(), t: z.string().nullish() });
@@ -51,12 +53,13 @@ interface GatewayOptions {
   token: string;
   sessions: Collection<Session>;
   log: Logger;
+  outages: Outages;
   /** Resolves once the event is stored or ignored. */
   onEvent(type: string, event: unknown, session: Session): Promise<void>;
 }
 
 export function stayConnected(options: GatewayOptions, signal: AbortSignal): Promise<void> {
-  const retry = { what: "keep its connection to Discord", log: options.log, signal };
+  const retry = { what: WHAT, log: options.log, outages: options.outages, signal };
   let wasRefused = false;
   return repeat(retry, RECONNECT_MS, async () => {
     const { mayReadContent } = await withTimeout(signal, (timeout) => applicationOf(options.api, timeout));
@@ -83,7 +86,7 @@ class Connection {
 
   /** Returns the close code. */
   async run(signal: AbortSignal): Promise<number> {
-    const { network, sessions, log } = this.#options;
+    const { network, sessions, log, outages } = this.#options;
     this.#session = await sessions.get("current");
     const url = `${this.#session?.url ?? (await this.#mainUrl(signal))}?v=10&encoding=json`;
     let code: number;
@@ -99,7 +102,9 @@ class Connection {
     if (SESSION_OVER.includes(code)) await this.#save(undefined);
     if (FATAL.includes(code)) {
       const remedy = code === WRONG_TOKEN ? "check DISCORD_BOT_TOKEN" : "check the app's settings";
-      log.error(`Discord closed the connection for good, with code ${code}; ${remedy} and restart.`);
+      const reason = `Discord closed the connection for good, with code ${code}; ${remedy} and restart.`;
+      log.error(reason);
+      outages.begin(WHAT, reason, Number.POSITIVE_INFINITY);
       await this.#save(undefined);
       while (!signal.aborted) await pause(2 ** 30, signal);
     } else if (!this.#established && code !== INTENT_REFUSED) {

@@ -54,11 +54,11 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   }
 
   const sessions = host.collection<Session>("discord-session");
-  const gateway = { api, network, token, onEvent, sessions, log: host.log };
+  const gateway = { api, network, token, onEvent, sessions, log: host.log, outages: host.outages };
   return {
     ...channel,
     hasButtons: true,
-    summary: `Gateway, ${allowed.size} allowed`,
+    summary: "Gateway",
     download: downloader(api, network, apiUrl),
     webhook: publicKey ? webhook(publicKey, admit) : undefined,
     run: () =>

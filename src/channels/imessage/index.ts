@@ -59,7 +59,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
 
   return {
     ...channel,
-    summary: `BlueBubbles, ${allowed.size} allowed`,
+    summary: "BlueBubbles",
     async webhook(request) {
       // BlueBubbles signs nothing, so the secret is part of the address that it is given.
       const given = new URL(request.url).searchParams.get("secret");

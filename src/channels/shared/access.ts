@@ -45,7 +45,7 @@ export function withAccessRules(host: ChannelHost, { channel, allowed, prepare }
     const variable = `${channel.name.toUpperCase()}_ALLOW_FROM`;
     host.log.warn({ sender }, `Ignored a message from ${sender}. To allow them, add ${sender} to ${variable}.`);
     if (audience !== "direct" || !people.offersPairing) return;
-    const code = await people.pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS) });
+    const code = await people.pairings.request({ channel: channel.name, sender, name: clip(name, NAME_CHARS), chatId });
     if (!code) return;
     const offer = `I do not know you yet. Ask whoever runs me to approve the code ${code} within ${CODE_MINUTES} minutes.`;
     // Send it directly, not through the outbox, so that a stranger gets no chat in the store.

@@ -15,7 +15,8 @@ interface Person {
   name: string;
 }
 
-export type Pending = Person & { code: string; expiresAt: number };
+/** `chatId` is where they wrote. A code that 0.1.0 gave out has none. */
+export type Pending = Person & { code: string; expiresAt: number; chatId?: string };
 export type Approved = Person & { at: number };
 
 export class Pairings {
@@ -33,7 +34,7 @@ export class Pairings {
   }
 
   /** Returns a new code, unless this sender has a live one or too many others do. */
-  async request(person: Person): Promise<string | undefined> {
+  async request(person: Person & { chatId: string }): Promise<string | undefined> {
     const code = Array.from({ length: CODE_CHARS }, () => ALPHABET[randomInt(ALPHABET.length)]).join("");
     const entry = { code, ...person, expiresAt: Date.now() + CODE_MINUTES * 60_000 };
     const pending = await this.#pending.update(person.channel, (all = []) => {
@@ -52,14 +53,14 @@ export class Pairings {
     return (await this.#approved.entries()).map(([, entry]) => entry);
   }
 
-  async approve(code: string): Promise<Approved | undefined> {
+  async approve(code: string): Promise<(Approved & Pick<Pending, "chatId">) | undefined> {
     const found = (await this.pending()).find((entry) => entry.code === code.trim().toUpperCase());
     if (!found) return undefined;
     const { channel, sender, name } = found;
     const approved = { channel, sender, name, at: Date.now() };
     await this.#approved.set(`${channel}:${sender}`, approved);
     await this.#pending.update(channel, (all) => all?.filter((entry) => entry.code !== found.code));
-    return approved;
+    return { ...approved, chatId: found.chatId };
   }
 
   async revoke(channel: string, sender: string): Promise<Approved | undefined> {

@@ -29,6 +29,12 @@ export class People {
     return this.#listed.get(channel)?.has(sender) || this.pairings.isApproved(channel, sender);
   }
 
+  /** How a channel is connected and, if people write there, how many are let in. */
+  async describe({ name, summary }: { name: string; summary: string }): Promise<string> {
+    if (!this.#listed.has(name)) return summary;
+    return `${summary}, ${(await this.all()).filter((person) => channelOf(person) === name).length} allowed`;
+  }
+
   /** Everyone who is let in on a channel that is set up, such as "telegram:42". */
   async all(): Promise<string[]> {
     const listed = [...this.#listed].flatMap(([channel, senders]) => [...senders].map((id) => `${channel}:${id}`));

@@ -42,10 +42,10 @@ function fromForm(text: string): unknown {
 export function socketMode(
   call: Call,
   receive: Receive,
-  { network, log }: ChannelHost,
+  { network, log, outages }: ChannelHost,
   signal: AbortSignal,
 ): Promise<void> {
-  return repeat({ what: "keep its connection to Slack", log, signal }, RECONNECT_MS, async () => {
+  return repeat({ what: "keep its connection to Slack", log, outages, signal }, RECONNECT_MS, async () => {
     const { url } = connection.parse(
       await withTimeout(signal, (timeout) => call("apps.connections.open", {}, timeout)),
     );

@@ -71,7 +71,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
   return {
     ...channel,
     hasButtons: true,
-    summary: `${callAsApp ? "Socket Mode" : "Events API"}, ${allowed.size} allowed`,
+    summary: callAsApp ? "Socket Mode" : "Events API",
     download: ({ ref }, signal) => fetchFile(network, ref, fileHosts, signal),
     webhook: secret ? webhook(secret, receive) : undefined,
     run: callAsApp && ((signal) => socketMode(callAsApp, receive, host, signal)),

@@ -46,7 +46,7 @@ export async function registerWebhook(
   }
   const url = `${host.publicUrl}/webhooks/telegram`;
   const webhook = { url, secret_token: secret, allowed_updates: ALLOWED_UPDATES };
-  await persist({ what: "register its Telegram webhook", log: host.log, signal }, async () => {
+  await persist({ what: "register its Telegram webhook", log: host.log, outages: host.outages, signal }, async () => {
     await withTimeout(signal, (timeout) => call("setWebhook", webhook, timeout));
     host.log.info(`Telegram will deliver to ${url}`);
   });
@@ -72,13 +72,18 @@ export async function completeWebhook(call: Call, secret: string, { log }: Chann
   }
 }
 
-export async function poll(call: Call, receive: Receive, { log }: ChannelHost, signal: AbortSignal): Promise<void> {
-  await persist({ what: "switch Telegram to polling", log, signal }, () =>
+export async function poll(
+  call: Call,
+  receive: Receive,
+  { log, outages }: ChannelHost,
+  signal: AbortSignal,
+): Promise<void> {
+  await persist({ what: "switch Telegram to polling", log, outages, signal }, () =>
     withTimeout(signal, (timeout) => call("deleteWebhook", {}, timeout)),
   );
   // Sending an offset tells Telegram to forget the updates before it, so raise it only after they are stored.
   let offset: number | undefined;
-  await repeat({ what: "fetch updates from Telegram", log, signal }, 0, async () => {
+  await repeat({ what: "fetch updates from Telegram", log, outages, signal }, 0, async () => {
     const query = { offset, timeout: POLL_SECONDS, allowed_updates: ALLOWED_UPDATES };
     const updates = updateList.parse(await withTimeout(signal, (timeout) => call("getUpdates", query, timeout)));
     // Telegram has the offset now. Sending it again could skip updates, because ids restart after a quiet week.

@@ -48,7 +48,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     ...channel,
     hasButtons: true,
     directChat: (sender) => `telegram:${sender}`,
-    summary: `${secret ? "webhook" : "long polling"}, ${allowed.size} allowed`,
+    summary: secret ? "webhook" : "long polling",
     verify,
     async download({ ref }, signal) {
       const { file_path } = storedFile.parse(await call("getFile", { file_id: ref }, signal));

@@ -50,7 +50,7 @@ export function createChannel(env: Env, host: ChannelHost): Channel {
     ...channel,
     hasButtons: true,
     directChat: chatOf,
-    summary: `Cloud API, ${allowed.size} allowed`,
+    summary: "Cloud API",
     maxBodyMib: 3,
     async webhook(request) {
       if (request.method !== "POST") return handshake(new URL(request.url), settings.WHATSAPP_VERIFY_TOKEN);

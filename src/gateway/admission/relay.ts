@@ -3,7 +3,7 @@ import type { Channel } from "../../channels/channel.ts";
 import { replyToAnswer } from "../../queue/authority/approvals.ts";
 import { type Authority, mayCommand } from "../../queue/authority/permit.ts";
 import { actorOf, isOperatorsChat } from "../../queue/authority/provenance.ts";
-import { findQuestion, parseAnswer } from "../../queue/authority/questions.ts";
+import { answerIn, findQuestion, parseAnswer, parsePlainAnswer } from "../../queue/authority/questions.ts";
 import { canBeCommand } from "../../queue/inbox/commands.ts";
 import type { PersonMessage } from "../../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
@@ -50,10 +50,14 @@ export class Relay {
   /** If the message answers another chat's question, takes the answer there, and returns the reply. */
   async answer(message: PersonMessage): Promise<{ reply: string; answered: number } | undefined> {
     const { store, chats } = this.#needs;
-    const typed = canBeCommand(message) ? parseAnswer(message.text) : undefined;
-    if (!typed || !mayCommand("operate", actorOf(message), chats.rules.access)) return undefined;
+    const { access } = chats.rules;
+    const mayBeAnswer = canBeCommand(message) && (parseAnswer(message.text) ?? parsePlainAnswer(message));
+    if (!mayBeAnswer || !mayCommand("operate", actorOf(message), access)) return undefined;
     if ((await store.messages(message.chatId, [message.id])).length > 0) return undefined;
-    const question = findQuestion((await store.load(message.chatId)).state, message, typed, Date.now());
+    const { state } = await store.load(message.chatId);
+    const typed = answerIn(state, message, access);
+    if (!typed) return undefined;
+    const question = findQuestion(state, message, typed, Date.now());
     if (typeof question === "string" || !("key" in question)) return undefined;
 
     const { chatId, key, id, canWaive } = question;

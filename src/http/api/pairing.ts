@@ -2,12 +2,12 @@
 
 import { z } from "zod";
 import type { PairingNeeds } from "../../operator/pairing.ts";
-import { revokePairing, withRole } from "../../operator/pairing.ts";
+import { approvePairing, revokePairing, withRole } from "../../operator/pairing.ts";
 import { notFound, type Route, route } from "../route.ts";
 
 const person = z.object({ channel: z.string(), sender: z.string(), name: z.string() });
 
-const pendingPairingSchema = person.extend({ code: z.string(), expiresAt: z.int() });
+const pendingPairingSchema = person.extend({ code: z.string(), expiresAt: z.int(), chatId: z.string().optional() });
 export const approvedPairingSchema = person.extend({ at: z.int(), role: z.enum(["operator", "member"]) });
 const revoked = approvedPairingSchema.extend({ schedules: z.int(), stillLetIn: z.boolean() });
 export const pairingListSchema = z.object({
@@ -18,7 +18,7 @@ const body = z.strictObject({ code: z.string().min(1) });
 
 export function pairingRoutes(needs: PairingNeeds): Route[] {
   const { pairings } = needs.people;
-  const answer = approvedPairingSchema;
+  const answer = approvedPairingSchema.extend({ chatId: z.string().optional() });
   const list = { summary: "Codes that wait, and approved senders", answer: pairingListSchema };
   const approve = { summary: "Let in the sender who was given a code", body, answer };
   return [
@@ -27,8 +27,7 @@ export function pairingRoutes(needs: PairingNeeds): Route[] {
       return { pending, approved: approved.map((each) => withRole(each, needs)) };
     }),
     route("POST /v1/pairings", approve, async ({ body }) => {
-      const approved = await pairings.approve(body.code);
-      return approved ? withRole(approved, needs) : notFound("That code is unknown, or has expired.");
+      return (await approvePairing(needs, body.code)) ?? notFound("That code is unknown, or has expired.");
     }),
     route(
       "DELETE /v1/pairings/:channel/:sender",

@@ -6,7 +6,7 @@ import { awaitedApproval } from "../queries.ts";
 import type { PersonMessage } from "../records.ts";
 import type { ChatState, Turn } from "../state.ts";
 import { recordResult } from "../steps.ts";
-import { findQuestion, postQuestion, type TypedAnswer } from "./questions.ts";
+import { findQuestion, openQuestions, postQuestion, type TypedAnswer } from "./questions.ts";
 
 export function askApproval(draft: Draft, turn: Turn, input: Extract<Input, { type: "approval-request" }>): void {
   const [call] = turn.pending;
@@ -61,13 +61,28 @@ export function expireApproval(draft: Draft): void {
   recordResult(draft, state.turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
 }
 
-/** If a request ended (it timed out, or was stopped) before its question was sent, do not send the question. */
-export function dropUnsentQuestions(draft: Draft, before: ChatState): void {
-  const questionsIn = (state: ChatState): number[] =>
-    [awaitedApproval(state), ...state.relayed].flatMap((each) => (each && "replySeq" in each ? each.replySeq : []));
-  const open = questionsIn(draft.state);
-  for (const ended of questionsIn(before).filter((seq) => !open.includes(seq))) {
-    const unsent = draft.state.outbox.find(({ seq }) => seq === ended);
-    if (unsent && !isBeingSent(draft, unsent)) removeReply(draft, unsent);
-  }
+/** Deals with the requests that this decision has ended. An unsent question is dropped; a withdrawn one is said to be. */
+export function closeQuestions(draft: Draft, before: ChatState): void {
+  const open = openQuestions(draft.state).map(({ replySeq }) => replySeq);
+  const ended = openQuestions(before).filter(({ replySeq }) => !open.includes(replySeq));
+  const unsent = draft.state.outbox.filter(
+    (reply) => ended.some(({ replySeq }) => replySeq === reply.seq) && !isBeingSent(draft, reply),
+  );
+  for (const reply of unsent) removeReply(draft, reply);
+
+  const [asked, call] = [awaitedApproval(before), before.turn?.pending[0]];
+  if (!asked || !call || awaitedApproval(draft.state) || isAccountedFor(draft)) return;
+  const wasTold =
+    asked.status === "asked"
+      ? !unsent.some(({ seq, sent }) => seq === asked.replySeq && sent === 0)
+      : before.turn?.kind === "person";
+  if (!wasTold) return;
+  const later = draft.state.suspended?.pending[0]?.of === call.of ? " I will ask again later." : "";
+  postNotice(draft, `I have withdrawn my request to use ${call.name}, so it has not run.${later}`);
+}
+
+/** The request got its answer or ran out of time, or a command such as /stop has a reply that says what it did. */
+function isAccountedFor({ effects }: Draft): boolean {
+  const types = ["message.approved", "message.denied", "message.handled"];
+  return effects.some((effect) => effect.type === "journal" && types.includes(effect.entry.type));
 }

@@ -7,10 +7,15 @@ import { awaitedApproval } from "../queries.ts";
 import type { PersonMessage } from "../records.ts";
 import type { ChatState } from "../state.ts";
 import type { Question, RelayedQuestion } from "./pending.ts";
+import { type AccessRules, mayCommand } from "./permit.ts";
+import { actorOf } from "./provenance.ts";
 
 /** An "/approve" or "/deny" with no number is refused this soon after the last: it may be for the earlier request. */
 const AMBIGUOUS_ANSWER_MS = 10_000;
 const MAX_RELAYED = 50;
+const PLAIN_ANSWER_CHARS = 30;
+const YES = /^(y|yes|yes,? please|yep|yeah|ok|okay|sure|approved?|go ahead|do it)$/;
+const NO = /^(n|no|no,? thanks|nope|deny|denied)$/;
 
 /** `id` is the number in "/approve 12", if the person gave one. */
 export interface TypedAnswer {
@@ -22,6 +27,33 @@ export function parseAnswer(text: string): TypedAnswer | undefined {
   const [, verb, id, all] = /^\/(approve|deny)(?:\s+(\d+))?(\s+all)?$/.exec(text.trim().toLowerCase()) ?? [];
   if (!verb) return undefined;
   return { answer: verb === "deny" ? "deny" : all ? "all" : "approve", id: id === undefined ? undefined : Number(id) };
+}
+
+/** "yes" or "no", as the whole message. */
+export function parsePlainAnswer({ text, attachments, forwards, via }: PersonMessage): TypedAnswer | undefined {
+  if (via || attachments?.length || forwards?.length || text.length > PLAIN_ANSWER_CHARS) return undefined;
+  const words = text
+    .trim()
+    .toLowerCase()
+    .replace(/[.!]+$/, "");
+  return YES.test(words) ? { answer: "approve" } : NO.test(words) ? { answer: "deny" } : undefined;
+}
+
+/** What the message says to a request. A plain word counts only from an operator, and right after the question. */
+export function answerIn(state: ChatState, message: PersonMessage, access: AccessRules): TypedAnswer | undefined {
+  const plain = parsePlainAnswer(message);
+  if (!plain) return parseAnswer(message.text);
+  const last = state.courier?.seq ?? state.lastSent;
+  const question = openQuestions(state).find(({ replySeq }) => replySeq === last);
+  // A reply to some other message is about that one.
+  const isAboutIt = question && (!message.quote || message.quote.includes(`/approve ${question.id} `));
+  return isAboutIt && mayCommand("operate", actorOf(message), access) ? plain : undefined;
+}
+
+/** Those put to this chat, about its own turn or another chat's. */
+export function openQuestions(state: ChatState): (Question | RelayedQuestion)[] {
+  const own = awaitedApproval(state);
+  return [...(own?.status === "asked" ? [own] : []), ...state.relayed];
 }
 
 export function postQuestion(draft: Draft, { request, canWaive }: ApprovalRequest): Question {
@@ -54,8 +86,7 @@ export function findQuestion(
   { id }: TypedAnswer,
   now: number,
 ): Question | RelayedQuestion | string {
-  const own = awaitedApproval(state);
-  const open = [...(own?.status === "asked" ? [own] : []), ...state.relayed].filter(({ until }) => until > now);
+  const open = openQuestions(state).filter(({ until }) => until > now);
   const [question, ...others] = open.filter((each) => id === undefined || each.id === id);
   if (!question) return id === undefined ? "Nothing is waiting for approval." : "That request is no longer waiting.";
   if (message.via === "inngest") return "Only a person in this chat can answer that.";

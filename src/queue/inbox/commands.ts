@@ -5,7 +5,7 @@ import { answerApproval } from "../authority/approvals.ts";
 import type { AccessRules, ToolEffect } from "../authority/permit.ts";
 import { mayCommand } from "../authority/permit.ts";
 import { actorOf, markOutside } from "../authority/provenance.ts";
-import { parseAnswer } from "../authority/questions.ts";
+import { answerIn, parseAnswer } from "../authority/questions.ts";
 import type { Draft } from "../draft.ts";
 import { stop } from "../interruption.ts";
 import { PRIORITIES } from "../priority.ts";
@@ -72,7 +72,7 @@ export function runCommand(draft: Draft, message: PersonMessage, directive: Dire
 
   const text = message.text.trim().toLowerCase();
   const command = /^stop[.!]*$/.test(text) && isBusy(draft.state) ? "/stop" : text;
-  const typed = parseAnswer(command);
+  const typed = answerIn(draft.state, message, draft.rules.access);
   if (typed) return run(typed.answer === "deny" ? "deny" : "approve", () => answerApproval(draft, message, typed));
   const choice = parseChoice(command);
   if (choice) return run(choice.of, () => (choice.of === "model" ? chooseModel : chooseAgent)(draft, choice.wanted));

@@ -1,5 +1,6 @@
 /** Sending the outbox, one chunk at a time. Whoever sends a chunk (the courier) holds a short lease meanwhile. */
 
+import { clip } from "../../util/text.ts";
 import { union } from "../authority/permit.ts";
 import { append, type Draft, putBack, settle } from "../draft.ts";
 import { supersede } from "../interruption.ts";
@@ -10,6 +11,7 @@ import { abandon, isBeingSent, postNotice, removeReply } from "./replies.ts";
 
 /** A report names this many of its events, so that a later turn can follow their links. */
 const EVENTS_NAMED = 20;
+const REASON_CHARS = 300;
 const FIRST_RETRY_MS = 500;
 const LONGEST_RETRY_MS = 30_000;
 const UPLOAD_MS = 120_000;
@@ -38,6 +40,7 @@ export function recordSent(draft: Draft, { courier, seq, chunk, text }: Extract<
   if (reply?.sent !== chunk) return;
   reply.sent += 1;
   reply.failures = 0;
+  state.lastSent = seq;
   if (text === undefined) {
     applyInterruption(draft, reply);
     return;
@@ -72,6 +75,7 @@ export function recordUnsent(draft: Draft, input: Omit<Extract<Input, { type: "u
   if (failure.afterMs !== undefined) state.sendAfter = now + failure.afterMs;
   else reply.retryAt = now + Math.min(FIRST_RETRY_MS * 2 ** reply.failures, LONGEST_RETRY_MS);
   reply.failures += 1;
+  reply.lastFailure = clip(failure.reason, REASON_CHARS);
   applyInterruption(draft, reply);
 }
 

@@ -56,6 +56,10 @@ export function controlsFor(items: readonly EventItem[]): Controls {
   return { buttons, hint: `Answer /ack ${target}, /mute ${target} 1h or /look ${target}.` };
 }
 
+export function isAlert({ items }: Reply): boolean {
+  return items.some(({ priority }) => priority === "P1");
+}
+
 export function isBeingSent({ state }: Draft, reply: Reply): boolean {
   return state.courier?.seq === reply.seq;
 }
@@ -81,5 +85,5 @@ export function withdraw(draft: Draft, reply: Reply): void {
 export function abandon(draft: Draft, reply: Reply, fate: Fate, reason: string): void {
   withdraw(draft, reply);
   settle(draft, reply.items, fate, { reason, ...((reply.maybeSent || reply.sent > 0) && { maybeSent: true }) });
-  if (fate !== "stopped") draft.effects.push({ type: "undelivered", reason });
+  if (fate !== "stopped") draft.effects.push({ type: "undelivered", reason, isAlert: isAlert(reply) });
 }

@@ -72,12 +72,12 @@ export function receiving(world, name) {
     expect((await world.api("/v1/pairings")).body.approved).toContainEqual(approved);
     expect((await world.api("/v1/pairings", { code })).status).toBe(404);
     await chat.say("thanks");
-    expect(await chat.settled()).toEqual([offer, "re: thanks"]);
+    expect(await chat.settled()).toEqual([offer, expect.stringContaining("You are let in"), "re: thanks"]);
 
     const remove = () => world.api(`/v1/pairings/${name}/${sender}`, undefined, { method: "DELETE" });
     expect([(await remove()).status, (await remove()).status]).toEqual([200, 404]);
     await chat.say("again");
-    expect(await chat.history()).toHaveLength(2);
+    expect(await chat.history()).toHaveLength(3);
   });
 
   test("the model sees a quoted message, an image with its caption, and a text file", async () => {

@@ -4,7 +4,7 @@ import type { LocalHours } from "../gateway/admission/quiet-hours.ts";
 import { escalateSchema } from "../incidents/settings.ts";
 import { cronSchema } from "../util/cron.ts";
 import { chatIdSchema, distinctIds, entryIdSchema, functionSchema } from "../util/schemas.ts";
-import { duration, HOUR, MINUTE, SECOND } from "../util/units.ts";
+import { days, duration, HOUR, MINUTE, milliseconds, ms, SECOND } from "../util/units.ts";
 import type { Verdict } from "./alerts.ts";
 
 export interface CheckContext {
@@ -15,8 +15,11 @@ export interface CheckContext {
 /** If it throws, the check fails, with the error's message as the summary. */
 export type CheckFunction = (context: CheckContext) => boolean | Verdict | Promise<boolean | Verdict>;
 
+/** For times that are only compared, and never given to a timer. */
+const NO_LIMIT = Number.MAX_SAFE_INTEGER;
+
 const severity = z.enum(["critical", "warning"]);
-const timeoutMs = z.int().min(1).max(HOUR);
+const timeoutMs = milliseconds(1, HOUR);
 const name = z.string().min(1);
 const port = z.int().min(1).max(65_535);
 
@@ -51,14 +54,14 @@ const check = z.discriminatedUnion("kind", [
     headers: z.record(z.string().regex(/^[\w-]+$/), headerValue).default({}),
     status: z.int().min(200).max(599).optional(),
     text: name.optional(),
-    maxLatencyMs: z.int().min(1).optional(),
+    maxLatencyMs: milliseconds(1, NO_LIMIT).optional(),
   }),
   common.extend({ kind: z.literal("tcp"), host: name, port }),
   common.extend({
     kind: z.literal("tls"),
     host: name,
     port: port.default(443),
-    minDays: z.number().min(0).default(14),
+    minDays: days.refine((count) => count >= 0, "expected 0 or more").default(14),
   }),
   common.extend({ kind: z.literal("disk"), path: name, minFreePercent: z.number().min(0).max(100).default(10) }),
   common.extend({
@@ -70,7 +73,7 @@ const check = z.discriminatedUnion("kind", [
     severity: severity.default("critical"),
     command: z.tuple([name], z.string(), 'expected a list of a program and its arguments, such as ["df", "-h"]'),
   }),
-  common.extend({ kind: z.literal("deadman"), withinMs: z.int().min(1) }),
+  common.extend({ kind: z.literal("deadman"), withinMs: milliseconds(1, NO_LIMIT) }),
   common.extend({
     kind: z.literal("agent"),
     timeoutMs: timeoutMs.default(5 * MINUTE),
@@ -118,10 +121,7 @@ export const watchSettings = {
         .default([]),
       builtIn: z.boolean().default(true),
       maxBacklog: z.int().min(0).default(100),
-      graceMs: z
-        .int()
-        .min(SECOND)
-        .default(5 * MINUTE),
+      graceMs: ms(5 * MINUTE, SECOND, NO_LIMIT),
       tripwire: name.optional(),
     })
     .prefault({}),

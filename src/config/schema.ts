@@ -22,7 +22,7 @@ import {
 } from "../queue/rules.ts";
 import { scheduleSettings } from "../tasks/settings.ts";
 import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../util/schemas.ts";
-import { count, MINUTE, ms, SECOND } from "../util/units.ts";
+import { count, days, MINUTE, ms, SECOND } from "../util/units.ts";
 
 const mode = z.enum([...MODES, "queue", "steer+backlog"]).transform((name) => modeNamed(name) ?? "interrupt");
 
@@ -82,7 +82,7 @@ const settings = z.strictObject({
     .refine(({ from, to }) => from !== to, "expected two different times")
     .optional(),
   previews: z.boolean().default(true),
-  retentionDays: z.number().positive().default(30),
+  retentionDays: days.refine((count) => count > 0, "expected more than 0").default(30),
   access: accessSettings,
   ...watchSettings,
   incidents: incidentSettings,

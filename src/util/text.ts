@@ -15,18 +15,39 @@ export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
-const UNIT_MS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
+/** From the smallest up. The first name is the one that is printed. */
+const UNITS = [
+  { ms: 1, names: ["ms", "msec", "msecs", "millisecond", "milliseconds"] },
+  { ms: 1000, names: ["s", "sec", "secs", "second", "seconds"] },
+  { ms: 60_000, names: ["m", "min", "mins", "minute", "minutes"] },
+  { ms: 3_600_000, names: ["h", "hr", "hrs", "hour", "hours"] },
+  { ms: 86_400_000, names: ["d", "day", "days"] },
+  { ms: 604_800_000, names: ["w", "week", "weeks"] },
+] as const;
+const [MILLISECONDS, SECONDS, MINUTES, HOURS, DAYS] = UNITS;
 
-/** Reads `2s`, `2000ms`, `1.5h` and the like. A bare number is milliseconds. */
+/** Reads `2s`, `1.5h`, `1h30m`, `5 minutes` and the like. A bare number is milliseconds. */
 export function parseDuration(text: string): number | undefined {
-  const [, amount, unit = "ms"] = /^(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)?$/.exec(text.trim().toLowerCase()) ?? [];
-  return amount === undefined ? undefined : Math.round(Number(amount) * (UNIT_MS[unit] ?? 1));
+  const written = text.trim().toLowerCase();
+  if (/^\d+(\.\d+)?$/.test(written)) return Math.round(Number(written));
+  const parts = [...written.matchAll(/(\d+(?:\.\d+)?)\s*([a-z]+)\s*/gy)];
+  if (parts.length === 0 || parts.map(([part]) => part).join("") !== written) return undefined;
+  let total = 0;
+  for (const [, amount, name] of parts) {
+    const unit = UNITS.find(({ names }) => names.some((each) => each === name));
+    if (!unit) return undefined;
+    total += Number(amount) * unit.ms;
+  }
+  return Math.round(total);
 }
 
-/** Rounds to the largest unit that leaves a readable number: `1.5s`, `12m`, `3h`. */
+/** A time that someone chose comes out whole: `90s`, `25h`. A measured one is rounded: `1.5s`, `12.3m`. */
 export function formatDuration(ms: number): string {
-  const [unit, size] = Object.entries(UNIT_MS).findLast(([, size]) => size <= ms) ?? ["ms", 1];
-  return `${Math.round((ms / size) * 10) / 10}${unit}`;
+  const fitting = [DAYS, HOURS, MINUTES, SECONDS].filter((unit) => unit.ms <= ms);
+  const whole = fitting.find((unit) => ms % unit.ms === 0 && ms / unit.ms < 1000);
+  // "1d" would hide whether a daily job is late.
+  const unit = whole ?? fitting.find((each) => each !== DAYS || ms >= 2 * DAYS.ms) ?? MILLISECONDS;
+  return `${Math.round((ms / unit.ms) * 10) / 10}${unit.names[0]}`;
 }
 
 /** Like `clip`, but says how much is missing. */

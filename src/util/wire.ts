@@ -109,7 +109,8 @@ function describeIssue(issue: z.core.$ZodIssue): string {
   const path = issue.path.map(String);
   if (issue.code === "unrecognized_keys") return `"${[...path, issue.keys[0]].join(".")}" is not a known key.`;
   const field = path.length > 0 ? `"${path.join(".")}"` : "The top level";
-  if (issue.code === "invalid_type" && issue.input === undefined) return `${field} is missing.`;
+  const isAbsent = (issue.code === "invalid_type" || issue.code === "invalid_union") && issue.input === undefined;
+  if (isAbsent) return `${field} is missing.`;
   const problem = issue.message.replace(/^Invalid (input|option|string): /, "");
   return `${field} is not valid: ${problem.charAt(0).toLowerCase()}${problem.slice(1)}.`;
 }

@@ -80,7 +80,7 @@ function hook() {
   });
 
   test.each([
-    [{ sender: undefined }, '"sender" is not valid'],
+    [{ sender: undefined }, '"sender" is missing'],
     [{ id: "" }, '"id" is not valid'],
     [{ chat: "two words" }, '"chat" is not valid'],
     [{ text: 7 }, '"text" is not valid'],

@@ -4,7 +4,7 @@ COPY package.json package-lock.json .npmrc ./
 # Without scripts, `prepare` does not run before there is any source, and inngest-cli downloads no server.
 # Optional packages must stay: the binaries of libsql and of the compiler are among them.
 RUN npm ci --ignore-scripts
-COPY tsconfig.json ./
+COPY tsconfig.json bundle.js ./
 COPY functions functions
 COPY src src
 RUN npm run build \

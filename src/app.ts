@@ -107,12 +107,12 @@ export interface App extends Usher, Pick<Setup, "token" | "dataDir"> {
 
 type Closer = () => Promise<unknown> | undefined;
 
-export async function createUsher(options: UsherOptions = {}): Promise<App> {
+export async function createUsher(options: UsherOptions = {}, warnings: string[] = []): Promise<App> {
   const closers: Closer[] = [];
   const close = async (): Promise<void> => {
     for (const each of closers.splice(0).reverse()) await each();
   };
-  return assemble(await readOptions(options), closers, close).catch(async (error: unknown) => {
+  return assemble(await readOptions(options, warnings), closers, close).catch(async (error: unknown) => {
     await close();
     throw error;
   });
@@ -127,6 +127,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
 
   // What everything else stands on.
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
+  for (const warning of setup.warnings) log.warn(warning);
   const network = await createNetwork(env, (message) => log.warn(message));
   const store = await openStore({ redisUrl, dataDir }, log);
   closers.push(() => store.close());

@@ -5,6 +5,7 @@ import type { Incidents } from "../incidents/incidents.ts";
 import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { InputError } from "../util/errors.ts";
+import { closest, didYouMean } from "../util/mistakes/spelling.ts";
 import { clip } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 import { SECOND } from "../util/units.ts";
@@ -98,8 +99,9 @@ export class Checks {
 
   named(id: string): Check {
     const check = this.all.find((check) => check.id === id);
-    if (!check) throw new InputError(`There is no check named ${id}.`);
-    return check;
+    if (check) return check;
+    const ids = this.all.map((each) => each.id);
+    throw new InputError(`There is no check named ${id}.${didYouMean(closest(id, ids))}`);
   }
 
   /**

@@ -105,7 +105,8 @@ function soundDependencies(checks: Check[], context: z.RefinementCtx): void {
   for (const [index, check] of checks.entries()) {
     const unknown = check.dependsOn.find((id) => !checks.some((other) => other.id === id));
     const message = unknown === undefined ? cycleFrom([], check) : `there is no check named ${unknown}`;
-    if (message) context.addIssue({ code: "custom", path: [index, "dependsOn"], message });
+    const params = { written: unknown, choices: checks.map(({ id }) => id).filter((id) => id !== check.id) };
+    if (message) context.addIssue({ code: "custom", path: [index, "dependsOn"], message, params });
   }
 }
 

@@ -1,6 +1,6 @@
 import { relative } from "node:path";
 import { type App, createUsher } from "../app.ts";
-import { listenVariables, loadEnv } from "../config/env.ts";
+import { envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
 import { TEXT_IS_HIDDEN } from "../engine/trust.ts";
 import { consoleLink } from "../http/login.ts";
 import { listen } from "../http/server.ts";
@@ -17,7 +17,7 @@ export async function start(): Promise<void> {
   const { HOST, PORT } = parseEnv(listenVariables, env);
   const stopTracing = await startTracing(env);
   const listener = await listen(HOST, PORT);
-  const app = await createUsher({ env, url: listener.origin });
+  const app = await createUsher({ env, url: listener.origin }, envFileWarnings(process.cwd()));
   await app.start();
   listener.serve(app.fetch);
   // The Inngest SDK lists the environment several times for each step, and the real one takes far longer to list.

@@ -8,14 +8,38 @@ import { decodeText } from "../util/wire.ts";
 
 /** Adds `.env` to the process's environment, where the config file and the SDKs look too. Real variables win. */
 export function loadEnv(cwd: string): Env {
-  const path = join(cwd, ".env");
-  // A folder of that name is someone's Python environment.
-  const exists = statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
-  const fromFile = exists ? parse(asSetupError("", () => decodeText(readFileSync(path), path))) : {};
+  const fromFile = parse(readEnvFile(cwd));
   for (const [name, value] of Object.entries(fromFile).filter(([name, value]) => counts(name, value) && !isSet(name))) {
     process.env[name] = value;
   }
   return cleanEnv(process.env);
+}
+
+function readEnvFile(cwd: string): string {
+  const path = join(cwd, ".env");
+  // A folder of that name is someone's Python environment.
+  const exists = statSync(path, { throwIfNoEntry: false })?.isDirectory() === false;
+  return exists ? asSetupError("", () => decodeText(readFileSync(path), path)) : "";
+}
+
+/** The lines of `.env` that do not mean what they seem to. No value is repeated, since it could be a secret. */
+export function envFileWarnings(cwd: string): string[] {
+  const text = readEnvFile(cwd);
+  const values = parse(text);
+  const longValues = Object.values(values).filter((value) => value.includes("\n"));
+  function problemWith(line: string): string | undefined {
+    const isInLongValue = longValues.some((value) => value.includes(line.replace(/^[^"'`]*=\s*["'`]|["'`].*$/g, "")));
+    if (/^(#|$)/.test(line) || isInLongValue) return undefined;
+    const [name, value] = Object.entries(parse(line))[0] ?? [];
+    if (!name) return "is ignored, since it is not of the form NAME=value";
+    if (value && value !== values[name]) return `is ignored, since a later line sets ${name} again`;
+    if (/^[^=#]*=\s*[^\s"'`#][^\s#]*#/.test(line)) return `has a #, which ends ${name} early; put the value in quotes`;
+    return /\$\{\w+\}/.test(value ?? "") ? `has a \${…} in ${name}, which is not filled in` : undefined;
+  }
+  return text.split(/\r\n?|\n/).flatMap((line, index) => {
+    const problem = problemWith(line.trim());
+    return problem ? `Line ${index + 1} of .env ${problem}.` : [];
+  });
 }
 
 export function cleanEnv(env: Env): Env {

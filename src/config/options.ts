@@ -6,14 +6,18 @@ import { resolve } from "node:path";
 import type { Inngest } from "inngest";
 import { z } from "zod";
 import type { Channel } from "../channels/channel.ts";
+import { CHANNEL_NAMES } from "../channels/index.ts";
 import { channelOf } from "../queue/rules.ts";
 import { asSetupError, type Env, httpUrl, parseEnv } from "../util/env.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
+import { closest, didYouMean } from "../util/mistakes/spelling.ts";
 import { type Redact, redactor, storedToken } from "../util/secrets.ts";
 import { parseInput } from "../util/wire.ts";
 import { cleanEnv, coreVariables } from "./env.ts";
-import { loadConfig } from "./file.ts";
+import { readConfigFile } from "./file.ts";
 import { type Config, configSchema, destinationsOf, type UsherConfig } from "./schema.ts";
+import { variableWarnings } from "./variables.ts";
+import { configWarnings } from "./warnings.ts";
 
 export interface UsherOptions {
   /** By default, the config file in the working folder, if there is one. */
@@ -49,13 +53,18 @@ export interface Setup extends Pick<z.output<typeof optionsSchema>, "inngest" | 
   /** What a dev server, which cannot sign its calls, must present. */
   callKey: string;
   redact: Redact;
+  /** Settings that do not stop a start, but are most likely mistakes. Each says what to do, and holds no secret. */
+  warnings: string[];
 }
 
-export async function readOptions(options: UsherOptions): Promise<Setup> {
+/** `warnings` are those that the caller has already found, in reading `.env`. */
+export async function readOptions(options: UsherOptions, warnings: string[] = []): Promise<Setup> {
   const given = asSetupError("In the options of createUsher, ", () => parseInput(optionsSchema, options));
   const env = cleanEnv(given.env);
   const variables = parseEnv(coreVariables, env);
-  const config = given.config ?? (await loadConfig(process.cwd(), variables.USHER_CONFIG));
+  const { config, warnings: aboutConfig } = given.config
+    ? { config: given.config, warnings: configWarnings(options.config, given.config) }
+    : await readConfigFile(process.cwd(), variables.USHER_CONFIG);
   const dataDir = resolve(variables.USHER_DATA_DIR);
   try {
     mkdirSync(dataDir, { recursive: true, mode: 0o700 });
@@ -77,14 +86,20 @@ export async function readOptions(options: UsherOptions): Promise<Setup> {
     token,
     callKey,
     redact: redactor([env, ...servers], token, callKey),
+    warnings: [...warnings, ...(await variableWarnings(env, config.channels)), ...aboutConfig],
   };
 }
 
 /** An alert that can go nowhere must be found out now, and not on the night that it is needed. */
 export function checkDestinations(config: Config, channels: readonly Channel[]): void {
   for (const [what, chatId] of destinationsOf(config)) {
-    if (channels.some(({ name }) => name === channelOf(chatId))) continue;
-    throw new SetupError(`${what} names ${chatId}, but the ${channelOf(chatId)} channel is not set up.`);
+    const channel = channelOf(chatId);
+    const names = channels.map(({ name }) => name);
+    if (names.includes(channel)) continue;
+    const advice = CHANNEL_NAMES.includes(channel)
+      ? ` Set its variables, which docs/channels/${channel}.md lists.`
+      : didYouMean(closest(channel, [...names, ...CHANNEL_NAMES]));
+    throw new SetupError(`${what} names ${chatId}, but the ${channel} channel is not set up.${advice}`);
   }
 }
 

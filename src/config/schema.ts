@@ -21,6 +21,8 @@ import {
   TASK_CHANNEL,
 } from "../queue/rules.ts";
 import { scheduleSettings } from "../tasks/settings.ts";
+import { unknownKey } from "../util/mistakes/issues.ts";
+import { closest } from "../util/mistakes/spelling.ts";
 import { chatIdSchema, eventPrioritySchema, timeZoneSchema } from "../util/schemas.ts";
 import { count, days, MINUTE, ms, SECOND } from "../util/units.ts";
 
@@ -115,8 +117,9 @@ const checked = settings.superRefine(({ channels, routing, agents }, context) =>
   const known = [DEFAULT_AGENT, ...Object.keys(agents)];
   for (const [index, { agent }] of routing.agents.entries()) {
     const message = `there is no agent named ${agent} (there is ${known.join(", ")})`;
+    const params = { written: agent, choices: known };
     if (!known.includes(agent))
-      context.addIssue({ code: "custom", path: ["routing", "agents", index, "agent"], message });
+      context.addIssue({ code: "custom", path: ["routing", "agents", index, "agent"], message, params });
   }
   const names = channels.map(({ name }) => name);
   for (const [index, name] of names.entries()) {
@@ -124,8 +127,11 @@ const checked = settings.superRefine(({ channels, routing, agents }, context) =>
     const message = `${name} is taken by ${TAKEN_NAMES.includes(name) ? "Usher itself" : "an earlier channel"}`;
     context.addIssue({ code: "custom", path: ["channels", index, "name"], message });
   }
-  const keys = Object.keys(routing.queue.bySurface).filter((name) => ![...SURFACES, ...names].includes(name));
-  if (keys.length > 0) context.addIssue({ code: "unrecognized_keys", keys, path: ["routing", "queue", "bySurface"] });
+  const surfaces = [...SURFACES, ...names];
+  for (const key of Object.keys(routing.queue.bySurface).filter((name) => !surfaces.includes(name))) {
+    const message = unknownKey(closest(key, surfaces));
+    context.addIssue({ code: "unrecognized_keys", keys: [key], path: ["routing", "queue", "bySurface"], message });
+  }
 });
 
 export const configSchema = z.preprocess(inheritSettings, checked);

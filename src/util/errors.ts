@@ -21,9 +21,15 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
+/** Node's words for a header that it cannot send. They mean little to a person, and some repeat the header's secret. */
+const BAD_HEADER = /to a ByteString|is an invalid header value|Invalid character in header|^invalid [\w-]+ header$/;
+export const UNSENDABLE = "a character that cannot be sent, such as a curly quote or a line break";
+
 /** The innermost `cause`, since `fetch` says only "fetch failed". `text` is the code if there is no message. */
 export function rootCause(error: unknown): { error: unknown; code: string; text: string } {
   if (error instanceof Error && error.cause instanceof Error) return rootCause(error.cause);
+  if (error instanceof Error && BAD_HEADER.test(error.message))
+    return { error, code: "ERR_INVALID_CHAR", text: `a key or header has ${UNSENDABLE}` };
   const code = String(Object(error).code ?? "");
   return { error, code, text: messageOf(error) || code };
 }

@@ -6,14 +6,22 @@ export const chatIdSchema = z
   .max(256)
   .regex(/^[a-z]+:[^\s{}\p{C}]+$/u, "expected <channel>:<id> with no spaces or braces, such as web:alice");
 
-export const timeZoneSchema = z.string().refine((timeZone) => {
+export const timeZoneSchema = z.string().superRefine((written, context) => {
+  if (isTimeZone(written)) return;
+  const zones = Intl.supportedValuesOf("timeZone");
+  const city = zones.find((zone) => zone.toLowerCase().endsWith(`/${written.toLowerCase().replaceAll(" ", "_")}`));
+  const params = { written: city ?? written, choices: zones };
+  context.addIssue({ code: "custom", message: "expected an IANA time zone, such as Europe/Paris", params });
+});
+
+function isTimeZone(timeZone: string): boolean {
   try {
     // Newer versions of Node also take offsets such as +01:00, which Inngest does not.
     return !/^[+-]/.test(timeZone) && Boolean(new Intl.DateTimeFormat("en", { timeZone }));
   } catch {
     return false;
   }
-}, "expected an IANA time zone, such as Europe/Paris");
+}
 
 export const eventPrioritySchema = z.enum(["P1", "P2", "P3"]);
 

@@ -1,6 +1,7 @@
 /** Bytes and JSON from outside, read the same way everywhere. */
 import type { z } from "zod";
 import { InputError, messageOf } from "./errors.ts";
+import { describeIssues, suggestKey } from "./mistakes/issues.ts";
 
 const MAX_JSON_DEPTH = 64;
 const BYTE_ORDER_MARKS = Object.entries({ fffe: "utf-16le", feff: "utf-16be", efbbbf: "utf-8" });
@@ -97,20 +98,9 @@ function isTooDeep(json: string): boolean {
   return depth > MAX_JSON_DEPTH;
 }
 
-/** Parses, or throws one sentence that names the first field at fault. */
+/** Parses, or throws an error that names the first field at fault, and what may have been meant. */
 export function parseInput<Schema extends z.ZodType>(schema: Schema, value: unknown): z.output<Schema> {
-  const result = schema.safeParse(value, { reportInput: true });
+  const result = schema.safeParse(value, { reportInput: true, error: suggestKey });
   if (result.success) return result.data;
-  const [issue] = result.error.issues;
-  throw new InputError(issue ? describeIssue(issue) : result.error.message);
-}
-
-function describeIssue(issue: z.core.$ZodIssue): string {
-  const path = issue.path.map(String);
-  if (issue.code === "unrecognized_keys") return `"${[...path, issue.keys[0]].join(".")}" is not a known key.`;
-  const field = path.length > 0 ? `"${path.join(".")}"` : "The top level";
-  const isAbsent = (issue.code === "invalid_type" || issue.code === "invalid_union") && issue.input === undefined;
-  if (isAbsent) return `${field} is missing.`;
-  const problem = issue.message.replace(/^Invalid (input|option|string): /, "");
-  return `${field} is not valid: ${problem.charAt(0).toLowerCase()}${problem.slice(1)}.`;
+  throw new InputError(describeIssues(result.error.issues));
 }

@@ -49,6 +49,7 @@ export function httpFailure({ status, headers }: Response, body: string, inSessi
 /** Explains what `fetch` threw. */
 export function networkFailure(error: unknown): Failure {
   const { code, text } = rootCause(error);
+  if (code === "ERR_INVALID_CHAR") return new Failure("refused", `${text}; check its "headers"`);
   const neverSent = /ECONNREFUSED|ENOTFOUND|EAI_AGAIN|CONNECT_TIMEOUT|CERT/.test(code);
   // Node repeats a rejected URL in its error, with any password in it.
   const message = [...new Set([messageOf(error), text])].join(": ").replace(/https?:\/\/\S+/g, 'its "url"');

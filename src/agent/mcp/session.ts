@@ -13,6 +13,7 @@ import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
+import { searchPath, whyNotStarted } from "./command.ts";
 import { excerpt, Failure } from "./failure.ts";
 import { HttpTransport } from "./http.ts";
 import type { McpServerSettings } from "./settings.ts";
@@ -55,7 +56,7 @@ export class Session {
       if (this.usable && settings.command) onChange(this.#lost());
       void this.close();
     };
-    this.#ready = this.#connect(transport, settings.url ? CONNECT_MS.url : CONNECT_MS.command);
+    this.#ready = this.#connect(transport, settings);
     // Each request is given this error, but all of them may have been aborted.
     this.#ready.catch(() => {});
   }
@@ -85,7 +86,8 @@ export class Session {
     return this.closed;
   }
 
-  async #connect(transport: Transport, limitMs: number): Promise<void> {
+  async #connect(transport: Transport, settings: McpServerSettings): Promise<void> {
+    const limitMs = settings.url ? CONNECT_MS.url : CONNECT_MS.command;
     // The client's own limit does not cover the second half of the handshake.
     const late = new AbortController();
     const timer = setTimeout(() => late.abort(new Failure("busy", `no answer in ${limitMs / 1000} s`)), limitMs);
@@ -96,7 +98,7 @@ export class Session {
       void this.close();
       // Whatever became of the handshake, no call has been sent.
       const refused = error instanceof Failure && error.kind === "refused";
-      throw new Failure(refused ? "refused" : "busy", messageOf(error));
+      throw new Failure(refused ? "refused" : "busy", whyNotStarted(error, settings) ?? messageOf(error));
     } finally {
       clearTimeout(timer);
     }
@@ -119,7 +121,8 @@ export class Session {
   #transport({ command = "", args, env, cwd, url, headers }: McpServerSettings): Transport {
     const { fetch, redact, log } = this.#services;
     if (url) return new HttpTransport({ url, headers, fetch, redact });
-    const transport = new StdioClientTransport({ command, args, env, cwd, stderr: "pipe" });
+    const PATH = searchPath(cwd);
+    const transport = new StdioClientTransport({ command, args, env: { PATH, ...env }, cwd, stderr: "pipe" });
     transport.stderr?.on("data", (output: Buffer) => {
       this.#stderr = `${this.#stderr}${output}`.slice(-STDERR_TAIL_CHARS);
       log.debug(output.toString().trim());

@@ -1,6 +1,6 @@
 /** What a provider's error means, and what to do about it. The status alone does not say: no credit is 400, 402 or 429. */
 import { APICallError, InvalidPromptError, LoadAPIKeyError, UnsupportedFunctionalityError } from "@ai-sdk/provider";
-import { ProxyError, rootCause } from "../../util/errors.ts";
+import { ProxyError, rootCause, UNSENDABLE } from "../../util/errors.ts";
 
 const DETAIL_CHARS = 2000;
 
@@ -93,6 +93,8 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
     new ModelFailure(kind, message, { detail, fix, retryAfterMs });
   const key = keyVariable ? `the key in ${keyVariable}` : "its key";
 
+  if (root.code === "ERR_INVALID_CHAR")
+    return new ModelFailure("broken", `${key} has ${UNSENDABLE}`, { fix: "copy it again, and restart" });
   if (status === 402 || NO_CREDIT.test(detail))
     return failure("broken", `${name} is out of credit`, `add some to the account of ${key}`);
   if (status === 401 || WRONG_KEY.test(detail) || LoadAPIKeyError.isInstance(error))
@@ -118,7 +120,8 @@ export function explain(error: unknown, { name, keyVariable }: { name: string; k
   if (status === 403) return failure("broken", `${name} refused ${key}`, "check that the key may use this model");
   if (UnsupportedFunctionalityError.isInstance(error) || InvalidPromptError.isInstance(error))
     return failure("rejected", `${name} cannot take this request`);
-  const fix = root.code === "ECONNREFUSED" ? "check that it is running" : undefined;
+  const start = name.startsWith("ollama/") ? "`ollama serve` starts it" : "If it is, check its address";
+  const fix = root.code === "ECONNREFUSED" ? `is it running? ${start}` : undefined;
   if (status < 400) return failure("temporary", `the connection to ${name} failed`, fix);
   const isTemplate = status === 500 && TEMPLATE.test(detail);
   const isTemporary = BAD_CALL.test(detail) || ((answer?.isRetryable ?? status >= 500) && !isTemplate);

@@ -3,6 +3,7 @@ import type { LanguageModelV3 } from "@ai-sdk/provider";
 import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
+import { closest, didYouMean } from "../../util/mistakes/spelling.ts";
 import { Limits } from "./context/limits.ts";
 import type { Dialect, Model } from "./model.ts";
 import { probe } from "./probe.ts";
@@ -143,7 +144,7 @@ async function loadNamed(
   if (!provider) {
     const known = [...PROVIDERS.keys()].map((prefix) => `${prefix}/<model>`).join(", ");
     throw new SetupError(
-      `The model "${name}" (USHER_MODEL, agent.model or agent.fallbacks) is not one of ${known} or demo.`,
+      `The model "${name}" (USHER_MODEL, agent.model or agent.fallbacks) is not one of ${known} or demo.${didYouMean(modelMeant(name))}`,
     );
   }
   const { api, urlVariable, keyVariables, defaultModel, wantsReasoning, wantsSignatures, takesPdfs } = provider;
@@ -164,6 +165,17 @@ async function loadNamed(
     ...{ name, keyVariable, language, isChatApi: !api, wantsReasoning, wantsSignatures, takesPdfs },
     probe: (signal) => probe(target, send, signal),
   };
+}
+
+/** How the names of some providers' models begin. People give these without the provider, or in place of it. */
+const FAMILIES = Object.entries({ claude: "anthropic", gpt: "openai", gemini: "google" });
+
+function modelMeant(name: string): string | undefined {
+  const [, prefix = "", id] = /^\W*([\w.-]+)(?:[/:]([\w./:-]+))?\W*$/.exec(name) ?? [];
+  const family = FAMILIES.find(([start]) => prefix.toLowerCase().startsWith(start))?.[1];
+  const provider = closest(prefix, PROVIDERS.keys());
+  if (provider) return `${provider}/${id ?? PROVIDERS.get(provider)?.defaultModel ?? "<model>"}`;
+  return family && `${family}/${id ?? prefix}`;
 }
 
 async function connect(

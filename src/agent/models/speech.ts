@@ -88,8 +88,12 @@ function formatOf(audio: Uint8Array): string {
 }
 
 async function wordsIn(response: Response | Error, model: string, keyVariable: string): Promise<string> {
-  if (response instanceof Error)
-    throw new Error(`${model} cannot be reached (${rootCause(response).text}); check USHER_TRANSCRIBE_URL`);
+  if (response instanceof Error) {
+    const { code, text } = rootCause(response);
+    const variable = code === "ERR_INVALID_CHAR" ? keyVariable : "USHER_TRANSCRIBE_URL";
+    const advice = code === "ECONNREFUSED" ? "is it running? If it is, check" : "check";
+    throw new Error(`${model} cannot be reached (${text}); ${advice} ${variable}`);
+  }
   const { ok, status } = response;
   const body: unknown = await response.json().catch(() => undefined);
   if (status === 401 || status === 403) throw new Error(`${model} refused the key; check ${keyVariable}`);

@@ -12,7 +12,7 @@ import {
   type JSONRPCMessage,
   type JSONRPCRequest,
 } from "@modelcontextprotocol/sdk/types.js";
-import { messageOf } from "../../util/errors.ts";
+import { messageOf, rootCause } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause, untilAborted } from "../../util/time.ts";
 import { Backoff } from "./backoff.ts";
@@ -144,6 +144,7 @@ export class HttpTransport implements Transport {
       else await sdk.resumeStream(stream.lastEventId ?? "", { onresumptiontoken });
     } catch (error) {
       if (error instanceof Failure) throw error;
+      if (rootCause(error).code === "ERR_INVALID_CHAR") throw networkFailure(error);
       const why = excerpt(messageOf(error), this.#options.redact);
       if (!(error instanceof StreamableHTTPError)) throw new Failure("unknown", `its answer was unreadable (${why})`);
       // What is left is a redirect that the SDK would not follow, or (code -1) something like a web page.

@@ -25,8 +25,22 @@ export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<
 /** Making a formatter takes far longer than using one. */
 const formats = new Map<string, Intl.DateTimeFormat>();
 
+/** Each prompt stamps the same few hundred messages again. */
+const stamps = new Map<string, LocalTime>();
+const STAMPS_KEPT = 2000;
+
+type LocalTime = Readonly<{ weekday: string; date: string; time: string }>;
+
 /** A moment on the wall clock: `{ weekday: "Mon", date: "2027-03-01", time: "09:00" }`. */
-export function localTime(at: number, timeZone: string): { weekday: string; date: string; time: string } {
+export function localTime(at: number, timeZone: string): LocalTime {
+  const key = `${timeZone} ${Math.floor(at / 60_000)}`;
+  if (stamps.size > STAMPS_KEPT) stamps.clear();
+  const stamp = stamps.get(key) ?? formatLocal(at, timeZone);
+  stamps.set(key, stamp);
+  return stamp;
+}
+
+function formatLocal(at: number, timeZone: string): LocalTime {
   const two = "2-digit";
   const format =
     formats.get(timeZone) ??

@@ -85,11 +85,12 @@ export async function complete(
     await untilAborted(read(), connection.signal);
     return finished(model, reader, toolNames, prefix);
   } catch (error) {
-    throw connection.signal.aborted ? connection.signal.reason : explain(error, model);
+    const failure = connection.signal.aborted ? connection.signal.reason : explain(error, model);
+    connection.abort();
+    throw failure;
   } finally {
     clearTimeout(stall);
     signal.removeEventListener("abort", abort);
-    connection.abort();
   }
 }
 

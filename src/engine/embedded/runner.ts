@@ -15,10 +15,13 @@ interface Run {
   id: string;
   definition: Definition;
   event: Event;
+  /** The results so far, by step id. */
+  steps: Record<string, { data: unknown } | { error: unknown }>;
+  attempt: number;
   cancelled: boolean;
 }
 
-interface Operation {
+export interface Operation {
   id: string;
   op: string;
   data?: unknown;
@@ -29,7 +32,7 @@ export class Runner {
   readonly #definitions: readonly Definition[];
   readonly #call: (request: Request) => Promise<Response>;
   readonly #log: Logger;
-  readonly #runs = new Set<Run>();
+  readonly #runs = new Map<string, Run>();
   readonly #seen = new Set<string>();
   readonly #steps = new KeyedQueue();
   readonly #timers: Cron[];
@@ -49,12 +52,12 @@ export class Runner {
     const [timezone, ...fields] = cron.slice("TZ=".length).split(" ");
     return new Cron(fields.join(" "), { timezone, unref: true }, () => {
       const event = { id: randomUUID(), name: CRON_EVENT, data: { cron }, ts: new Date().setSeconds(0, 0) };
-      void this.#execute({ id: randomUUID(), definition, event, cancelled: false });
+      void this.#execute(definition, event);
     });
   }
 
   receive(event: Event): void {
-    for (const run of this.#runs) {
+    for (const run of this.#runs.values()) {
       const scope = { event: run.event, async: event };
       run.cancelled ||= run.definition.cancel.some((rule) => rule.event === event.name && rule.if(scope) === true);
     }
@@ -69,7 +72,7 @@ export class Runner {
         (trigger) =>
           "event" in trigger && trigger.event === event.name && (trigger.expression?.({ event }) ?? true) === true,
       );
-      if (triggered) void this.#execute({ id: randomUUID(), definition, event, cancelled: false });
+      if (triggered) void this.#execute(definition, event);
     }
   }
 
@@ -78,37 +81,47 @@ export class Runner {
     for (const timer of this.#timers) timer.stop();
   }
 
-  async #execute(run: Run): Promise<void> {
-    const steps: Record<string, { data: unknown } | { error: unknown }> = {};
-    const { attempts: retries } = run.definition.steps.step.retries;
-    this.#runs.add(run);
+  /** The SDK reports each step and goes on to the next within one request. False tells it to stop instead. */
+  checkpoint(runId: string, done: readonly Operation[]): boolean {
+    const run = this.#runs.get(runId);
+    if (!run || run.cancelled || this.#stopped) return false;
+    for (const { id, data = null } of done) run.steps[id] = { data };
+    return true;
+  }
+
+  /** A run is one request, unless a step fails. */
+  async #execute(definition: Definition, event: Event): Promise<void> {
+    const run: Run = { id: randomUUID(), definition, event, steps: {}, attempt: 0, cancelled: false };
+    const { attempts: retries } = definition.steps.step.retries;
+    this.#runs.set(run.id, run);
     try {
-      for (let attempt = 0; ; ) {
-        const response = await this.#inLine(run, () => this.#request(run, steps, attempt));
-        if (!response || response.status === 200) return;
+      for (;;) {
+        const response = await this.#inLine(run, () => this.#request(run));
+        if (!response || response.status === 200 || run.cancelled || this.#stopped) return;
         const body: unknown = await response.json();
         const [step, ...parallel] = response.status === 206 ? (body as Operation[]) : [];
+        if (step?.op === "RunComplete") return;
         if (parallel.length > 0 || (step && !["StepRun", "StepError", "StepFailed"].includes(step.op))) {
           throw new Error("The embedded runner supports only step.run, one step at a time.");
         }
         const failed = step?.op !== "StepRun";
-        if (failed && attempt < retries && response.headers.get("x-inngest-no-retry") !== "true") {
-          attempt += 1;
+        if (failed && run.attempt < retries && response.headers.get("x-inngest-no-retry") !== "true") {
+          run.attempt += 1;
           await pause(RETRY_AFTER_MS);
           continue;
         }
         if (!step) throw body;
-        steps[step.id] = failed ? { error: step.error } : { data: step.data };
-        attempt = 0;
+        run.steps[step.id] = failed ? { error: step.error } : { data: step.data };
+        run.attempt = 0;
       }
     } catch (error) {
       this.#log.error({ runId: run.id, err: error }, `A run of ${run.definition.id} failed`);
     } finally {
-      this.#runs.delete(run);
+      this.#runs.delete(run.id);
     }
   }
 
-  /** As on the server, concurrency counts steps, and cancellation takes effect between them. */
+  /** As on the server, concurrency counts requests, and cancellation takes effect between steps. */
   #inLine(run: Run, request: () => Promise<Response>): Promise<Response | undefined> {
     const unlessCancelled = async (): Promise<Response | undefined> =>
       run.cancelled || this.#stopped ? undefined : request();
@@ -118,16 +131,19 @@ export class Runner {
       : unlessCancelled();
   }
 
-  #request({ id, definition, event }: Run, steps: Record<string, unknown>, attempt: number): Promise<Response> {
+  #request({ id, definition, event, steps, attempt }: Run): Promise<Response> {
     const { runtime, retries } = definition.steps.step;
     const done = Object.keys(steps);
     const ctx = {
       run_id: id,
+      // Without these two, the SDK makes no checkpoints.
+      fn_id: definition.id,
+      qi_id: id,
       attempt,
       max_attempts: retries.attempts + 1,
       stack: { stack: done, current: done.length },
     };
-    const body = JSON.stringify({ event, events: [event], steps, ctx, version: 2 });
+    const body = JSON.stringify({ event, events: [event], steps, ctx });
     return this.#call(sdkRequest(runtime.url, "POST", body));
   }
 }

@@ -122,7 +122,7 @@ async function createLoop(
   const { workspace, files, remember, fetch, exec, model, url, contextTokens } = settings;
   const own = name !== DEFAULT_AGENT && model ? { model, url, contextTokens } : undefined;
   const main = { ...settings, model: config.agent.model, contextTokens: contextTokens ?? config.agent.contextTokens };
-  const chain = new ModelChain(await loadModels(main, env, network.fetch, own), settings, log);
+  const chain = new ModelChain(await loadModels(main, env, network, own), settings, log);
 
   const memory = remember ? new Memory(store, remember.shared, access) : undefined;
   const checkFiles = needs.checkFiles.map((file) => resolve(common.origin, file));

@@ -20,9 +20,24 @@ export function requestDirectly(url: URL, { addresses, body, ...options }: HttpR
   return send(url, { ...options, agent: false, lookup }, body);
 }
 
-export function send(url: URL, options: RequestOptions, body: HttpRequest["body"]): Promise<IncomingMessage> {
-  const request = url.protocol === "https:" ? https : http;
-  return new Promise((resolve, reject) => request(url, options, resolve).on("error", reject).end(body));
+export function send(
+  url: URL,
+  { signal, ...options }: RequestOptions,
+  body: HttpRequest["body"],
+): Promise<IncomingMessage> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    let answer: IncomingMessage | undefined;
+    const request = (url.protocol === "https:" ? https : http)(url, options, (response) => {
+      answer = response;
+      resolve(response);
+    });
+    // Node's own `signal` option crashes the process if it fires between the end of an answer and its socket's reuse.
+    const abort = (): void => void (answer ?? request).destroy(signal?.reason);
+    signal?.addEventListener("abort", abort);
+    request.on("close", () => signal?.removeEventListener("abort", abort));
+    request.on("error", reject).end(body);
+  });
 }
 
 /** The host as sockets take it: an IPv6 address has no brackets. */

@@ -1,9 +1,11 @@
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { loadModels } from "../../src/agent/models/providers.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
+import { direct } from "../../src/util/network.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
+import { agentWith } from "./support.ts";
 
 const routing = { queue: { batchMs: 0 } };
 const modelsOf = (chat) => chat.calls.map(({ body }) => body.model);
@@ -19,7 +21,7 @@ test("a compatible/ fallback under another provider's model needs a url of its o
         ANTHROPIC_API_KEY: "key",
         ...env,
       },
-      fetch,
+      direct,
     );
   const advice = 'write { model: "compatible/x", url:';
   await expect(load("compatible/x")).rejects.toThrow(advice);
@@ -121,4 +123,16 @@ test.concurrent("the tokens of a superseded call count where the provider has re
     });
     expect(requests[0].cache_control).toEqual({ type: "ephemeral" });
   });
+});
+
+test("a model whose address has moved is followed there", async () => {
+  let movedTo;
+  const old = await serve(({ url }, response) => response.writeHead(308, { location: movedTo + url }).end());
+  onTestFinished(old.close);
+  const env = (url) => {
+    movedTo = url;
+    return { USHER_MODEL_URL: `${old.url}/v1` };
+  };
+  const { think } = await agentWith(() => "Here I am.", {}, env);
+  expect(await think()).toMatchObject({ text: "Here I am." });
 });

@@ -4,6 +4,7 @@ import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
 import { closest, didYouMean } from "../../util/mistakes/spelling.ts";
+import type { Network } from "../../util/network.ts";
 import { Limits } from "./context/limits.ts";
 import type { Dialect, Model } from "./model.ts";
 import { probe } from "./probe.ts";
@@ -98,7 +99,7 @@ const providerOf = (model: ModelEntry["model"]): string | undefined =>
 export async function loadModels(
   settings: ModelSettings,
   env: Env,
-  send: typeof fetch,
+  network: Network,
   own?: ModelEntry,
 ): Promise<Model[]> {
   const { USHER_MODEL, USHER_MODEL_URL: url } = parseEnv(variables, env);
@@ -121,7 +122,7 @@ export async function loadModels(
     entries.map(async ({ model, url, contextTokens }): Promise<Model> => {
       const loaded =
         typeof model === "string"
-          ? await loadNamed(model, url, env, send)
+          ? await loadNamed(model, url, env, network)
           : {
               name: `${model.provider.split(".")[0]}/${model.modelId}`,
               language: model as LanguageModelV3,
@@ -136,7 +137,7 @@ async function loadNamed(
   name: string,
   ownUrl: string | undefined,
   env: Env,
-  send: typeof fetch,
+  network: Network,
 ): Promise<Omit<Model, "limits">> {
   if (name === "demo") return { name, language: (await import("./demo.ts")).demoModel };
   const [, providerName = "", id = ""] = /^(\w+)\/(.+)$/.exec(name) ?? [];
@@ -158,12 +159,12 @@ async function loadNamed(
   if (!url) throw new SetupError(`The model ${name} needs USHER_MODEL_URL.`);
   // Named providers serve their API under /v1, which people tend to leave off.
   const baseURL = provider.url && new URL(url).pathname === "/" ? `${url}/v1` : url;
-  const language = await connect(provider, id, { apiKey, baseURL, fetch: modelFetch(send, baseURL) });
+  const language = await connect(provider, id, { apiKey, baseURL, fetch: modelFetch(network, baseURL) });
   const probeUrl = `${baseURL}/${provider.probePath ?? "models"}`;
   const target = { name, keyVariable, apiKey, url: probeUrl, isAnthropic: api === "anthropic" };
   return {
     ...{ name, keyVariable, language, isChatApi: !api, wantsReasoning, wantsSignatures, takesPdfs },
-    probe: (signal) => probe(target, send, signal),
+    probe: (signal) => probe(target, network.fetch, signal),
   };
 }
 

@@ -1,13 +1,14 @@
 /**
  * npx jiti test/stored/record.ts
  *
- * Records what a killed gateway leaves in each store, and its export, in the current format. Run it once, when the
- * format version is raised. The fixtures of released formats never change.
+ * Records what a killed gateway leaves in each store, and its export, in the current format. Run it when the
+ * format version is raised. The fixtures of released formats never change, so it refuses a folder that exists.
  */
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Redis } from "ioredis";
 import Database from "libsql";
+import { webChat } from "../files/web-chat.ts";
 import { echo } from "../support/chat.ts";
 import { Stage } from "../support/stage.ts";
 import { never, until } from "../support/util.ts";
@@ -34,8 +35,25 @@ async function live(stage) {
   await busy.untilCall(2);
   await busy.say("B");
   await busy.event("deploy.failed", "broken");
+
+  await editAndSendFiles(stage);
   await until(async () => (await stage.api("/v1/status")).body.outbox === 0);
   await stage.gateway.kill();
+}
+
+async function editAndSendFiles(stage) {
+  mkdirSync(join(stage.dir.path, "workspace"), { recursive: true });
+  writeFileSync(join(stage.dir.path, "workspace/plan.txt"), "Move in on Friday.");
+  const tools = [["send_file", { path: "plan.txt" }]];
+  const chat = webChat(stage, { model: (call) => (call.results.length === 0 ? { tools } : "Here is the plan.") });
+  const edited = await chat.say("Book Monday", { name: "lease.txt", bytes: "The rent is 900 €." });
+  await chat.settled();
+  await stage.api(`/v1/messages/${edited}`, { text: chat.tagged("Book Friday") }, { method: "PATCH" });
+
+  chat.model = () => "Noted.";
+  const deleted = await chat.say("My PIN is 4711");
+  await chat.settled();
+  await stage.api(`/v1/messages/${deleted}`, undefined, { method: "DELETE" });
 }
 
 /** The commands that make each key again. Marks are left out, since they last for seconds. */

@@ -4,8 +4,9 @@ import { join } from "node:path";
 import { Redis } from "ioredis";
 import { expect, test } from "vitest";
 import { FORMAT_VERSION } from "../../src/store/store.ts";
+import { webChat } from "../files/web-chat.ts";
 import { cli } from "../support/processes.ts";
-import { found, withWorld } from "../support/world.ts";
+import { found, TOKEN, withWorld } from "../support/world.ts";
 import { config, folderOf } from "./scene.ts";
 
 /** The ids in a fixture are still known as seen. */
@@ -51,16 +52,41 @@ async function isWhole(world, settled, busy) {
   expect((await busy.untilReplies(4))[3]).toContain("followup");
 }
 
+/** Since format 2. */
+async function hasEditsAndFiles(world, chat) {
+  const history = await chat.history();
+  expect(history).toMatchObject([
+    { role: "user", text: expect.stringContaining("Book Friday"), edited: true },
+    { file: { name: "plan.txt" } },
+    { text: "Here is the plan." },
+    { role: "user", deleted: true },
+    { text: "Noted." },
+  ]);
+  const url = `${world.gateway.url}/v1/chats/${chat.id}/files/${history[1].file.id}`;
+  const sent = await fetch(url, { headers: { authorization: `Bearer ${TOKEN}` } });
+  expect(await sent.text()).toBe("Move in on Friday.");
+
+  chat.model = (call) => call.results[0] ?? { tools: [["read_attachment", { name: "lease.txt" }]] };
+  await chat.say("And the rent?");
+  expect((await chat.settled()).at(-1)).toContain("The rent is 900 €.");
+  expect(chat.calls[0].prompt).toContain("Book Friday");
+  expect(JSON.stringify(history) + chat.calls[0].prompt).not.toMatch(/Book Monday|PIN is/);
+}
+
 for (let format = 1; format <= FORMAT_VERSION; format++) {
   for (const [file, restore] of Object.entries(RESTORE)) {
     const store = file === "redis.jsonl" ? "redis" : "sqlite";
     test.concurrent.skipIf(store === "redis" && !found.redis)(`${file} of format ${format} opens whole`, () => {
       let chats;
       async function env(world) {
-        chats = [world.chat(), world.chat()];
+        chats = [world.chat(), world.chat(), webChat(world)];
         await restore(join(folderOf(format), file), world);
       }
-      return withWorld({ store, config, env }, (world) => isWhole(world, ...chats));
+      return withWorld({ store, config, env }, async (world) => {
+        const [settled, busy, edited] = chats;
+        await isWhole(world, settled, busy);
+        if (format >= 2) await hasEditsAndFiles(world, edited);
+      });
     });
   }
 }

@@ -4,6 +4,8 @@ import { Redis } from "ioredis";
 import { sleep } from "../../test/support/util.ts";
 
 const OUTAGE_MS = 2000;
+/** A process can be killed this long after the platform took a chunk, and not yet have recorded it. */
+const RECORDING_MS = 2000;
 
 async function restart(program) {
   await program.kill("SIGKILL");
@@ -59,4 +61,18 @@ export async function inflict(faults, dice, meanGapMs, isOver) {
     }
   }
   return windows;
+}
+
+/** The fault, if any, that may have kept the gateway from recording a chunk. It is then allowed to send it again. */
+export function excuseForRepeat({ at, timesOut }, windows) {
+  const isDuring = ({ name, from, to }) =>
+    !name.startsWith("Inngest") && from - RECORDING_MS <= at && at <= to + RECORDING_MS;
+  return timesOut ? "send timeout" : windows.find(isDuring)?.name;
+}
+
+/** For how much of this time a gateway was frozen. */
+export function frozenMs(windows, from, to) {
+  return windows
+    .filter(({ name }) => name.startsWith("SIGSTOP"))
+    .reduce((sum, fault) => sum + Math.max(0, Math.min(to, fault.to) - Math.max(from, fault.from)), 0);
 }

@@ -1,15 +1,25 @@
-/** npm run chaos -- [--seed 1] [--short] [--only redis|sqlite] [--sabotage generation|sweeper] */
-import { cpSync, readFileSync, writeFileSync } from "node:fs";
+/** npm run chaos -- [--seed 1] [--short] [--only redis|sqlite] [--sabotage <a name in sabotage.ts>] */
 import { request } from "node:http";
-import { join, resolve } from "node:path";
+import { join } from "node:path";
 import { parseArgs } from "node:util";
+import { patchedBuild, patchedFiles } from "../../test/support/patched.ts";
 import { findPrograms } from "../../test/support/prerequisites.ts";
 import { Stage } from "../../test/support/stage.ts";
-import { serve, until } from "../../test/support/util.ts";
+import { serve, sleep } from "../../test/support/util.ts";
 import { random } from "../random.ts";
-import { check, RULES } from "./checker.ts";
 import { faultsFor, inflict } from "./faults.ts";
-import { Traffic } from "./traffic.ts";
+import { checkFeatures, FEATURE_RULES, stillOwed } from "./feature-checker.ts";
+import { startFeatures } from "./feature-setup.ts";
+import { FeatureTraffic } from "./feature-traffic.ts";
+import { Outside } from "./outside.ts";
+import { checkQueue, QUEUE_RULES } from "./queue-checker.ts";
+import { QueueTraffic } from "./queue-traffic.ts";
+import { SABOTAGE } from "./sabotage.ts";
+
+const RULES = { ...QUEUE_RULES, ...FEATURE_RULES };
+
+/** Nothing may be open or owed for this long, which also gives a repeat the time to show. */
+const CALM_FOR_MS = 3000;
 
 const { values: flags } = parseArgs({
   options: {
@@ -20,36 +30,18 @@ const { values: flags } = parseArgs({
   },
 });
 
-const size = flags.short
-  ? { count: 600, chats: 30, leaseMs: 4000, messageGapMs: 1000, faultGapMs: 1500, calmMs: 45_000 }
-  : { count: 10_000, chats: 200, leaseMs: 10_000, messageGapMs: 2500, faultGapMs: 6000, calmMs: 300_000 };
-
-/** Each switches a safeguard off, in a copy of the build. The run passes only if the checker notices. */
-const SABOTAGE = {
-  // A superseded run keeps its lease, nothing compares its generation, and nothing aborts it.
-  generation: {
-    rule: "superseded",
-    edits: [
-      ["queue/draft.js", "state.run = null;", 'if (why !== "superseded") state.run = null;'],
-      ["queue/leases.js", " && generation === ticket.generation", ""],
-      ["gateway/turns/lease.js", "signal.generation > ticket.generation", "false"],
-    ],
+/** `count` and `chats` are the queue's traffic. Each of the `featureChats` takes as many actions as one of those. */
+const SIZES = {
+  short: {
+    ...{ count: 600, chats: 30, featureChats: 12, checks: 3 },
+    ...{ leaseMs: 4000, messageGapMs: 1000, faultGapMs: 1500, quietEndsAfterMs: 20_000, calmMs: 60_000 },
   },
-  sweeper: { rule: "fateless", edits: [["app.js", "[sweeper, checks.scheduler,", "[checks.scheduler,"]] },
+  full: {
+    ...{ count: 10_000, chats: 200, featureChats: 60, checks: 9 },
+    ...{ leaseMs: 10_000, messageGapMs: 2500, faultGapMs: 6000, quietEndsAfterMs: 90_000, calmMs: 300_000 },
+  },
 };
-
-function sabotagedEntry(name) {
-  const copy = resolve("node_modules/.cache/usher-sabotage", name);
-  cpSync("dist", join(copy, "dist"), { recursive: true });
-  cpSync("package.json", join(copy, "package.json"));
-  for (const [file, from, to] of SABOTAGE[name].edits) {
-    const path = join(copy, "dist/src", file);
-    const code = readFileSync(path, "utf8");
-    if (!code.includes(from)) throw new Error(`${file} no longer has the code to switch off.`);
-    writeFileSync(path, code.replace(from, to));
-  }
-  return join(copy, "dist/src/cli/main.js");
-}
+const size = SIZES[flags.short ? "short" : "full"];
 
 /** What Inngest calls: it passes each call to the next gateway that takes the connection. */
 function loadBalancer(gateways) {
@@ -72,61 +64,86 @@ function loadBalancer(gateways) {
   return serve((incoming, response) => forward(incoming, response, 2));
 }
 
+/** Waits until no chat has open work and all that is owed has arrived. Says whether that happened in time. */
+async function calmDown(stage, features) {
+  const deadline = Date.now() + size.calmMs;
+  for (let busyAt = Date.now(); Date.now() < deadline; await sleep(500)) {
+    await features.endQuietHours();
+    const { openChats, schedules } = (await stage.api("/v1/status")).body;
+    if (openChats !== 0 || schedules.length > 0 || stillOwed(features).length > 0) busyAt = Date.now();
+    if (Date.now() - busyAt >= CALM_FOR_MS) return true;
+  }
+  return false;
+}
+
+function print(faults, queue, features, found) {
+  const counts = (tally) =>
+    Object.entries(tally)
+      .map(([name, count]) => `${count} ${name}`)
+      .join(", ");
+  const byName = {};
+  for (const { name } of faults) byName[`× ${name}`] = (byName[`× ${name}`] ?? 0) + 1;
+  console.log(`  Faults: ${counts(byName)}`);
+  console.log(`  Queue: ${queue.accepted} accepted, ${queue.replies} replies. Fates: ${counts(queue.fates)}`);
+  console.log(`  Duplicate chunks in the documented window: ${counts(queue.duplicates) || "none"}`);
+  console.log(`  Features: ${counts(features)}`);
+  for (const [rule, cases] of Object.entries(found))
+    console.log([`  ${cases.length} ${RULES[rule]}`, ...cases.slice(0, 3)].join("\n      "));
+}
+
 async function run({ store, engine, processes }, inngestBin) {
   const { seed, sabotage } = flags;
+  const { leaseMs } = size;
   const balancer = await loadBalancer(() => stage.gateways);
+  const setup = await startFeatures(size);
   const stage = new Stage({
     store,
     engine,
     inngestBin,
-    entry: sabotage && sabotagedEntry(sabotage),
+    entry: sabotage && join(patchedBuild(sabotage, SABOTAGE[sabotage].patches), "dist/src/cli/main.js"),
     env: { INNGEST_SERVE_ORIGIN: balancer.url, USHER_LOG_LEVEL: "error" },
     config: {
-      leaseMs: size.leaseMs,
+      ...setup.config,
+      leaseMs,
       previews: false,
       routing: { queue: { batchMs: 300, debounceMs: 200 }, events: { autoAckMs: 10_000 } },
-      agent: { maxConcurrent: size.chats / 2, stallMs: size.leaseMs * 1.5 },
-      lanes: { system: size.chats / 10 },
+      agent: { maxConcurrent: (size.chats + size.featureChats) / 2, stallMs: leaseMs * 1.5, approvalMs: leaseMs * 1.5 },
+      lanes: { system: Math.ceil((size.chats + size.featureChats) / 10) },
     },
   });
   const startedAt = Date.now();
   try {
     await stage.start();
     while (stage.gateways.length < processes) await stage.addGateway();
-    const traffic = new Traffic(stage, { seed, ...size });
-    await traffic.setModes();
+    const outside = new Outside(stage, leaseMs);
+    const features = new FeatureTraffic(outside, setup, seed);
+    const queue = new QueueTraffic(outside, { seed, ...size });
+    await queue.setModes();
 
-    traffic.rough = true;
-    const sending = traffic.send(size.count, size.messageGapMs).finally(() => Object.assign(traffic, { rough: false }));
+    outside.rough = true;
+    const sending = Promise.all([
+      queue.send(size.count, size.messageGapMs),
+      features.act(size.count / size.chats, size.messageGapMs),
+    ]).finally(() => Object.assign(outside, { rough: false }));
     const dice = random(seed, "faults", store);
     const [faults] = await Promise.all([
-      inflict(faultsFor(stage, dice, size.leaseMs), dice, (size.faultGapMs * 3) / processes, () => !traffic.rough),
+      inflict(faultsFor(stage, dice, leaseMs), dice, (size.faultGapMs * 3) / processes, () => !outside.rough),
       sending,
     ]);
-    const isIdle = async () => (await stage.api("/v1/status")).body.openChats === 0;
-    await until(isIdle, "calm", size.calmMs, 1000).catch(() =>
-      console.log("  Work was still open when the time was up."),
-    );
+    const isCalm = await calmDown(stage, features);
 
-    const { found, tally } = await check(stage, traffic.seen, faults, size.leaseMs);
-    const counts = (pairs) => pairs.map(([name, count]) => `${count} ${name}`).join(", ");
-    const names = [...new Set(faults.map(({ name }) => name))];
-    console.log(
-      `Seed ${seed}: ${processes} × ${store}, ${engine}${sabotage ? `, ${sabotage} off` : ""}; ${Math.round((Date.now() - startedAt) / 1000)} s`,
-    );
-    console.log(
-      `  Faults: ${counts(names.map((name) => [`× ${name}`, faults.filter((fault) => fault.name === name).length]))}`,
-    );
-    console.log(
-      `  ${tally.accepted} accepted, ${tally.replies} replies. Fates: ${counts(Object.entries(tally.fates))}`,
-    );
-    console.log(`  Duplicate chunks in the documented window: ${counts(Object.entries(tally.duplicates)) || "none"}`);
-    for (const [rule, cases] of Object.entries(found))
-      console.log([`  ${cases.length} ${RULES[rule]}`, ...cases.slice(0, 3)].join("\n      "));
+    const found = Object.fromEntries(Object.keys(RULES).map((rule) => [rule, []]));
+    const featureTally = await checkFeatures(stage, features, { faults, leaseMs, found });
+    const queueTally = await checkQueue(stage, queue.seen, { faults, leaseMs, found });
+    const title = `${processes} × ${store}, ${engine}${sabotage ? `, ${sabotage} off` : ""}`;
+    console.log(`Seed ${seed}: ${title}; ${Math.round((Date.now() - startedAt) / 1000)} s`);
+    if (!isCalm) console.log("  Work was still open when the time was up.");
+    print(faults, queueTally, featureTally, found);
     return sabotage ? found[SABOTAGE[sabotage].rule].length > 0 : Object.values(found).flat().length === 0;
   } finally {
     await stage.stop();
     balancer.close();
+    setup.close();
   }
 }
 
@@ -138,7 +155,9 @@ const topologies = [
 
 if (topologies.length === 0) throw new Error("--only takes redis or sqlite.");
 if (flags.sabotage && !SABOTAGE[flags.sabotage])
-  throw new Error(`--sabotage takes ${Object.keys(SABOTAGE).join(" or ")}.`);
+  throw new Error(`--sabotage takes one of ${Object.keys(SABOTAGE).join(", ")}.`);
+// Every run fails if a sabotage no longer fits the code, so that none goes stale unnoticed.
+for (const { patches } of Object.values(SABOTAGE)) patchedFiles(patches);
 if (!redis && flags.only !== "sqlite") throw new Error("Install redis-server, or pass --only sqlite.");
 
 let passed = true;

@@ -1,6 +1,7 @@
-/** Judges a run by what the stand-ins saw and what the API says. It shares no code with the gateway. */
+/** Judges the queue by what the stand-ins saw and what the API says. It shares no code with the gateway. */
+import { excuseForRepeat, frozenMs } from "./faults.ts";
 
-export const RULES = {
+export const QUEUE_RULES = {
   fateless: "accepted messages without exactly one fate",
   untrue: "fates that the platform did not see come true",
   superseded: "answers from a superseded turn",
@@ -10,11 +11,8 @@ export const RULES = {
   duplicated: "duplicate chunks outside the documented window",
 };
 
-/** A process can be killed this long after the platform took a chunk, and not yet have recorded it. */
-const RECORDING_MS = 2000;
-
-export async function check(stage, seenByChat, faults, leaseMs) {
-  const found = Object.fromEntries(Object.keys(RULES).map((rule) => [rule, []]));
+/** Adds each violation to its rule's list in `found`, and returns some counts. */
+export async function checkQueue(stage, seenByChat, { faults, leaseMs, found }) {
   const tally = { accepted: 0, replies: 0, duplicates: {}, fates: {} };
   for (const seen of seenByChat) {
     const report = (rule, what) => found[rule].push(`${seen.chat.id} (${seen.mode}): ${what}`);
@@ -26,7 +24,7 @@ export async function check(stage, seenByChat, faults, leaseMs) {
     for (const job of seen.jobs.filter((each, index) => seen.jobs.indexOf(each) < index))
       report("repeated", `job ${job}`);
   }
-  return { found, tally };
+  return tally;
 }
 
 /** The model's chunks without their repeats, each with the call that wrote it. */
@@ -37,9 +35,7 @@ function firstCopies({ chunks, calls }, faults, report, tally) {
     const key = `R${chunk.call} part ${chunk.part}`;
     const earlier = latest.get(key);
     latest.set(key, chunk);
-    const duringFault = ({ name, from, to }) =>
-      !name.startsWith("Inngest") && from - RECORDING_MS <= earlier.at && earlier.at <= to + RECORDING_MS;
-    const excuse = earlier && (earlier.timesOut ? "send timeout" : faults.find(duringFault)?.name);
+    const excuse = earlier && excuseForRepeat(earlier, faults);
     if (!earlier) answers.push({ ...chunk, call: calls.find(({ id }) => id === chunk.call) });
     else if (excuse) tally.duplicates[excuse] = (tally.duplicates[excuse] ?? 0) + 1;
     else report("duplicated", key);
@@ -100,16 +96,12 @@ function checkTurns({ mode, messages, calls, jobs }, answers, faults, leaseMs, r
     if (missed) report("superseded", `R${call.id} was sent although m${missed.number} came before it was written`);
   }
 
-  const frozenMs = (from, to) =>
-    faults
-      .filter(({ name }) => name.startsWith("SIGSTOP"))
-      .reduce((sum, fault) => sum + Math.max(0, Math.min(to, fault.to) - Math.max(from, fault.from)), 0);
   const hadEffect = (call) => delivered.has(call) || jobs.includes(`${call.id}`);
   for (const [index, call] of calls.entries()) {
     const { answeredAt = Date.now(), closedAt = Date.now() } = call;
     for (const later of calls.slice(index + 1).filter(({ startedAt }) => startedAt < closedAt)) {
       const bothCounted = later.startedAt < answeredAt && hadEffect(call) && hadEffect(later);
-      const lingered = closedAt - later.startedAt - frozenMs(later.startedAt, closedAt) > leaseMs;
+      const lingered = closedAt - later.startedAt - frozenMs(faults, later.startedAt, closedAt) > leaseMs;
       if (bothCounted || lingered) report("overlapping", `calls ${call.id} and ${later.id}`);
     }
   }

@@ -1,8 +1,7 @@
 /** npm run chaos -- [--seed 1] [--short] [--only redis|sqlite] [--sabotage <a name in sabotage.ts>] */
 import { request } from "node:http";
-import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { patchedBuild, patchedFiles } from "../../test/support/patched.ts";
+import { entryOf, patchedFiles, unbundledBuild } from "../../test/support/patched.ts";
 import { findPrograms } from "../../test/support/prerequisites.ts";
 import { Stage } from "../../test/support/stage.ts";
 import { serve, sleep } from "../../test/support/util.ts";
@@ -100,7 +99,7 @@ async function run({ store, engine, processes }, inngestBin) {
     store,
     engine,
     inngestBin,
-    entry: sabotage && join(patchedBuild(sabotage, SABOTAGE[sabotage].patches), "dist/src/cli/main.js"),
+    entry: sabotage && entryOf(unbundledBuild(sabotage, SABOTAGE[sabotage].patches)),
     env: { INNGEST_SERVE_ORIGIN: balancer.url, USHER_LOG_LEVEL: "error" },
     config: {
       ...setup.config,
@@ -157,7 +156,7 @@ if (topologies.length === 0) throw new Error("--only takes redis or sqlite.");
 if (flags.sabotage && !SABOTAGE[flags.sabotage])
   throw new Error(`--sabotage takes one of ${Object.keys(SABOTAGE).join(", ")}.`);
 // Every run fails if a sabotage no longer fits the code, so that none goes stale unnoticed.
-for (const { patches } of Object.values(SABOTAGE)) patchedFiles(patches);
+for (const { patches } of Object.values(SABOTAGE)) patchedFiles("dist", patches);
 if (!redis && flags.only !== "sqlite") throw new Error("Install redis-server, or pass --only sqlite.");
 
 let passed = true;

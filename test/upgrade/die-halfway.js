@@ -3,9 +3,12 @@
  * start was killed, so each start takes the upgrade one write further. The file named by KILLED_AT lists the places.
  */
 import { appendFileSync, readFileSync } from "node:fs";
+import { pathToFileURL } from "node:url";
 import Database from "libsql";
-import { RedisStore } from "../../dist/src/store/redis.js";
-import { SqliteStore } from "../../dist/src/store/sqlite.js";
+
+const entry = pathToFileURL(process.argv[1]);
+const { RedisStore } = await import(new URL("../store/redis.js", entry));
+const { SqliteStore } = await import(new URL("../store/sqlite.js", entry));
 
 const earlier = readFileSync(process.env.KILLED_AT, "utf8").split("\n");
 

@@ -3,14 +3,13 @@ import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, mkdtempSync, renameSync, rmSync } from "node:fs";
 import { homedir } from "node:os";
 import { dirname, join } from "node:path";
+import { entryOf } from "../support/patched.ts";
 
 /** Release 0.1.0. */
 const COMMIT = "5359c0e90993b683bdb75c0db235afa1cdae0b18";
 
 /** Outside the repository, where Node cannot fall back on today's node_modules. */
 export const RELEASE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "usher", `release-${COMMIT}`);
-
-export const entryOf = (build: string): string => join(build, "dist/src/cli/main.js");
 
 export default function buildRelease(): void {
   if (existsSync(entryOf(RELEASE))) return;

@@ -2,10 +2,11 @@
 import { join } from "node:path";
 import { expect } from "vitest";
 import { echo } from "../support/chat.ts";
+import { entryOf } from "../support/patched.ts";
 import { CLI, usher } from "../support/processes.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
-import { entryOf, RELEASE } from "./release.ts";
+import { RELEASE } from "./release.ts";
 
 /** On no allow list. */
 const STRANGER = 9000;

@@ -2,14 +2,21 @@
 import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Redis } from "ioredis";
-import { expect, test } from "vitest";
+import { beforeAll, expect, test } from "vitest";
+import { entryOf, unbundledBuild } from "../support/patched.ts";
 import { program } from "../support/processes.ts";
 import { until } from "../support/util.ts";
 import { eachStack } from "../support/world.ts";
-import { entryOf, RELEASE } from "./release.ts";
+import { RELEASE } from "./release.ts";
 import { carryOn, fillAndKill, install, releaseModel, withRelease } from "./scene.ts";
 
 const LAST_PLACE = "one chat in the new shape";
+
+/** die-halfway.js can reach the store's classes only in a build that is not bundled. */
+let unbundled: string;
+beforeAll(() => {
+  unbundled = entryOf(unbundledBuild("plain"));
+});
 
 /** Starts today's gateway again and again, each time to die one write later. Returns the places where it died. */
 async function dieAtEachWrite(world): Promise<string[]> {
@@ -17,7 +24,7 @@ async function dieAtEachWrite(world): Promise<string[]> {
   const NODE_OPTIONS = `--import=${new URL("die-halfway.js", import.meta.url)}`;
   writeFileSync(KILLED_AT, "");
   const places = () => readFileSync(KILLED_AT, "utf8").trim().split("\n");
-  const gateway = install(world);
+  const gateway = install(world, unbundled);
   while (!places().includes(LAST_PLACE)) {
     const { child } = gateway.spawn({ KILLED_AT, NODE_OPTIONS });
     await until(() => child.signalCode || child.exitCode !== null, "the gateway to die");
@@ -54,7 +61,7 @@ eachStack("a store that the release left behind", (stack) => {
       expect(places).toEqual(expect.arrayContaining(["record incidents/site", "record checks/site"]));
       expect(places.includes("half of the new columns")).toBe(stack.store === "sqlite");
       releaseModel(scene);
-      await world.gateway.start();
+      await install(world).start();
       await carryOn(world, site, scene);
     }));
 

@@ -1,11 +1,11 @@
 /** Reads from a build all that its users can depend on, and compares two such readings. Nothing is listed by hand. */
 import { execFile } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
+import { compiledFiles, entryOf } from "../support/patched.ts";
 import { serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";
-import { entryOf } from "./release.ts";
 import { schemaBreaks } from "./schemas.ts";
 
 const node = async (cwd: string, ...args: string[]) =>
@@ -38,8 +38,8 @@ async function commandsOf(build: string, path: string[] = []): Promise<string[]>
 
 /** The code reads a variable as `env.NAME`, as a key of a schema, or by its name in quotes. */
 function variablesOf(build: string): string[] {
-  const folder = join(build, "dist/src");
-  const code = readdirSync(folder, { recursive: true, encoding: "utf8" })
+  const folder = join(build, "dist");
+  const code = compiledFiles(folder)
     .filter((path) => path.endsWith(".js"))
     .map((path) => readFileSync(join(folder, path), "utf8"))
     .join("\n");

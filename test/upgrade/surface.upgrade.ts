@@ -1,7 +1,7 @@
 /** Today's build keeps every route, setting, command, variable, event and export that the release had. */
 import { join } from "node:path";
 import { beforeAll, expect, test } from "vitest";
-import { type Patch, patchedBuild } from "../support/patched.ts";
+import { type Patch, unbundledBuild } from "../support/patched.ts";
 import { withWorld } from "../support/world.ts";
 import { RELEASE } from "./release.ts";
 import { schemaBreaks } from "./schemas.ts";
@@ -48,7 +48,7 @@ let broken: typeof today;
 
 beforeAll(async () => {
   const patches = Object.values(BREAKS).flatMap((breaks) => breaks.map(([patch]) => patch));
-  const builds = [RELEASE, process.cwd(), patchedBuild("renamed", patches)];
+  const builds = [RELEASE, process.cwd(), unbundledBuild("renamed", patches)];
   const [released, ...others] = await Promise.all(builds.map(surfaceOf));
   [today, broken] = others.map((surface) => breaksBetween(released, surface));
 });

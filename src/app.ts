@@ -72,7 +72,7 @@ import { type QueueStatus, queueStatus } from "./operator/queue-status.ts";
 import { figuresOf, type Parts, statusOf } from "./operator/status.ts";
 import { sendTestAlert } from "./operator/test-alert.ts";
 import { Collection } from "./store/collection.ts";
-import { lead, type WhileLeader } from "./store/leader.ts";
+import { leadership } from "./store/leader.ts";
 import { openStore } from "./store/open.ts";
 import { Delegation } from "./tasks/delegation.ts";
 import { scheduleCommand } from "./tasks/schedule-tool.ts";
@@ -142,7 +142,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   });
   closers.push(() => agents.close());
   const transcribe = loadTranscriber(env, network.fetch);
-  const whileLeader: WhileLeader = (name, work) => lead({ store, leaseMs: config.leaseMs, closing }, name, work);
+  const whileLeader = leadership(store, config.leaseMs, closing);
   const metrics = new Metrics();
 
   // Admission.
@@ -203,7 +203,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     trust,
     steps: new Steps({ store, chats, signals, agents, relay, usage, previews, attachments, send, log }),
   };
-  const sweeper = new Sweeper(store, chats, log);
+  const sweeper = new Sweeper(store, chats, signals, log);
   const drain = drainer(store, chats, courier);
   const { slowWaitMs } = config.routing;
   const counts = reportDecisions(chats, { metrics, usage, failedDeliveries, slowWaitMs, log });

@@ -14,6 +14,7 @@ export class Signals {
   readonly #store: Store;
   readonly #origin = randomUUID();
   readonly #listeners = new Map<string, Set<Listener>>();
+  readonly #listenersToAll: Listener[] = [];
 
   constructor(store: Store) {
     this.#store = store;
@@ -37,7 +38,12 @@ export class Signals {
     };
   }
 
+  onAnyChat(listener: Listener): void {
+    this.#listenersToAll.push(listener);
+  }
+
   #notify(chatId: string, signal: Signal): void {
     for (const listener of this.#listeners.get(chatId) ?? []) listener(signal);
+    for (const listener of this.#listenersToAll) listener(signal);
   }
 }

@@ -15,6 +15,8 @@ export const keys = {
   index: `${PREFIX}messages`,
   /** Hash: a collection's records. */
   records: (collection: string): string => `${PREFIX}records:${collection}`,
+  /** String, with an expiry: a process's lease. */
+  lease: (id: string): string => `${PREFIX}lease:${id}`,
   /** Sorted sets: chat ids by rank. */
   lane: (name: string, status: "waiting" | "running"): string => `${PREFIX}lane:${name}:${status}`,
   /**

@@ -2,7 +2,7 @@ import { Redis } from "ioredis";
 import type { JournalEntry } from "../queue/journal.ts";
 import { score } from "../queue/priority.ts";
 import type { LogName, Logs, Message } from "../queue/records.ts";
-import { emptyChat, type Item } from "../queue/state.ts";
+import { CHAT_LANES, emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
 import { RedisArchive } from "./redis-archive.ts";
@@ -17,6 +17,7 @@ import {
   FORMAT_VERSION,
   type LaneState,
   type Numbered,
+  type ProcessLeases,
   type Range,
   type Store,
   type StoredChat,
@@ -32,6 +33,13 @@ export class RedisStore implements Store {
   readonly #subscriber: Redis;
   /** All databases of a Redis server share pub/sub, so the topic includes the database's number. */
   readonly #topic: string;
+
+  readonly leases: ProcessLeases = {
+    begin: async (id, ms) => void (await ask(this.#redis.set(keys.lease(id), "", "PX", ms))),
+    renew: async (id, ms) => (await ask(this.#redis.pexpire(keys.lease(id), ms))) === 1,
+    isLive: async (id) => (await ask(this.#redis.exists(keys.lease(id)))) === 1,
+    end: async (id) => void (await ask(this.#redis.del(keys.lease(id)))),
+  };
 
   private constructor(url: string) {
     const { protocol, host, pathname } = new URL(url);
@@ -132,6 +140,17 @@ export class RedisStore implements Store {
       ]),
     );
     return { running, waiting, admissible: first.slice(0, Math.max(0, limit - running)) };
+  }
+
+  async hasWork(time: number): Promise<boolean> {
+    // Every chat with open work has a due time, so an idle store costs one command.
+    const [, firstDue] = (
+      await ask(this.#redis.zrangebyscore(keys.due, "-inf", "+inf", "WITHSCORES", "LIMIT", 0, 1))
+    ).flat();
+    if (firstDue === undefined) return false;
+    // Redis deletes a sorted set when it becomes empty.
+    const queues = CHAT_LANES.map((name) => keys.lane(name, "waiting"));
+    return Number(firstDue) <= time || (await ask(this.#redis.exists(queues))) > 0;
   }
 
   async record(collection: string, key: string): Promise<string | undefined> {

@@ -167,6 +167,12 @@ export class SqliteStore implements Store {
     return { running, waiting, admissible: room > 0 ? this.#sql.rows<[string]>(first, name, room).flat() : [] };
   }
 
+  async hasWork(time: number): Promise<boolean> {
+    const due = "SELECT 1 FROM chats WHERE due_at <= ?";
+    const waiting = "SELECT 1 FROM chats WHERE lane IS NOT NULL AND lane_status = 'waiting'";
+    return this.#sql.row(`${due} UNION ALL ${waiting} LIMIT 1`, time) !== undefined;
+  }
+
   async record(collection: string, key: string): Promise<string | undefined> {
     return this.#record(collection, key);
   }

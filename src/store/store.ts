@@ -66,6 +66,15 @@ export interface LaneState {
   admissible: string[];
 }
 
+/** How processes that share a store know that the others are alive. A lease ends by itself unless it is renewed. */
+export interface ProcessLeases {
+  begin(id: string, ms: number): Promise<void>;
+  /** False if it has ended, and then it stays so. */
+  renew(id: string, ms: number): Promise<boolean>;
+  isLive(id: string): Promise<boolean>;
+  end(id: string): Promise<void>;
+}
+
 export interface Risk {
   problem: string;
   fix: string;
@@ -92,6 +101,8 @@ export interface Store {
   readonly location: string;
   /** No other process can have it open, so every lease found at start-up is dead. */
   readonly exclusive: boolean;
+  /** An exclusive store has none. */
+  readonly leases?: ProcessLeases;
 
   readonly archive: Archive;
 
@@ -105,6 +116,8 @@ export interface Store {
   /** Chats due at or before `time`, longest overdue first. */
   due(time: number, limit: number): Promise<string[]>;
   lane(name: string, limit: number): Promise<LaneState>;
+  /** Whether any chat is due at or before `time`, or waits for a lane. It is cheap, since an idle gateway asks it. */
+  hasWork(time: number): Promise<boolean>;
 
   /** Records are JSON texts in named collections; `Collection` is the way to use them. */
   record(collection: string, key: string): Promise<string | undefined>;

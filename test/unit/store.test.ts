@@ -125,6 +125,16 @@ for (const kind of ["sqlite", "redis"]) {
       ]);
     });
 
+    test("has work if a chat is due by then, or waits for a lane", async () => {
+      await commit("web:timer", { dueAt: 5 });
+      expect([await store.hasWork(4), await store.hasWork(5)]).toEqual([false, true]);
+      const lane = { name: "cron", status: "waiting", rank: 1 };
+      await commit("web:timer", { dueAt: Number.MAX_SAFE_INTEGER, state: { lane } });
+      expect(await store.hasWork(4)).toBe(true);
+      await commit("web:timer", { state: { lane: null } });
+      expect(await store.hasWork(4)).toBe(false);
+    });
+
     test("gives a lane's slots only to its most urgent chats", async () => {
       const base = 3_800_000_000_000;
       const place = (chatId, status, rank) =>

@@ -1,4 +1,7 @@
-/** Polls the store for chats with work due, so that work goes on even if an event, a signal or a process is lost. */
+/**
+ * Polls the store for chats with work due, so that work goes on even if an event, a signal or a process is lost.
+ * While nothing is due soon it rests, until any process changes a chat.
+ */
 import { NO_TIMER } from "../../queue/advance.ts";
 import { CHAT_LANES, type ChatLane } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
@@ -6,19 +9,24 @@ import { detach, type Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import { pause } from "../../util/time.ts";
 import type { Chats } from "../chats.ts";
+import type { Signals } from "../signals.ts";
 
 const SWEEP_EVERY_MS = 250;
+/** How long a lost signal can leave it resting. */
+const LONGEST_REST_MS = 10_000;
 const CHATS_PER_SWEEP = 200;
 
 export class Sweeper {
   readonly #store: Store;
   readonly #chats: Chats;
   readonly #log: Logger;
+  #wake = new AbortController();
 
-  constructor(store: Store, chats: Chats, log: Logger) {
+  constructor(store: Store, chats: Chats, signals: Signals, log: Logger) {
     this.#store = store;
     this.#chats = chats;
     this.#log = log;
+    signals.onAnyChat(() => this.#wake.abort());
     chats.onDecided(({ before, state }) => {
       if (before.lane?.name === state.lane?.name && before.lane?.status === state.lane?.status) return;
       // Fill the lane that the chat was in, and any that it now waits for, where a slot may just have come free.
@@ -35,10 +43,15 @@ export class Sweeper {
   }
 
   async run(closing: AbortSignal): Promise<void> {
+    const restMs = Math.min(LONGEST_REST_MS, this.#chats.rules.leaseMs);
+    closing.addEventListener("abort", () => this.#wake.abort());
     for (let failing = false; !closing.aborted; await pause(SWEEP_EVERY_MS, closing)) {
+      this.#wake = new AbortController();
       try {
-        await this.#tick(await this.#store.due(Date.now(), CHATS_PER_SWEEP));
-        for (const lane of CHAT_LANES) await this.#fill(lane);
+        // A lease that is taken after this look cannot end before the next, even if its signal is lost.
+        const nextLook = Date.now() + restMs;
+        if (await this.#store.hasWork(nextLook)) await this.#sweep();
+        else await pause(nextLook - SWEEP_EVERY_MS - Date.now(), this.#wake.signal);
         failing = false;
       } catch (error) {
         if (!failing && !closing.aborted)
@@ -46,6 +59,11 @@ export class Sweeper {
         failing = true;
       }
     }
+  }
+
+  async #sweep(): Promise<void> {
+    await this.#tick(await this.#store.due(Date.now(), CHATS_PER_SWEEP));
+    for (const lane of CHAT_LANES) await this.#fill(lane);
   }
 
   /** Offers a lane's free slots to its most urgent waiting chats. */

@@ -2,7 +2,7 @@ import type { Redis } from "ioredis";
 import type { JournalEntry } from "../queue/journal.ts";
 import { LOG_NAMES } from "../queue/records.ts";
 import { CHAT_LANES } from "../queue/state.ts";
-import { ask } from "./redis-connection.ts";
+import { ask, serverInfo } from "./redis-connection.ts";
 import { keys } from "./redis-scripts.ts";
 import type { Archive, Risk } from "./store.ts";
 
@@ -62,7 +62,13 @@ export class RedisArchive implements Archive {
   }
 
   async risks(): Promise<Risk[]> {
-    const info = await ask(this.#redis.info());
+    const info = await ask(serverInfo(this.#redis));
+    if (info === undefined) {
+      const problem = "Redis refuses INFO to this user, so its version and settings are unknown.";
+      return [
+        { problem, fix: "Check with its provider that it is 6.2 or later, saves each write and evicts nothing." },
+      ];
+    }
     const field = (name: string): string | undefined => new RegExp(`^${name}:(.*?)\\r?$`, "m").exec(info)?.[1];
     // Hosted services often refuse CONFIG.
     const [, fsync] = (await this.#redis.config("GET", "appendfsync").catch(() => [])) as string[];

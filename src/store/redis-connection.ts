@@ -1,5 +1,6 @@
 /** The Redis client's options, script types and errors. */
-import type { RedisOptions, Result } from "ioredis";
+import { isIP } from "node:net";
+import type { Redis, RedisOptions, Result } from "ioredis";
 import { messageOf, StoreError } from "../util/errors.ts";
 import { COMMIT_SCRIPT, FORGET_SCRIPT, LOAD_SCRIPT, SWAP_SCRIPT } from "./redis-scripts.ts";
 import type { CommitResult } from "./store.ts";
@@ -39,6 +40,21 @@ export const OPTIONS = {
     swapRecord: { lua: SWAP_SCRIPT, numberOfKeys: 2 },
   },
 } satisfies RedisOptions;
+
+/** Hosted services route by the name in the TLS handshake, which ioredis does not send by itself. */
+export function tlsOptions(url: string): Pick<RedisOptions, "tls"> {
+  const { protocol, hostname } = new URL(url);
+  const isName = !hostname.startsWith("[") && !isIP(hostname);
+  return protocol === "rediss:" && isName ? { tls: { servername: hostname } } : {};
+}
+
+/** What INFO says, or undefined if this user may not ask. */
+export function serverInfo(redis: Redis): Promise<string | undefined> {
+  return redis.info().catch((error: unknown) => {
+    if (messageOf(error).startsWith("NOPERM")) return undefined;
+    throw error;
+  });
+}
 
 /** Awaits a Redis command, and turns its failure into a `StoreError`. */
 export async function ask<T>(reply: Promise<T>): Promise<T> {

@@ -6,7 +6,7 @@ import { CHAT_LANES, emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
 import { RedisArchive } from "./redis-archive.ts";
-import { ask, OPTIONS } from "./redis-connection.ts";
+import { ask, OPTIONS, serverInfo, tlsOptions } from "./redis-connection.ts";
 import { type CommitScriptInput, keys } from "./redis-scripts.ts";
 import type { Incarnation } from "./store.ts";
 import {
@@ -44,7 +44,7 @@ export class RedisStore implements Store {
   private constructor(url: string) {
     const { protocol, host, pathname } = new URL(url);
     this.location = `${protocol}//${host}${pathname}`;
-    this.#redis = new Redis(url, OPTIONS);
+    this.#redis = new Redis(url, { ...OPTIONS, ...tlsOptions(url) });
     this.archive = new RedisArchive(this.#redis);
     this.#subscriber = this.#redis.duplicate();
     this.#topic = `usher:signals:${this.#redis.options.db ?? 0}`;
@@ -73,8 +73,9 @@ export class RedisStore implements Store {
   }
 
   async #check(upgrade: boolean): Promise<void> {
-    const [, major = "0", minor = "0"] = /redis_version:(\d+)\.(\d+)/.exec(await this.#redis.info("server")) ?? [];
-    if (Number(major) * 100 + Number(minor) < 602)
+    const info = await serverInfo(this.#redis);
+    const [, major = "0", minor = "0"] = /redis_version:(\d+)\.(\d+)/.exec(info ?? "") ?? [];
+    if (info !== undefined && Number(major) * 100 + Number(minor) < 602)
       throw new Error(`it is version ${major}.${minor}, and 6.2 is needed`);
     await this.#redis.setnx(keys.format, FORMAT_VERSION);
     const format = Number(await this.#redis.get(keys.format));

@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { connect, isIP } from "node:net";
 import { connect as connectTls } from "node:tls";
+import { tlsOptions } from "../../store/redis-connection.ts";
 import { redactor } from "../../util/secrets.ts";
 import { formatDuration, plural } from "../../util/text.ts";
 import { untilAborted } from "../../util/time.ts";
@@ -94,7 +95,7 @@ export async function checkTls({ host, port, minDays }: CheckOf<"tls">, signal: 
 export async function checkRedis({ url }: CheckOf<"redis">, signal: AbortSignal): Promise<Verdict> {
   const { Redis } = await import("ioredis");
   signal.throwIfAborted();
-  const redis = new Redis(url, { retryStrategy: null, enableReadyCheck: false });
+  const redis = new Redis(url, { retryStrategy: null, enableReadyCheck: false, ...tlsOptions(url) });
   // A command only learns that the connection closed; the event says why.
   const refused = new Promise<never>((_, reject) => redis.on("error", reject));
   signal.addEventListener("abort", () => redis.disconnect());

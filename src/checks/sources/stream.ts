@@ -2,6 +2,7 @@
 
 import type { Redis } from "ioredis";
 import type { AcceptEvent } from "../../incidents/events.ts";
+import { tlsOptions } from "../../store/redis-connection.ts";
 import type { Logger } from "../../telemetry/log.ts";
 import { InputError, messageOf } from "../../util/errors.ts";
 import { type EventInput, eventSchema } from "../../util/schemas.ts";
@@ -28,7 +29,12 @@ export async function consumeStream(url: string, accept: AcceptEvent, log: Logge
   let failing = false;
   while (!signal.aborted) {
     // A new connection for each attempt, so that every attempt begins with what is unacknowledged.
-    const redis = new Redis(url, { protocol: 2, retryStrategy: null, commandTimeout: 2 * BLOCK_MS });
+    const redis = new Redis(url, {
+      protocol: 2,
+      retryStrategy: null,
+      commandTimeout: 2 * BLOCK_MS,
+      ...tlsOptions(url),
+    });
     redis.on("error", () => {});
     try {
       for await (const entry of entries(redis, signal)) {

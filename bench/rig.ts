@@ -42,9 +42,9 @@ export function post(target, path, body) {
   });
 }
 
-export async function withStage({ queue = {}, config = {}, ...options }, work) {
+export async function withStage({ queue = {}, config = {}, env: more = {}, ...options }, work) {
   const settings = { routing: { queue: { batchMs: 0, debounceMs: 0, ...queue } }, ...config };
-  const env = { TELEGRAM_ALLOW_FROM: Array.from({ length: PEOPLE }, (_, index) => index + 1).join(",") };
+  const env = { TELEGRAM_ALLOW_FROM: Array.from({ length: PEOPLE }, (_, index) => index + 1).join(","), ...more };
   const stage = new Stage({ ...options, env, inngestBin: servers.inngest, config: settings });
   try {
     return await work(await stage.start());

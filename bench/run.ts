@@ -1,7 +1,8 @@
-/** npm run bench -- [speed] [window] [growth] [soak] [--store sqlite|redis] [--engine embedded|inngest] */
+/** npm run bench -- [speed] [window] [growth] [soak] [idle] [executions] [tree] [--store sqlite|redis] [--engine embedded|inngest] */
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { growth, soak } from "./growth.ts";
+import { executions, idleRedis, tree } from "./idle.ts";
 import { servers } from "./rig.ts";
 import { speed } from "./speed.ts";
 import { window } from "./window.ts";
@@ -17,6 +18,9 @@ const PARTS = {
   window: [window, ({ store }) => store === "sqlite"],
   growth: [growth, ({ engine }) => engine === "embedded"],
   soak: [soak, ({ store, engine }) => store === "sqlite" && engine === "embedded"],
+  idle: [idleRedis, ({ store, engine }) => store === "redis" && engine === "embedded"],
+  executions: [executions, ({ store, engine }) => store === "sqlite" && engine === "inngest"],
+  tree: [tree, ({ store, engine }) => store === "sqlite" && engine === "inngest"],
 };
 
 const stacks = ["embedded", "inngest"]

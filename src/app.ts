@@ -48,6 +48,7 @@ import { Signals } from "./gateway/signals.ts";
 import { announceDecisions } from "./gateway/turns/announce.ts";
 import { claimChat } from "./gateway/turns/claims.ts";
 import { beOnlyProcess, followTurns } from "./gateway/turns/coders.ts";
+import { summarizer } from "./gateway/turns/compaction.ts";
 import { drainer } from "./gateway/turns/drain.ts";
 import { Steps } from "./gateway/turns/steps.ts";
 import { Sweeper } from "./gateway/turns/sweeper.ts";
@@ -198,10 +199,11 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const attachments = new Attachments({ store, channels, redact });
   readFiles({ store, chats, channels, agents, transcribe, closing, redact, log });
   followTurns(chats, agents.coders);
+  const summarize = summarizer({ store, chats, agents, closing }, send);
   const turns: Turns = {
     claim: (start) => claimChat({ store, chats, intake, trust, redact }, start),
     trust,
-    steps: new Steps({ store, chats, signals, agents, relay, usage, previews, attachments, send, log }),
+    steps: new Steps({ store, chats, signals, agents, relay, usage, previews, attachments, summarize, log }),
   };
   const sweeper = new Sweeper(store, chats, signals, log);
   const drain = drainer(store, chats, courier);

@@ -16,8 +16,8 @@ import { type ProbeNeeds, probe } from "./probe.ts";
 import { Dependencies } from "./reporting/dependencies.ts";
 import { carryOver } from "./reporting/format-1.ts";
 import { Reporter } from "./reporting/reporter.ts";
-import { Scheduler } from "./scheduler.ts";
-import { type Check, isBuiltIn, type WatchSettings } from "./settings.ts";
+import { Scheduler, type SchedulerSettings } from "./scheduler.ts";
+import { type Check, isBuiltIn } from "./settings.ts";
 import { CheckStates } from "./states.ts";
 
 const TEXT_CHARS = 1000;
@@ -56,7 +56,7 @@ interface Needs extends ProbeNeeds {
   store: Store;
   incidents: Pick<Incidents, "report" | "adopt" | "states">;
   send: Send;
-  config: WatchSettings;
+  config: SchedulerSettings;
   token: string;
   log: Logger;
 }
@@ -76,7 +76,8 @@ export class Checks {
     this.states = new CheckStates(store, all);
     this.#histories = new Histories(store);
     this.#reporter = new Reporter(store, incidents);
-    this.scheduler = new Scheduler({ states: this.states, reporter: this.#reporter, send, config, log });
+    const runHere = (id: string, askedAt: number): Promise<unknown> => this.run(id, askedAt);
+    this.scheduler = new Scheduler({ states: this.states, reporter: this.#reporter, send, runHere, config, log });
   }
 
   /** Brings the store in line with the config. Call it at start-up, before any check runs. */
@@ -119,7 +120,7 @@ export class Checks {
     return observation.ok ? "passed" : "failed";
   }
 
-  /** Has the engine run a check now, and waits for the result. False if none comes in time. */
+  /** Has a check run now, and waits for the result. False if none comes in time. */
   async runNow(id: string, signal: AbortSignal): Promise<boolean> {
     const { timeoutMs } = this.named(id);
     const askedAt = Date.now();

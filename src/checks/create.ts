@@ -14,12 +14,12 @@ import { Checks } from "./checks.ts";
 import { builtInChecks } from "./kinds/built-in.ts";
 import { Deadman } from "./kinds/deadman.ts";
 import { LastRuns } from "./last-runs.ts";
-import type { WatchSettings } from "./settings.ts";
+import type { SchedulerSettings } from "./scheduler.ts";
 import { adoptAlerts } from "./sources/alertmanager.ts";
 import { Watchdog } from "./watchdog.ts";
 
 interface Needs {
-  config: WatchSettings & { agent: { workspace: string } };
+  config: SchedulerSettings & { agent: { workspace: string } };
   store: Store;
   incidents: Incidents;
   tasks: Tasks;

@@ -1,15 +1,16 @@
-/** The loop that asks the engine to run whichever checks are due, and has their results reported. */
+/** The loop that has whichever checks are due run, and their results reported. */
 import type { Send } from "../engine/engine.ts";
 import { checkRequest } from "../engine/watch-events.ts";
 import { detach, type Logger } from "../telemetry/log.ts";
 import { messageOf, StoreError } from "../util/errors.ts";
+import { KeyedQueue } from "../util/keyed-queue.ts";
 import { pause } from "../util/time.ts";
 import { SECOND } from "../util/units.ts";
 import { type CheckState, isFailing } from "./alerts.ts";
 import { isFuture } from "./clock.ts";
 import { dueAt, type Timetable, type Tracked } from "./due.ts";
 import type { Reporter } from "./reporting/reporter.ts";
-import type { Check, WatchSettings } from "./settings.ts";
+import { type Check, isBuiltIn, type WatchSettings } from "./settings.ts";
 import type { CheckStates } from "./states.ts";
 
 /** The longest that a crashed process's work, or a change of the clock, goes unnoticed. */
@@ -20,16 +21,20 @@ const AFTER_ERROR_MS = 5 * SECOND;
 /** A request with no result this long after the check's timeout was lost, and is made again. */
 const LOST_AFTER_MS = 10 * SECOND;
 
+export type SchedulerSettings = WatchSettings & { lanes: { background?: number } };
+
 interface Needs {
   states: CheckStates;
   reporter: Reporter;
   send: Send;
-  config: WatchSettings;
+  runHere(id: string, askedAt: number): Promise<unknown>;
+  config: SchedulerSettings;
   log: Logger;
 }
 
 export class Scheduler {
   readonly #needs: Needs;
+  readonly #running = new KeyedQueue();
   #startedAt = Date.now();
   #lookAt = 0;
   #wake = new AbortController();
@@ -69,7 +74,7 @@ export class Scheduler {
   async request(ids: readonly string[], at: number): Promise<void> {
     if (ids.length === 0) return;
     await this.#needs.states.noteRequest(ids, at);
-    await this.#send(ids, at);
+    await this.#start(ids, at);
   }
 
   /** Asks for the checks that are due and that nobody has asked for yet, and returns their ids. */
@@ -77,7 +82,7 @@ export class Scheduler {
     const tracked = await this.#needs.states.all();
     const now = Date.now();
     const ids = await this.#claim(tracked, new Set(), now);
-    await this.#send(ids, now);
+    await this.#start(ids, now);
     return ids;
   }
 
@@ -91,7 +96,7 @@ export class Scheduler {
     const now = Date.now();
     if (this.#reportWaits) this.#lookBy(now + WAITING_SLEEP_MS);
     const ids = await this.#claim(tracked, outcome?.wanted ?? new Set(), now);
-    detach(log, "ask for the checks that are due", this.#send(ids, now));
+    detach(log, "ask for the checks that are due", this.#start(ids, now));
   }
 
   /** Takes on the checks that are due or `wanted`, and sets the timer for the rest. */
@@ -111,8 +116,19 @@ export class Scheduler {
     return timeoutMs + Math.min(LOST_AFTER_MS, this.#needs.config.heartbeat.graceMs / 2);
   }
 
-  async #send(ids: readonly string[], at: number): Promise<void> {
-    if (ids.length > 0) await this.#needs.send(ids.map((id) => checkRequest(id, at)));
+  /**
+   * Built-in checks only read the store, so they run here: through the engine they would be three quarters of an idle
+   * gateway's executions. With a cap on background work all checks do, since one that hangs would keep a slot there.
+   */
+  async #start(ids: readonly string[], at: number): Promise<void> {
+    const { runHere, send, config, log } = this.#needs;
+    const runsHere = (id: string): boolean => config.lanes.background !== undefined || isBuiltIn({ id });
+    for (const id of ids.filter(runsHere)) {
+      const run = this.#running.run(id, () => runHere(id, at));
+      detach(log, `run the check ${id}`, run);
+    }
+    const requests = ids.filter((id) => !runsHere(id)).map((id) => checkRequest(id, at));
+    if (requests.length > 0) await send(requests);
   }
 
   #lookBy(time: number): void {

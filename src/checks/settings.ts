@@ -136,7 +136,7 @@ export type CheckOf<Kind extends Check["kind"]> = Extract<Check, { kind: Kind }>
 /** No configured id can start like this, since it has a dot. */
 export const BUILT_IN_PREFIX = "usher.";
 
-export function isBuiltIn({ id }: Check): boolean {
+export function isBuiltIn({ id }: Pick<Check, "id">): boolean {
   return id.startsWith(BUILT_IN_PREFIX);
 }
 

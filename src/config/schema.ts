@@ -11,6 +11,7 @@ import { incidentSettings } from "../incidents/settings.ts";
 import { DEFAULT_AGENT } from "../queue/routes.ts";
 import {
   type AgentRules,
+  backgroundGroups,
   DROPS,
   MAX_CAP,
   MAX_WINDOW_MS,
@@ -106,6 +107,7 @@ const settings = z.strictObject({
       cron: count(8, 10_000),
       check: count(1, 10_000),
       subagent: count(8, 10_000),
+      background: z.int().min(2, "expected at least 2, since one slot is kept for events").max(10_000).optional(),
     })
     .prefault({}),
   leaseMs: ms(10 * SECOND, SECOND),
@@ -174,7 +176,8 @@ export function destinationsOf({
 }
 
 export function rulesOf(config: Config, modelsOf: (agent: string) => readonly string[]): Rules {
-  const { routing, agent, access, lanes, leaseMs, replyExpiryMs } = config;
+  const { routing, agent, access, leaseMs, replyExpiryMs } = config;
+  const { background: backgroundSlots, ...lanes } = config.lanes;
   const { queue, events, background, waitNoticeMs } = routing;
   const rulesFor = (name: string, settings: AgentSettings): AgentRules => {
     const { description, turnTimeoutMs, taskTimeoutMs, maxSteps, acp, respond } = settings;
@@ -194,6 +197,7 @@ export function rulesOf(config: Config, modelsOf: (agent: string) => readonly st
     approvalMs: agent.approvalMs,
     access: { ...access, destinations: destinationsOf(config).map(([, chatId]) => chatId) },
     lanes: { main: agent.maxConcurrent, ...lanes },
+    laneGroups: backgroundSlots ? backgroundGroups(backgroundSlots) : [],
     agents: { default: rulesFor(DEFAULT_AGENT, agent), ...Object.fromEntries(named) },
     routes: routing.agents,
   };

@@ -4,8 +4,8 @@ import { dueAt } from "../queue/advance.ts";
 import { decide } from "../queue/decide.ts";
 import type { Decision, Input } from "../queue/protocol.ts";
 import { someoneWaits } from "../queue/queries.ts";
-import type { Rules } from "../queue/rules.ts";
-import type { ChatLane, ChatState } from "../queue/state.ts";
+import type { ChatLane, Rules } from "../queue/rules.ts";
+import type { ChatState } from "../queue/state.ts";
 import type { Commit, Store } from "../store/store.ts";
 import { StoreError } from "../util/errors.ts";
 import { KeyedQueue } from "../util/keyed-queue.ts";
@@ -105,6 +105,7 @@ export class Chats {
         mark,
         dueAt: dueAt(state, this.rules),
         laneLimit: entering && this.rules.lanes[entering],
+        laneGroups: entering && this.rules.laneGroups.filter(({ lanes }) => lanes.includes(entering)),
         ...(await gatherWrites(this.#store, chatId, effects)),
       });
       if (result === "committed") return outcome;

@@ -10,8 +10,8 @@ import { postNotice } from "./outbox/replies.ts";
 import { score } from "./priority.ts";
 import { awaitedApproval, beingRead, openItems, waitingEvents, waitingPeople } from "./queries.ts";
 import { agentOfChat, agentRules } from "./routes.ts";
-import type { Rules } from "./rules.ts";
-import type { ChatLane, ChatState, Item, Turn } from "./state.ts";
+import type { ChatLane, Rules } from "./rules.ts";
+import type { ChatState, Item, Turn } from "./state.ts";
 import { discardSystemProgress, startTurn } from "./turns.ts";
 
 /** Inngest allows a run 1,000 steps. Past this many, the next turn gets a new run. */

@@ -14,8 +14,8 @@ import type {
   ToolCall,
   ToolResult,
 } from "./records.ts";
-import type { Rules } from "./rules.ts";
-import type { ChatLane, ChatState, Item, Summary } from "./state.ts";
+import type { ChatLane, Rules } from "./rules.ts";
+import type { ChatState, Item, Summary } from "./state.ts";
 
 /** A run sends this with each input. It stops working once the chat's generation is raised. */
 export interface Ticket {

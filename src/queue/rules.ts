@@ -24,6 +24,25 @@ export interface QueueOptions {
   drop: Drop;
 }
 
+/** In the order in which they are offered a slot that they share. */
+export const CHAT_LANES = ["main", "system", "cron", "check", "subagent"] as const;
+export type ChatLane = (typeof CHAT_LANES)[number];
+
+/** A limit on the running chats of several lanes together. */
+export interface LaneGroup {
+  lanes: readonly ChatLane[];
+  limit: number;
+}
+
+/** Tasks can last long, so they leave one of the slots to events, which may be alerts. */
+export function backgroundGroups(limit: number): LaneGroup[] {
+  const tasks = ["cron", "check", "subagent"] as const;
+  return [
+    { lanes: ["system", ...tasks], limit },
+    { lanes: tasks, limit: limit - 1 },
+  ];
+}
+
 /** Every duration and count that the policy uses. The defaults are in the config schema. */
 export interface Rules {
   queue: QueueOptions & {
@@ -41,7 +60,8 @@ export interface Rules {
   approvalMs: number;
   access: AccessRules;
   /** How many chats may have a turn at once, in each lane. */
-  lanes: Record<"main" | "system" | "cron" | "check" | "subagent", number>;
+  lanes: Record<ChatLane, number>;
+  laneGroups: readonly LaneGroup[];
   /** By name. */
   agents: { default: AgentRules } & Record<string, AgentRules>;
   routes: readonly Route[];

@@ -3,7 +3,7 @@ import type { PendingCall, RelayedQuestion } from "./authority/pending.ts";
 import type { Actor, Authority, Outside } from "./authority/permit.ts";
 import type { Fate, Usage } from "./journal.ts";
 import type { EventPriority } from "./priority.ts";
-import type { QueueOptions } from "./rules.ts";
+import type { ChatLane, QueueOptions } from "./rules.ts";
 
 interface OpenItem {
   id: string;
@@ -149,9 +149,6 @@ export type Turn = PersonTurn | SystemTurn;
 export type Run =
   | { status: "called"; until: number; repeats?: number }
   | { status: "leased"; until: number; id: string; steps: number };
-
-export const CHAT_LANES = ["main", "system", "cron", "check", "subagent"] as const;
-export type ChatLane = (typeof CHAT_LANES)[number];
 
 export interface LanePlace {
   name: ChatLane;

@@ -1,7 +1,7 @@
 import type { Redis } from "ioredis";
 import type { JournalEntry } from "../queue/journal.ts";
 import { LOG_NAMES } from "../queue/records.ts";
-import { CHAT_LANES } from "../queue/state.ts";
+import { CHAT_LANES } from "../queue/rules.ts";
 import { ask, serverInfo } from "./redis-connection.ts";
 import { keys } from "./redis-scripts.ts";
 import type { Archive, Risk } from "./store.ts";

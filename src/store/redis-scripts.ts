@@ -43,6 +43,7 @@ export interface CommitScriptInput {
   dueAt?: string;
   leave?: string;
   lane?: { key: string; running: string; waiting: string; rank: string; limit?: number };
+  groups: { running: string[]; limit: number }[];
   inboxClear?: boolean;
   inboxRemove: string[];
   inboxAdd: [score: string, item: string][];
@@ -67,6 +68,11 @@ if c.lane and c.lane.limit then
   local own = redis.call('ZSCORE', c.lane.waiting, c.chatId)
   if own and tonumber(own) < tonumber(c.lane.rank) then ahead = ahead - 1 end
   if redis.call('ZCARD', c.lane.running) + ahead >= c.lane.limit then return 'lane-full' end
+end
+for _, group in ipairs(c.groups) do
+  local running = 0
+  for _, key in ipairs(group.running) do running = running + redis.call('ZCARD', key) end
+  if running >= group.limit then return 'lane-full' end
 end
 
 redis.call('HSET', p .. 'state', 'state', c.state, 'incarnation', c.incarnation.after)

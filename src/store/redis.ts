@@ -2,7 +2,8 @@ import { Redis } from "ioredis";
 import type { JournalEntry } from "../queue/journal.ts";
 import { score } from "../queue/priority.ts";
 import type { LogName, Logs, Message } from "../queue/records.ts";
-import { CHAT_LANES, emptyChat, type Item } from "../queue/state.ts";
+import { CHAT_LANES } from "../queue/rules.ts";
+import { emptyChat, type Item } from "../queue/state.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf, SetupError } from "../util/errors.ts";
 import { RedisArchive } from "./redis-archive.ts";
@@ -196,7 +197,8 @@ export class RedisStore implements Store {
   }
 }
 
-function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes }: Commit): CommitScriptInput {
+function scriptInput(commit: Commit): CommitScriptInput {
+  const { chatId, before, state, dueAt, laneLimit, laneGroups = [], mark, ...writes } = commit;
   const { inbox, ...rest } = state;
   // Upgraded items are no longer written as they are stored, so such an inbox is replaced whole.
   const had = new Set(before.upgraded ? [] : before.state.inbox.map((item) => JSON.stringify(item)));
@@ -220,6 +222,7 @@ function scriptInput({ chatId, before, state, dueAt, laneLimit, mark, ...writes 
           limit: laneLimit,
         }
       : undefined,
+    groups: laneGroups.map(({ lanes, limit }) => ({ running: lanes.map((name) => keys.lane(name, "running")), limit })),
     inboxClear: before.upgraded,
     inboxRemove: [...had].filter((json) => !has.has(json)),
     inboxAdd: [...has].filter(([json]) => !had.has(json)).map(([json, item]) => [String(score(item)), json]),

@@ -66,7 +66,7 @@ export class SqliteStore implements Store {
   }
 
   #tryCommit(commit: Commit): CommitResult {
-    const { chatId, before, state, laneLimit } = commit;
+    const { chatId, before, state, laneLimit, laneGroups = [] } = commit;
     const [version = 0, incarnation = ""] = this.#identity(chatId) ?? [];
     if (version !== before.version || incarnation !== before.state.incarnation) return "conflict";
     if (state.lane && laneLimit !== undefined) {
@@ -78,6 +78,8 @@ export class SqliteStore implements Store {
       );
       if (this.#inLane(state.lane.name, "running") + ahead >= laneLimit) return "lane-full";
     }
+    for (const { lanes, limit } of laneGroups)
+      if (lanes.reduce((sum, lane) => sum + this.#inLane(lane, "running"), 0) >= limit) return "lane-full";
     this.#write(commit);
     return "committed";
   }

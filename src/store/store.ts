@@ -1,5 +1,6 @@
 import type { JournalEntry } from "../queue/journal.ts";
 import type { Append, LogName, Logs, Message } from "../queue/records.ts";
+import type { LaneGroup } from "../queue/rules.ts";
 import type { ChatState } from "../queue/state.ts";
 import { SetupError } from "../util/errors.ts";
 
@@ -36,6 +37,8 @@ export interface Commit {
   dueAt: number | null;
   /** Set when the chat takes a lane slot. Refused if running and more urgent waiting chats already fill the lane. */
   laneLimit?: number;
+  /** It is also refused if one of these is full. */
+  laneGroups?: readonly LaneGroup[];
   messages: Message[];
   journal: JournalEntry[];
   appends: Append[];

@@ -86,7 +86,9 @@ export async function startAlertmanager(binary, cwd, url, credentials) {
   return Object.assign(await alertmanager.start(), { url: `http://${address}` });
 }
 
-export async function startInngest(binary, cwd, command = ["dev", "--no-discovery", "--no-poll"]) {
+export const DEV = ["dev", "--no-discovery", "--no-poll"];
+
+export async function startInngest(binary, cwd, command = DEV) {
   const port = await freePort();
   const args = [...command, "--host", "127.0.0.1", "--port", String(port)];
   for (const flag of ["gateway", "gateway-grpc", "executor-grpc"])

@@ -3,7 +3,7 @@ import assert from "node:assert";
 import { resolve } from "node:path";
 import { Chat, describeCall, echo, TAG } from "./chat.ts";
 import { startModel } from "./model.ts";
-import { cli, startInngest, startRedis, usher } from "./processes.ts";
+import { cli, DEV, startInngest, startRedis, usher } from "./processes.ts";
 import { BOT_TOKEN, startTelegram, WEBHOOK_SECRET } from "./telegram.ts";
 import { freePort, scratchDir, until } from "./util.ts";
 
@@ -27,13 +27,14 @@ export class Stage {
     config = {},
     env = {},
     inngestBin,
+    inngestFlags = [],
     entry,
   } = {}) {
-    this.options = { store, engine, launch, config, env, inngestBin, entry };
+    this.options = { store, engine, launch, config, env, inngestBin, inngestFlags, entry };
   }
 
   async start() {
-    const { store, engine, launch, config, env, inngestBin } = this.options;
+    const { store, engine, launch, config, env, inngestBin, inngestFlags } = this.options;
     this.dir = scratchDir();
     [this.telegram, this.model, this.redis, this.inngest] = await Promise.all([
       startTelegram(),
@@ -43,7 +44,7 @@ export class Stage {
         hear: (words) => this.#hear(words),
       }),
       store === "redis" ? startRedis(this.dir.path) : undefined,
-      engine === "inngest" && !launch ? startInngest(inngestBin, this.dir.path) : undefined,
+      engine === "inngest" && !launch ? startInngest(inngestBin, this.dir.path, [...DEV, ...inngestFlags]) : undefined,
     ]);
     this.env = {
       USHER_TOKEN: TOKEN,

@@ -155,6 +155,16 @@ for (const kind of ["sqlite", "redis"]) {
       expect(await store.lane("main", 2)).toEqual({ running: 2, waiting: 1, admissible: [] });
     });
 
+    test("gives the slots that lanes share to no more chats than there are, however they race", async () => {
+      const laneGroups = [{ lanes: ["cron", "subagent"], limit: 2 }];
+      const enter = (name, rank) =>
+        commit(`task:g${rank}`, { state: { lane: { name, status: "running", rank } }, laneLimit: 8, laneGroups });
+      const results = await Promise.all(["cron", "subagent", "cron", "subagent"].map(enter));
+      expect(results).toEqual(["committed", "committed", "lane-full", "lane-full"]);
+      await commit("task:g0", { state: { lane: null } });
+      expect(await enter("subagent", 3)).toBe("committed");
+    });
+
     test.runIf(kind === "redis")(
       "keeps the inbox as a sorted set and the journal as a stream, and refuses a newer format",
       async () => {

@@ -1,12 +1,16 @@
 /** Summarizes the old part of a conversation. It takes no lease, so no turn ever waits for it, and it deletes nothing. */
+import { randomUUID } from "node:crypto";
 import type { Agents } from "../../agent/agents.ts";
 import type { Attempt } from "../../agent/models/completion.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { isLong, toSummarize } from "../../agent/prompt/compaction.ts";
 import { withoutRetracted } from "../../agent/view.ts";
+import type { Send } from "../../engine/engine.ts";
+import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import { openItems } from "../../queue/queries.ts";
 import { agentOfChat } from "../../queue/routes.ts";
 import type { Store } from "../../store/store.ts";
+import { KeyedQueue } from "../../util/keyed-queue.ts";
 import type { Chats } from "../chats.ts";
 import { correctTranscript } from "../corrections.ts";
 import { loadSummary } from "./view.ts";
@@ -18,6 +22,17 @@ interface Needs {
   chats: Chats;
   agents: Agents;
   closing: AbortSignal;
+}
+
+/** Returns how to ask for a summary. With a cap on background work they are written here, to take no engine slot. */
+export function summarizer(needs: Needs, send: Send): (chatId: string) => Promise<unknown> {
+  if (needs.chats.rules.laneGroups.length === 0)
+    return (chatId) => send([{ name: COMPACTION_REQUESTED, id: randomUUID(), data: { chatId } }]);
+  const oneAtATime = new KeyedQueue();
+  return async (chatId) => {
+    const { problem } = await oneAtATime.run("all", () => compact(needs, chatId));
+    if (problem) throw new Error(problem);
+  };
 }
 
 /** The store says whether a summary is needed, so asking for one that is not does nothing. */

@@ -1,11 +1,8 @@
 /** The bodies of a run's steps. Each does its work, records the result in the store, and returns what to do next. */
 
-import { randomUUID } from "node:crypto";
 import type { Thinking } from "../../agent/backends/backend.ts";
 import type { Attempt } from "../../agent/models/completion.ts";
 import { isLong } from "../../agent/prompt/compaction.ts";
-import type { Send } from "../../engine/engine.ts";
-import { COMPACTION_REQUESTED } from "../../engine/events.ts";
 import { type Instruction, instructionFor, leaseOf } from "../../queue/leases.ts";
 import type { Spent, Thought, Ticket } from "../../queue/protocol.ts";
 import { channelOf, PROBE_CHANNEL } from "../../queue/rules.ts";
@@ -32,7 +29,7 @@ type Work = (step: Step) => Promise<StepResult>;
 interface Needs extends ToolStepNeeds {
   signals: Signals;
   usage: DailyUsage;
-  send: Send;
+  summarize(chatId: string): Promise<unknown>;
   log: Logger;
 }
 
@@ -68,7 +65,7 @@ export class Steps {
   }
 
   think(ticket: Ticket, step: number): Promise<StepOutput> {
-    const { store, agents, chats, usage, previews, send, log } = this.#needs;
+    const { store, agents, chats, usage, previews, summarize, log } = this.#needs;
     const { chatId } = ticket;
     return this.#once(ticket, "think", step, async ({ state, turn, signal }) => {
       if (channelOf(chatId) === PROBE_CHANNEL) await thinkForProbe(this.#needs, chatId, turn.id, signal);
@@ -98,10 +95,8 @@ export class Steps {
       const { thought, crowded = false } = thinking;
       const input = { type: "thought", ticket, step, thought, crowded, spent: spent() } as const;
       const outcome = await chats.record(chatId, input, signal, state.incarnation);
-      if (thought.type !== "calls" && agents.loopOf(turn.agent)?.canSummarize && (crowded || isLong(view.earlier))) {
-        const data = { chatId };
-        detach(log, "ask for a summary", send([{ name: COMPACTION_REQUESTED, id: randomUUID(), data }]));
-      }
+      if (thought.type !== "calls" && agents.loopOf(turn.agent)?.canSummarize && (crowded || isLong(view.earlier)))
+        detach(log, "ask for a summary", summarize(chatId));
       return { state: outcome.state, did: describe(thought) };
     });
   }

@@ -3,7 +3,7 @@
  * While nothing is due soon it rests, until any process changes a chat.
  */
 import { NO_TIMER } from "../../queue/advance.ts";
-import { CHAT_LANES, type ChatLane } from "../../queue/state.ts";
+import { CHAT_LANES, type ChatLane } from "../../queue/rules.ts";
 import type { Store } from "../../store/store.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
@@ -31,7 +31,8 @@ export class Sweeper {
       if (before.lane?.name === state.lane?.name && before.lane?.status === state.lane?.status) return;
       // Fill the lane that the chat was in, and any that it now waits for, where a slot may just have come free.
       const lanes = new Set([before.lane?.name, state.lane?.status === "waiting" ? state.lane.name : undefined]);
-      for (const lane of lanes) if (lane) detach(log, "fill a lane", this.#fill(lane));
+      const freed = CHAT_LANES.filter((lane) => lanes.has(lane));
+      detach(log, "fill a lane", this.#fill(freed));
     });
   }
 
@@ -63,12 +64,30 @@ export class Sweeper {
 
   async #sweep(): Promise<void> {
     await this.#tick(await this.#store.due(Date.now(), CHATS_PER_SWEEP));
-    for (const lane of CHAT_LANES) await this.#fill(lane);
+    await this.#fill(CHAT_LANES);
   }
 
-  /** Offers a lane's free slots to its most urgent waiting chats. */
-  async #fill(lane: ChatLane): Promise<void> {
-    await this.#tick((await this.#store.lane(lane, this.#chats.rules.lanes[lane])).admissible);
+  /** Offers the free slots of these lanes, and of any that share a limit with them, to the most urgent waiting chats. */
+  async #fill(freed: readonly ChatLane[]): Promise<void> {
+    const { lanes: limits, laneGroups } = this.#chats.rules;
+    const sharing = laneGroups.flatMap(({ lanes }) => (lanes.some((lane) => freed.includes(lane)) ? lanes : []));
+    for (const lane of CHAT_LANES.filter((each) => freed.includes(each) || sharing.includes(each))) {
+      const { admissible } = await this.#store.lane(lane, limits[lane]);
+      if (admissible.length > 0) await this.#tick(admissible.slice(0, await this.#sharedRoom(lane)));
+    }
+  }
+
+  /** How many more chats the limits that this lane shares would let in. */
+  async #sharedRoom(lane: ChatLane): Promise<number> {
+    let room = Number.POSITIVE_INFINITY;
+    for (const { lanes, limit } of this.#chats.rules.laneGroups.filter((group) => group.lanes.includes(lane))) {
+      const states = await Promise.all(lanes.map((each) => this.#store.lane(each, 0)));
+      room = Math.min(
+        room,
+        states.reduce((left, { running }) => left - running, limit),
+      );
+    }
+    return Math.max(0, room);
   }
 
   async #tick(chatIds: string[]): Promise<void> {

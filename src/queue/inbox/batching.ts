@@ -2,8 +2,8 @@
 
 import { byUrgency, score } from "../priority.ts";
 import { readyEvents, waitingPeople } from "../queries.ts";
-import type { Rules } from "../rules.ts";
-import type { ChatLane, ChatState, EventItem, PersonItem } from "../state.ts";
+import type { ChatLane, Rules } from "../rules.ts";
+import type { ChatState, EventItem, PersonItem } from "../state.ts";
 
 export type Batch = { readyAt: number; rank: number } & (
   | { lane: "main"; items: PersonItem[] }

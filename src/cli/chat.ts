@@ -16,7 +16,7 @@ export async function chat(chatId = "web:cli"): Promise<void> {
   let events = await client.stream(chatId, undefined, closing.signal);
   const lines = createInterface({ input: process.stdin, output: process.stdout, prompt: paint("cyan", "> ") });
   const screen = new Screen(lines);
-  screen.say(paint("dim", `Chatting in ${chatId}. Type again to interrupt, /help for commands, Ctrl-D to leave.`));
+  screen.say(paint("dim", `Chatting in ${chatId}. Type again to interrupt, /help for commands, /exit to leave.`));
 
   let lastSeen: string | undefined;
   const unanswered = new Set<string>();
@@ -36,12 +36,14 @@ export async function chat(chatId = "web:cli"): Promise<void> {
 
   for await (const text of lines) {
     screen.entered(text);
+    if (/^\/(exit|quit)$/i.test(text.trim())) break;
     if (!text.trim()) continue;
     await client.call<{ id: string }>("POST", "/v1/messages", { chatId, text }).then(
       ({ id }) => unanswered.add(id),
       (error) => screen.say(paint("red", `Not sent: ${messageOf(error)}`)),
     );
   }
+  lines.close();
   screen.close();
   // Piped input ends at once, and its answers are still to come.
   for (const id of process.stdin.isTTY ? [] : unanswered) await untilShown(client, id, screen);

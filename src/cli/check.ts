@@ -1,5 +1,6 @@
 import type { CheckDetail, CheckStatus } from "../checks/checks.ts";
 import { pause } from "../util/time.ts";
+import { typed } from "../util/typed.ts";
 import { SECOND } from "../util/units.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
@@ -39,7 +40,7 @@ async function untilAnswered(client: Client, ids: string[], requestedAt: number)
     if (open.length === 0) return;
     // Twice the timeout, since a run that is under way must end first.
     if (open.every(({ timeoutMs }) => performance.now() - start > 2 * timeoutMs + ENGINE_DELAY_MS)) {
-      throw new CliError(`No result came for ${open.map(({ id }) => id).join(", ")}. Try \`usher diagnose\`.`);
+      throw new CliError(`No result came for ${open.map(({ id }) => id).join(", ")}. Try \`${typed("diagnose")}\`.`);
     }
     await pause(POLL_MS);
   }

@@ -1,8 +1,10 @@
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { coreVariables, listenVariables, loadEnv } from "../config/env.ts";
+import { originOf } from "../http/server.ts";
 import { httpUrl, parseEnv } from "../util/env.ts";
 import { storedToken, tokenPath } from "../util/secrets.ts";
+import { typed } from "../util/typed.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 /** Longer than `/v1/diagnose` can take. */
@@ -17,9 +19,8 @@ export class Client {
     const schema = coreVariables.extend({ ...listenVariables.shape, USHER_URL: httpUrl.optional() });
     const variables = parseEnv(schema, loadEnv(process.cwd()));
     const { USHER_URL, HOST, PORT, USHER_TOKEN } = variables;
-    const host = ["0.0.0.0", "::"].includes(HOST) ? "127.0.0.1" : HOST.includes(":") ? `[${HOST}]` : HOST;
     const dataDir = resolve(variables.USHER_DATA_DIR);
-    this.origin = USHER_URL ?? `http://${host}:${PORT}`;
+    this.origin = USHER_URL ?? originOf(HOST, PORT);
     this.#token = USHER_TOKEN ?? (existsSync(tokenPath(dataDir)) ? storedToken(dataDir) : undefined);
   }
 
@@ -36,7 +37,7 @@ export class Client {
     const signal = AbortSignal.timeout(TIMEOUT_MS);
     const response = await fetch(this.origin + path, { method, headers, signal, ...init }).catch(() => {
       throw new CliError(
-        `No gateway answers at ${this.origin}. Start one with \`usher start\`, or set PORT or USHER_URL.`,
+        `No gateway answers at ${this.origin}. Start one with \`${typed("start")}\`, or set PORT or USHER_URL.`,
         EXIT.unreachable,
       );
     });

@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { typed } from "../util/typed.ts";
 import { print, table } from "./output.ts";
 
 const AGENTS = `You are the assistant of the person who runs this gateway. You answer in chat, and you watch their systems.
@@ -7,23 +8,28 @@ When something needs their attention, say what happened and what you would do ab
 `;
 
 /** Reads a template from the package. A clone of the repository runs with these same files. */
-function shipped(name: string): string {
+export function shipped(name: string): string {
   return readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
 }
 
-export function init(json: boolean): void {
-  const files = {
+/** The files that a new folder gets, by path. */
+export function starterFiles(): Record<string, string> {
+  return {
     "inngest.config.ts": shipped("inngest.config.ts"),
     ".env": shipped(".env.example"),
     "workspace/AGENTS.md": AGENTS,
     ".gitignore": ".env\n.usher\nnode_modules\n",
   };
-  const results = Object.entries(files).map(([path, content]) => {
+}
+
+export function init(json: boolean): void {
+  const results = Object.entries(starterFiles()).map(([path, content]) => {
     if (existsSync(path)) return { path, written: false };
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, content, { flag: "wx", mode: path === ".env" ? 0o600 : undefined });
     return { path, written: true };
   });
   const rows = results.map(({ path, written }) => [written ? "wrote" : "kept", path]);
-  print(json, { files: results }, () => `${table(rows)}\n\nPut a model's key in .env, then run \`usher start\`.`);
+  const next = `Put a model's key in .env and run \`${typed("start")}\`, or let \`${typed("setup")}\` ask for it.`;
+  print(json, { files: results }, () => `${table(rows)}\n\n${next}`);
 }

@@ -2,10 +2,12 @@
 /** Each command's code loads only when it runs. */
 import { Command, CommanderError, InvalidArgumentError, Option } from "commander";
 import { InputError, messageOf, SetupError, StoreError } from "../util/errors.ts";
+import { VERSION } from "../util/version.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 const program = new Command("usher")
   .description("A gateway between chat apps and an LLM agent.")
+  .version(VERSION, "-v, --version", "print the version")
   .option("--json", "print JSON, for scripts")
   .configureHelp({ showGlobalOptions: true })
   .addHelpText(

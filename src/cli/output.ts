@@ -1,3 +1,4 @@
+import { relative } from "node:path";
 import { styleText } from "node:util";
 import type { Finding } from "../operator/findings.ts";
 
@@ -18,6 +19,11 @@ export function oneLine(text: string): string {
 
 export function clock(at: number): string {
   return new Date(at).toLocaleString("sv");
+}
+
+/** A path from the working folder, if it is inside that. */
+export function nearby(path: string): string {
+  return relative("", path).startsWith("..") ? path : relative("", path);
 }
 
 /** Rows with their columns lined up. */

@@ -1,6 +1,6 @@
-import { relative } from "node:path";
+import { resolve } from "node:path";
 import { type App, createUsher } from "../app.ts";
-import { envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
+import { coreVariables, envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
 import { TEXT_IS_HIDDEN } from "../engine/trust.ts";
 import { consoleLink } from "../http/login.ts";
 import { listen } from "../http/server.ts";
@@ -8,6 +8,10 @@ import { TASK_CHANNEL } from "../queue/rules.ts";
 import { startTracing } from "../telemetry/tracing.ts";
 import { type Env, parseEnv } from "../util/env.ts";
 import { tokenPath } from "../util/secrets.ts";
+import { shellWord, typed } from "../util/typed.ts";
+import { VERSION } from "../util/version.ts";
+import { CliError } from "./exit.ts";
+import { nearby } from "./output.ts";
 
 /** npm passes Ctrl-C on to its child, which so gets it twice. A second signal within this time is ignored. */
 const ECHO_MS = 500;
@@ -15,6 +19,9 @@ const ECHO_MS = 500;
 export async function start(): Promise<void> {
   const env = loadEnv(process.cwd());
   const { HOST, PORT } = parseEnv(listenVariables, env);
+  if (await isStoreInUse(env)) {
+    throw new CliError(`Usher is already running here. \`${typed("status")}\` shows it; to restart it, stop it first.`);
+  }
   const stopTracing = await startTracing(env);
   const listener = await listen(HOST, PORT);
   const app = await createUsher({ env, url: listener.origin }, envFileWarnings(process.cwd()));
@@ -45,8 +52,10 @@ export async function start(): Promise<void> {
   console.log(banner(app, listener.origin, env));
 }
 
-function shellWord(text: string): string {
-  return /^[\w./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+/** A SQLite store takes one process, whatever its port. Redis takes any number. */
+export async function isStoreInUse(env: Env): Promise<boolean> {
+  const { REDIS_URL, USHER_DATA_DIR } = parseEnv(coreVariables, env);
+  return !REDIS_URL && (await import("../store/sqlite-file.ts")).isInUse(resolve(USHER_DATA_DIR));
 }
 
 /** The token itself is never printed, since this output often ends up in a log. */
@@ -56,19 +65,17 @@ function banner(app: App, origin: string, env: Env): string {
   const channels = [...app.parts.channels.values()].filter(({ name }) => name !== TASK_CHANNEL);
   const modelName = agents.default.backend.summary;
   const others = agents.all.slice(1).map(({ name, backend }) => `${name} (${backend.summary})`);
-  const nearby = (path: string): string => (relative("", path).startsWith("..") ? path : relative("", path));
+  const lacking = [modelName === "demo" && "a real model", channels.length === 1 && "a chat app"].filter(Boolean);
   const token = env.USHER_TOKEN ? "$USHER_TOKEN" : `$(cat ${shellWord(tokenPath(app.dataDir))})`;
   const auth = `-H "Authorization: Bearer ${token}"`;
   const rows = [
+    ["Version", VERSION],
     ["Console", consoleLink(origin, app.token)],
     ["Store", store.kind === "sqlite" ? `SQLite, ${nearby(store.location)}` : `Redis, ${store.location}`],
     ["Engine", `${engine.summary}${engine.connected ? "" : ", not reachable yet"}`],
     ["Dashboard", engine.dashboard],
     ["Privacy", app.trust.hidesText ? TEXT_IS_HIDDEN : null],
-    [
-      "Model",
-      modelName === "demo" ? "demo (for a real one, set ANTHROPIC_API_KEY, OPENAI_API_KEY or USHER_MODEL)" : modelName,
-    ],
+    ["Model", modelName],
     ["Agents", others.join(", ") || null],
     ["Channels", channels.map(({ name, summary }) => `${name} (${summary})`).join(", ")],
   ];
@@ -82,5 +89,8 @@ function banner(app: App, origin: string, env: Env): string {
     `  curl ${origin}/v1/messages ${auth} -H "Content-Type: application/json" -d '{"chatId":"web:me","text":"Hello"}'`,
     `  curl -N "${origin}/v1/chats/web:me/stream?after=0" ${auth}`,
     "",
+    ...(lacking.length > 0
+      ? [`To connect ${lacking.join(" and ")}, stop this and run \`${typed("setup")}\`.`, ""]
+      : []),
   ].join("\n");
 }

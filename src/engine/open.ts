@@ -1,9 +1,8 @@
 import { messageOf, SetupError } from "../util/errors.ts";
+import { typedInstall } from "../util/typed.ts";
 import { DevServer, findBinary } from "./dev-server.ts";
 import type { Engine, EngineOptions } from "./engine.ts";
 import { ServerEngine } from "./server.ts";
-
-const GET_THE_DASHBOARD = "for the Inngest dashboard, run `npm install inngest-cli` or set INNGEST_BIN";
 
 /** A server that the variables name is joined; else one is launched; else the embedded runner stands in. */
 export async function openEngine(given: Omit<EngineOptions, "url"> & { url: string | undefined }): Promise<Engine> {
@@ -23,10 +22,9 @@ export async function openEngine(given: Omit<EngineOptions, "url"> & { url: stri
 
   const binary = await findBinary(env);
   if (!binary) {
-    if (choice === "auto") return embedded(`embedded runner (${GET_THE_DASHBOARD})`);
-    throw new SetupError(
-      "USHER_ENGINE is inngest, but there is no server: install inngest-cli, or set INNGEST_BIN or INNGEST_BASE_URL.",
-    );
+    const fix = `run \`${typedInstall("inngest-cli")}\` or set INNGEST_BIN`;
+    if (choice === "auto") return embedded(`embedded runner (for the Inngest dashboard, ${fix})`);
+    throw new SetupError(`USHER_ENGINE is inngest, but there is no server: ${fix}, or set INNGEST_BASE_URL.`);
   }
   try {
     return new ServerEngine(options, await DevServer.launch(binary, options));

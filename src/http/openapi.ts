@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { VERSION } from "../util/version.ts";
 import type { Route } from "./route.ts";
 
 const error = z.object({ error: z.object({ code: z.string(), message: z.string() }) });
@@ -44,5 +45,5 @@ export function openApiDocument(routes: readonly Route[], prefix: string): objec
   }
   const components = { securitySchemes: { token: { type: "http", scheme: "bearer" } } };
   const servers = prefix ? [{ url: prefix }] : undefined;
-  return { openapi: "3.1.0", info: { title: "Usher", version: "1" }, servers, components, paths };
+  return { openapi: "3.1.0", info: { title: "Usher", version: VERSION }, servers, components, paths };
 }

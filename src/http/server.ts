@@ -1,13 +1,13 @@
 import { once } from "node:events";
 import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
-import { createAdaptorServer } from "@hono/node-server";
 import { messageOf, SetupError } from "../util/errors.ts";
 
 type Handler = (request: Request) => Response | Promise<Response>;
 
 /** Longer than proxies keep an idle connection, so that they never reuse one that we are closing. */
 const KEEP_ALIVE_MS = 95_000;
+const PROBE_MS = 2000;
 
 export interface Listener {
   /** How this machine reaches it. */
@@ -17,8 +17,22 @@ export interface Listener {
   close(): void;
 }
 
+/** How this machine reaches a server that listens there. */
+export function originOf(host: string, port: number): string {
+  const address = ["0.0.0.0", "::"].includes(host) ? "127.0.0.1" : host;
+  return `http://${address.includes(":") ? `[${address}]` : address}:${port}`;
+}
+
+/** It asks without the token, since the port may be anyone's. */
+export function isUsher(origin: string): Promise<boolean> {
+  return fetch(`${origin}/openapi.json`, { redirect: "error", signal: AbortSignal.timeout(PROBE_MS) })
+    .then(async (response) => Object(await response.json()).info.title === "Usher")
+    .catch(() => false);
+}
+
 /** The port is taken before anything else starts, so that a clash leaves nothing to undo. */
 export async function listen(host: string, port: number): Promise<Listener> {
+  const { createAdaptorServer } = await import("@hono/node-server");
   let serve: (handler: Handler) => void = () => {};
   const ready = new Promise<Handler>((resolve) => {
     serve = resolve;
@@ -28,16 +42,18 @@ export async function listen(host: string, port: number): Promise<Listener> {
   try {
     await once(server.listen(port, host), "listening");
   } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== "EADDRINUSE")
+      throw new SetupError(`Cannot listen on HOST ${host} and PORT ${port}: ${messageOf(error)}.`);
+    const origin = originOf(host, port);
     throw new SetupError(
-      (error as NodeJS.ErrnoException).code === "EADDRINUSE"
-        ? `Port ${port} on ${host} is already in use; stop what uses it, or set PORT.`
-        : `Cannot listen on HOST ${host} and PORT ${port}: ${messageOf(error)}.`,
+      (await isUsher(origin))
+        ? `Usher is already running at ${origin}; stop it first, or set PORT to run a second one.`
+        : `Port ${port} on ${host} is already in use; stop what uses it, or set PORT.`,
     );
   }
   const bound = server.address() as AddressInfo;
-  const address = ["0.0.0.0", "::"].includes(bound.address) ? "127.0.0.1" : bound.address;
   return {
-    origin: `http://${address.includes(":") ? `[${address}]` : address}:${bound.port}`,
+    origin: originOf(bound.address, bound.port),
     serve,
     close: () => server.close().closeAllConnections(),
   };

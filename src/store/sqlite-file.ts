@@ -1,4 +1,5 @@
 /** The SQLite file: its schema, its lock, and statements on it. */
+import { existsSync } from "node:fs";
 import { join } from "node:path";
 import Database from "libsql";
 import { messageOf, SetupError, StoreError } from "../util/errors.ts";
@@ -118,20 +119,34 @@ export class Sql {
   }
 }
 
+class FolderInUse extends SetupError {}
+
+/** Whether a gateway, or an import, is using this data folder. */
+export function isInUse(dataDir: string): boolean {
+  try {
+    if (existsSync(join(dataDir, "usher.lock"))) lockFolder(dataDir)();
+    return false;
+  } catch (error) {
+    return error instanceof FolderInUse;
+  }
+}
+
 /**
  * The operating system drops this lock when the process dies, however it dies.
  * It is on a file of its own so that backup tools can still read the database.
  */
 function lockFolder(dataDir: string): () => void {
+  let lock: Database.Database | undefined;
   try {
-    const lock = new Database(join(dataDir, "usher.lock"));
+    lock = new Database(join(dataDir, "usher.lock"));
     lock.exec("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE;");
-    return () => void lock.close();
+    return () => void lock?.close();
   } catch (error) {
-    throw new SetupError(
-      /locked|busy/i.test(messageOf(error))
-        ? `Another Usher process is using ${dataDir}; stop it, or set USHER_DATA_DIR, or share a store with REDIS_URL.`
-        : `Cannot write to ${dataDir}: ${messageOf(error)}.`,
+    lock?.close();
+    if (!/locked|busy/i.test(messageOf(error)))
+      throw new SetupError(`Cannot write to ${dataDir}: ${messageOf(error)}.`);
+    throw new FolderInUse(
+      `Another Usher process is using ${dataDir}; stop it, or set USHER_DATA_DIR, or share a store with REDIS_URL.`,
     );
   }
 }

@@ -3,7 +3,7 @@ import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import Database from "libsql";
 import { describe, expect, test } from "vitest";
-import { startInngest, usher } from "../support/processes.ts";
+import { cli, startInngest, usher } from "../support/processes.ts";
 import { freePort, scratchDir, serve, until } from "../support/util.ts";
 import { found, withWorld } from "../support/world.ts";
 
@@ -35,6 +35,13 @@ describe.concurrent("a first start", () => {
     const { output } = await gateway().start();
     const origin = /ready at (http:\/\/127\.0\.0\.1:\d+)/.exec(output)[1];
     expect(output).toMatch(/Store +SQLite.*Engine +embedded.*Model +demo/s);
+    expect(output).toMatch(/To connect a real model and a chat app, stop this and run `node \S+ setup`/);
+
+    const { version } = JSON.parse(readFileSync("package.json", "utf8"));
+    const asked = cli(["--version"], { cwd: path });
+    expect([await asked.exited, asked.output]).toEqual([0, `${version}\n`]);
+    expect(output).toContain(`Version    ${version}`);
+    expect((await (await fetch(`${origin}/openapi.json`)).json()).info.version).toBe(version);
 
     const token = readFileSync(join(path, ".usher/token"), "utf8").trim();
     expect(output).not.toContain(token);
@@ -123,10 +130,12 @@ describe.concurrent("a start that cannot work gives one sentence", () => {
     expect(output).not.toContain("hunter2");
   });
 
-  test("for a data folder that another process has", async (context) => {
+  test("for a second start, in the same folder or on the same port", async (context) => {
     const { gateway } = folder(context);
-    await gateway().start();
-    expect(await refusal(gateway())).toContain("Another Usher process is using");
+    const [, origin, PORT] = /ready at (\S+:(\d+))/.exec((await gateway().start()).output);
+    for (const env of [{ PORT }, {}])
+      expect(await refusal(gateway(env))).toMatch(/^Usher is already running here\. `node \S+ status` shows it/);
+    expect(await refusal(folder(context).gateway({ PORT }))).toContain(`Usher is already running at ${origin};`);
   });
 
   test("for a store from a newer release", async (context) => {

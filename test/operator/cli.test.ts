@@ -55,6 +55,14 @@ describe.concurrent("the CLI, against a running gateway", () => {
     expect(terminal.output).toMatch(/leave\.\nre: A \+ B\n\n$/);
   });
 
+  test("in chat, /exit leaves, and is not sent", async () => {
+    const terminal = world.spawnCli(["chat", "web:leaving"]);
+    terminal.child.stdin.write("hello\n/exit\n");
+    expect(await terminal.exited).toBe(0);
+    const { messages } = (await world.api("/v1/chats/web:leaving/messages")).body;
+    expect(messages.map(({ text }) => text)).toEqual(["hello", "re: hello"]);
+  });
+
   test("pair lists, approves and revokes", async () => {
     await world.webhook(update(9001, "let me in"));
     const [, code] = /^code (\w+) +telegram +9001 +User 9001/.exec((await world.cli(["pair"])).output);

@@ -1,9 +1,9 @@
-import { readFileSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
-import { startRedis } from "../support/processes.ts";
-import { never, until } from "../support/util.ts";
+import { cli, startRedis, usher } from "../support/processes.ts";
+import { freePort, never, scratchDir, until } from "../support/util.ts";
 import { eachStack, found, STACKS, withWorld } from "../support/world.ts";
 
 const routing = { queue: { batchMs: 0, debounceMs: 0 } };
@@ -69,6 +69,43 @@ test.skipIf(!found.redis)(
       expect(await chat.command("/queue")).toContain("followup");
     }),
 );
+
+test("export and import name what else to copy, and with that a new folder answers the old ping URLs", async (context) => {
+  const [old, fresh] = [scratchDir(), scratchDir()];
+  const env = { PORT: String(await freePort()), USHER_ENGINE: "embedded" };
+  const [before, after] = [old, fresh].map(({ path }) => usher(path, env));
+  context.onTestFinished(async () => {
+    await Promise.all([before.kill(), after.kill()]);
+    for (const dir of [old, fresh]) dir.remove();
+  });
+  async function run({ path }, ...args) {
+    const command = cli(args, { cwd: path, env });
+    expect(await command.exited, command.output).toBe(0);
+    return command.output;
+  }
+  const named = (output) => [...output.matchAll(/^ {2}(\S+)/gm)].map(([, path]) => path);
+
+  const checks = [{ id: "backup", kind: "deadman", withinMs: 3_600_000 }];
+  const config = { agent: { workspace: "desk" }, heartbeat: { checks } };
+  writeFileSync(join(old.path, "inngest.config.ts"), `export default ${JSON.stringify(config)}`);
+  mkdirSync(join(old.path, "desk"));
+  writeFileSync(join(old.path, "desk/AGENTS.md"), "Be brief.");
+  await before.start();
+  const { pingUrl } = JSON.parse(await run(old, "check", "backup", "--json")).checks[0];
+  const backup = join(old.path, "backup.jsonl");
+  const toCopy = named(await run(old, "export", backup));
+  expect(toCopy).toEqual(["inngest.config.ts", "desk", ".usher/token"]);
+  expect(readFileSync(backup, "utf8")).not.toContain(readFileSync(join(old.path, ".usher/token"), "utf8").trim());
+  await before.kill();
+
+  cpSync(join(old.path, "inngest.config.ts"), join(fresh.path, "inngest.config.ts"));
+  const imported = await run(fresh, "import", backup);
+  expect(named(imported)).toEqual([".env", "desk", ".usher/token"]);
+  expect(imported).toContain("Ping URLs and API clients get 401 unless");
+  for (const path of toCopy) cpSync(join(old.path, path), join(fresh.path, path), { recursive: true });
+  await after.start();
+  expect((await fetch(pingUrl)).status).toBe(200);
+});
 
 eachStack(
   "erasure",

@@ -59,7 +59,7 @@ export class Deadman {
   async receive(request: Request, record: (job: Job, observation: Observation) => Promise<void>): Promise<Response> {
     const address = addressOf(request.url);
     if (!sameSecret(address.key, this.#key(address.id))) {
-      return errorResponse(401, "unauthorized", "Use the check's ping URL, as `usher check` prints it.");
+      return errorResponse(401, "unauthorized", "Use the check's ping URL, as Usher's `check` command prints it.");
     }
     const job = this.#jobs.find(({ id }) => id === address.id);
     if (!job) return errorResponse(404, "not_found", `There is no longer a deadman check named ${address.id}.`);

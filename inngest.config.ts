@@ -2,14 +2,24 @@
 import { defineConfig } from "usher-gateway";
 
 export default defineConfig({
-  // Where events go when they name no chat, such as "telegram:42".
+  // Where alerts go, and events that name no chat. A chat's id looks like "telegram:42".
   notify: "web:inbox",
+
+  // For reminders and quiet hours. Left out, it is this machine's.
+  // timeZone: "Europe/Paris",
 
   access: {
     // Who runs this gateway. Others who are let in are then members, with a folder and notes of their own.
     // operators: ["telegram:42"],
     // Once the agent has read an alert or a web page, it asks before it does what such text could have ordered.
     untrusted: "ask",
+  },
+
+  heartbeat: {
+    // What to watch; docs/checks.md has the kinds. A critical failure always reaches you.
+    checks: [
+      // { id: "site", kind: "http", url: "https://example.com", every: "1m", severity: "critical" },
+    ],
   },
 
   routing: {

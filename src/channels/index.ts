@@ -5,14 +5,14 @@ import type { Channel, ChannelHost } from "./channel.ts";
 import type { ChannelDefinition } from "./define.ts";
 import { web } from "./web.ts";
 
-interface ChannelModule {
+export interface ChannelModule {
   /** A channel is configured once any of these is set, so that a half-configured one can say what it lacks. */
   variables: z.ZodObject;
   createChannel(env: Env, host: ChannelHost): Channel;
 }
 
 /** By name, which in capitals is the prefix of their variables. */
-const PLATFORMS: Record<string, () => Promise<ChannelModule>> = {
+export const PLATFORMS: Record<string, () => Promise<ChannelModule>> = {
   telegram: () => import("./telegram/index.ts"),
   slack: () => import("./slack/index.ts"),
   discord: () => import("./discord/index.ts"),

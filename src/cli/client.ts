@@ -2,13 +2,19 @@ import { existsSync } from "node:fs";
 import { resolve } from "node:path";
 import { coreVariables, listenVariables, loadEnv } from "../config/env.ts";
 import { originOf } from "../http/server.ts";
-import { httpUrl, parseEnv } from "../util/env.ts";
+import { type Env, httpUrl, parseEnv } from "../util/env.ts";
 import { storedToken, tokenPath } from "../util/secrets.ts";
 import { typed } from "../util/typed.ts";
 import { CliError, EXIT } from "./exit.ts";
 
 /** Longer than `/v1/diagnose` can take. */
 const TIMEOUT_MS = 45_000;
+
+/** A SQLite store takes one process, whatever its port. Redis takes any number. */
+export async function isStoreInUse(env: Env): Promise<boolean> {
+  const { REDIS_URL, USHER_DATA_DIR } = parseEnv(coreVariables, env);
+  return !REDIS_URL && (await import("../store/sqlite-file.ts")).isInUse(resolve(USHER_DATA_DIR));
+}
 
 /** The running gateway, found by the same variables that it was started with. */
 export class Client {

@@ -1,4 +1,4 @@
-export const EXIT = { failed: 1, usage: 2, unreachable: 3 } as const;
+export const EXIT = { failed: 1, usage: 2, unreachable: 3, cancelled: 130 } as const;
 
 export class CliError extends Error {
   readonly exitCode: number;

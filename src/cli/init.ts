@@ -1,5 +1,6 @@
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
+import { fileURLToPath } from "node:url";
 import { typed } from "../util/typed.ts";
 import { print, table } from "./output.ts";
 
@@ -7,9 +8,13 @@ const AGENTS = `You are the assistant of the person who runs this gateway. You a
 When something needs their attention, say what happened and what you would do about it, in that order.
 `;
 
+export function shippedPath(name: string): string {
+  return fileURLToPath(new URL(`../../../${name}`, import.meta.url));
+}
+
 /** Reads a template from the package. A clone of the repository runs with these same files. */
 export function shipped(name: string): string {
-  return readFileSync(new URL(`../../../${name}`, import.meta.url), "utf8");
+  return readFileSync(shippedPath(name), "utf8");
 }
 
 /** The files that a new folder gets, by path. */

@@ -27,6 +27,20 @@ function command(usage: string, description: string, parent = program): Command 
   return parent.command(usage).description(description);
 }
 
+const repeated = (value: string, all: string[] = []): string[] => [...all, value];
+
+command("setup", "choose a model and a chat app, try them, and send a test alert")
+  .option("--model <name>", "such as anthropic, or ollama/llama3.2")
+  .option("--channel <name>", "telegram, slack, discord, whatsapp or imessage")
+  .option("--operator <person>", "such as telegram:42, instead of sending the bot a code")
+  .option("--notify <chatId>", "where alerts go, instead of the operator's direct chat")
+  .option("--time-zone <zone>", "such as Europe/Paris")
+  .option("--site <url>", "a site to watch; may be repeated", repeated)
+  .option("--job <name[=time]>", "a job that must ping within that time, 25h by default; may be repeated", repeated)
+  .option("--no-test", "send no test alert")
+  .option("-y, --yes", "ask nothing, as when there is no terminal")
+  .addHelpText("after", "\nKeys and tokens come from variables, such as ANTHROPIC_API_KEY and TELEGRAM_BOT_TOKEN.")
+  .action(async (options) => (await import("./setup/index.ts")).setup(options, json()));
 command("init", "write a config, a .env and a workspace here; overwrites nothing").action(async () =>
   (await import("./init.ts")).init(json()),
 );
@@ -41,7 +55,7 @@ command("chat [chatId]", "talk to the agent here; typing again interrupts it").a
 command("send [text...]", "send a message, from the arguments or standard input")
   .option("--chat <chatId>", "a web chat", "web:cli")
   .option("--id <id>", "makes sending it again harmless")
-  .option("--attach <file>", "send a file with it; may be repeated", (file, all: string[] = []) => [...all, file])
+  .option("--attach <file>", "send a file with it; may be repeated", repeated)
   .option("--wait", "wait for its fate, and print the reply")
   .action(async (words, options) => (await import("./send.ts")).send(words, options, json()));
 command("event <type> [text...]", "send an event, from the arguments or standard input")

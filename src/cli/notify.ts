@@ -23,7 +23,11 @@ export async function notify(json: boolean): Promise<void> {
   });
 }
 
-async function problemWith(client: Client, id: string, chatId: string): Promise<string | undefined> {
+export async function problemWith(
+  client: Pick<Client, "call">,
+  id: string,
+  chatId: string,
+): Promise<string | undefined> {
   for (const giveUpAt = Date.now() + PATIENCE_MS; Date.now() < giveUpAt; await pause(POLL_MS)) {
     const { fate, timeline } = await client.call<MessageReport>("GET", `/v1/messages/${id}`);
     if (fate === "notified") return undefined;

@@ -1,6 +1,5 @@
-import { resolve } from "node:path";
 import { type App, createUsher } from "../app.ts";
-import { coreVariables, envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
+import { envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
 import { TEXT_IS_HIDDEN } from "../engine/trust.ts";
 import { consoleLink } from "../http/login.ts";
 import { listen } from "../http/server.ts";
@@ -10,6 +9,7 @@ import { type Env, parseEnv } from "../util/env.ts";
 import { tokenPath } from "../util/secrets.ts";
 import { shellWord, typed } from "../util/typed.ts";
 import { VERSION } from "../util/version.ts";
+import { isStoreInUse } from "./client.ts";
 import { CliError } from "./exit.ts";
 import { nearby } from "./output.ts";
 
@@ -50,12 +50,6 @@ export async function start(): Promise<void> {
   };
   process.on("SIGINT", stop).on("SIGTERM", stop);
   console.log(banner(app, listener.origin, env));
-}
-
-/** A SQLite store takes one process, whatever its port. Redis takes any number. */
-export async function isStoreInUse(env: Env): Promise<boolean> {
-  const { REDIS_URL, USHER_DATA_DIR } = parseEnv(coreVariables, env);
-  return !REDIS_URL && (await import("../store/sqlite-file.ts")).isInUse(resolve(USHER_DATA_DIR));
 }
 
 /** The token itself is never printed, since this output often ends up in a log. */

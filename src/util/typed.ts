@@ -16,7 +16,8 @@ const SCRIPTS: Record<string, string> = { start: "npm start", setup: "npm run se
 export function typed(words: string): string {
   // A program that bundles Usher has no file to name.
   if (isOnPath() || !existsSync(MAIN)) return `usher ${words}`;
-  if (process.cwd() === PACKAGE) return SCRIPTS[words] ?? `npm run usher -- ${words}`;
+  if (process.cwd() === PACKAGE)
+    return SCRIPTS[words] ?? `npm run usher -- ${words}`.replace("usher -- setup", "setup --");
   // Anywhere else, npx would fetch whichever package is named "usher".
   if (isInstalledFor(process.cwd())) return `npx usher ${words}`;
   return `node ${shellWord(MAIN)} ${words}`;

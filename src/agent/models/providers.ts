@@ -84,7 +84,7 @@ const TAKE_PDFS = /^(anthropic|openai|azure|google|vertex|amazon-bedrock|openrou
 
 const variables = z.object({ USHER_MODEL: z.string().optional(), USHER_MODEL_URL: httpUrl.optional() });
 
-function defaultModelName(env: Env): string {
+export function defaultModelName(env: Env): string {
   const found = [...PROVIDERS].find(([, each]) => each.defaultModel && each.keyVariables.some((name) => env[name]));
   return found ? `${found[0]}/${found[1].defaultModel}` : "demo";
 }

@@ -49,14 +49,17 @@ export async function start(): Promise<void> {
     process.exit(0);
   };
   process.on("SIGINT", stop).on("SIGTERM", stop);
-  console.log(banner(app, listener.origin, env));
+  console.log(await banner(app, listener.origin, env));
 }
 
 /** The token itself is never printed, since this output often ends up in a log. */
-function banner(app: App, origin: string, env: Env): string {
-  const { store, agents } = app.parts;
+async function banner(app: App, origin: string, env: Env): Promise<string> {
+  const { store, agents, people } = app.parts;
   const engine = app.parts.engine.status();
   const channels = [...app.parts.channels.values()].filter(({ name }) => name !== TASK_CHANNEL);
+  const described = channels.map(
+    async (each) => `${each.name} (${await people.describe(each).catch(() => each.summary)})`,
+  );
   const modelName = agents.default.backend.summary;
   const others = agents.all.slice(1).map(({ name, backend }) => `${name} (${backend.summary})`);
   const lacking = [modelName === "demo" && "a real model", channels.length === 1 && "a chat app"].filter(Boolean);
@@ -71,7 +74,7 @@ function banner(app: App, origin: string, env: Env): string {
     ["Privacy", app.trust.hidesText ? TEXT_IS_HIDDEN : null],
     ["Model", modelName],
     ["Agents", others.join(", ") || null],
-    ["Channels", channels.map(({ name, summary }) => `${name} (${summary})`).join(", ")],
+    ["Channels", (await Promise.all(described)).join(", ")],
   ];
   return [
     `Usher is ready at ${origin}`,

@@ -11,16 +11,21 @@ const SCRIPTS: Record<string, string> = { start: "npm start", setup: "npm run se
 
 /**
  * `typed("status")` is "usher status", "npx usher status" in a project, or "npm run usher -- status" in a clone.
- * Failing those it holds a path, so keep it out of answers to strangers.
+ * Failing those it holds a path, so strangers get `typedForAnyone`.
  */
 export function typed(words: string): string {
   // A program that bundles Usher has no file to name.
   if (isOnPath() || !existsSync(MAIN)) return `usher ${words}`;
   if (process.cwd() === PACKAGE)
-    return SCRIPTS[words] ?? `npm run usher -- ${words}`.replace("usher -- setup", "setup --");
+    return SCRIPTS[words] ?? `npm run usher -- ${words}`.replace(/^npm run usher -- setup /, "npm run setup -- ");
   // Anywhere else, npx would fetch whichever package is named "usher".
   if (isInstalledFor(process.cwd())) return `npx usher ${words}`;
   return `node ${shellWord(MAIN)} ${words}`;
+}
+
+/** The same for an answer that anyone can get, which must not tell where Usher is installed. */
+export function typedForAnyone(words: string): string {
+  return typed(words).replace(shellWord(MAIN), "<Usher's folder>/dist/src/cli/main.js");
 }
 
 /** The command that installs a package where Usher will find it. */

@@ -9,6 +9,7 @@ const HINTS = {
   promtool: "install prometheus",
   alertmanager: "install prometheus-alertmanager",
   llama: "put llama-server on the PATH, and set LLAMA_MODEL and LLAMA_TEMPLATES (see docs/models.md)",
+  script: "install util-linux, whose `script` gives set-up a terminal",
   opencode: "put opencode on the PATH",
   whisper: "set WHISPER_URL and WHISPER_MODEL to a running server's (see docs/files.md)",
 };
@@ -31,6 +32,7 @@ export function findPrograms() {
     promtool: onPath("promtool"),
     alertmanager: onPath("alertmanager", "prometheus-alertmanager"),
     llama: Boolean(process.env.LLAMA_MODEL && process.env.LLAMA_TEMPLATES) && onPath("llama-server"),
+    script: process.platform === "linux" && onPath("script"),
     opencode: onPath("opencode"),
     whisper: Boolean(process.env.WHISPER_URL && process.env.WHISPER_MODEL),
   };

@@ -86,13 +86,15 @@ export function webhook(publicKey: string, admit: Admit): (request: Request) => 
   };
 }
 
-export function registerCommands(api: Api, host: ChannelHost, signal: AbortSignal): Promise<void> {
+export async function registerCommands(api: Api, host: ChannelHost, signal: AbortSignal): Promise<void> {
   const commands = host.commands().map(({ name, description }) => ({
     name,
     description: clip(description, DESCRIPTION_CHARS),
     options: [{ type: STRING_OPTION, name: "with", description: "What follows the command, if anything" }],
   }));
-  return persist({ what: "register its Discord commands", log: host.log, signal }, () =>
+  // Set-up listens with no commands, and an empty list would erase the application's.
+  if (commands.length === 0) return;
+  await persist({ what: "register its Discord commands", log: host.log, signal }, () =>
     withTimeout(signal, async (timeout) => {
       const { id } = await applicationOf(api, timeout);
       await api("PUT", `/applications/${id}/commands`, commands, timeout);

@@ -27,6 +27,8 @@ export async function registerMenu(call: Call, host: ChannelHost, signal: AbortS
   const commands = host
     .commands()
     .map(({ name, description }) => ({ command: name, description: clip(description, DESCRIPTION_CHARS) }));
+  // Set-up listens with no commands, and an empty list would erase the bot's menu.
+  if (commands.length === 0) return;
   await persist({ what: "register its Telegram commands", log: host.log, signal }, () =>
     withTimeout(signal, (timeout) => call("setMyCommands", { commands }, timeout)),
   );

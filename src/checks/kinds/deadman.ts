@@ -3,6 +3,7 @@ import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
 import { type Redact, redactor, sameSecret } from "../../util/secrets.ts";
 import { formatDuration } from "../../util/text.ts";
+import { typedForAnyone } from "../../util/typed.ts";
 import { errorResponse } from "../../util/wire.ts";
 import type { Observation } from "../alerts.ts";
 import { isFuture } from "../clock.ts";
@@ -59,7 +60,11 @@ export class Deadman {
   async receive(request: Request, record: (job: Job, observation: Observation) => Promise<void>): Promise<Response> {
     const address = addressOf(request.url);
     if (!sameSecret(address.key, this.#key(address.id))) {
-      return errorResponse(401, "unauthorized", "Use the check's ping URL, as Usher's `check` command prints it.");
+      return errorResponse(
+        401,
+        "unauthorized",
+        `Use the check's ping URL, as \`${typedForAnyone("check")}\` prints it.`,
+      );
     }
     const job = this.#jobs.find(({ id }) => id === address.id);
     if (!job) return errorResponse(404, "not_found", `There is no longer a deadman check named ${address.id}.`);

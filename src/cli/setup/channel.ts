@@ -1,15 +1,16 @@
 /** Chooses a chat app, tries its token, and has the operator introduce themselves on it. */
 import { randomBytes } from "node:crypto";
 import { z } from "zod";
+import type { Channel } from "../../channels/channel.ts";
 import { type ChannelModule, PLATFORMS } from "../../channels/index.ts";
 import { channelOf } from "../../queue/rules.ts";
 import { type Env, httpUrl } from "../../util/env.ts";
 import { SECOND } from "../../util/units.ts";
 import { CliError, EXIT } from "../exit.ts";
-import type { Choice, Dialog } from "./dialog.ts";
+import { type Choice, checked, type Dialog } from "./dialog.ts";
 import { type Draft, tryOut, type Variables } from "./draft.ts";
 import { type Line, openLine } from "./line.ts";
-import { appoint, meetOperator, type Operator } from "./operator.ts";
+import { alertsReachAnApp, appoint, meetOperator, nobody, type Operator } from "./operator.ts";
 import { GUIDES, type Platform } from "./platforms.ts";
 import { untilStopped } from "./running.ts";
 
@@ -30,6 +31,10 @@ export async function chooseChannel(dialog: Dialog, draft: Draft, flags: Channel
     const [guide, load] = [GUIDES[name], PLATFORMS[name]];
     if (!guide || !load) return appoint(dialog, draft, {}, flags.notify);
     const platform = await load();
+    const allowList = platform.variables.shape[`${name.toUpperCase()}_ALLOW_FROM`];
+    if (flags.operator && channelOf(flags.operator) !== name)
+      throw new CliError(`--operator names ${flags.operator}, who is not on ${guide.label}.`, EXIT.usage);
+    if (flags.operator) checked("--operator", flags.operator.slice(name.length + 1), allowList);
     answers = await askAbout(dialog, draft, guide, platform, answers);
     const line = await openLine(platform, draft.env(answers), dialog.warn);
     const operator = await connect(dialog, draft, { guide, line, answers, flags }).finally(line.close);
@@ -39,11 +44,11 @@ export async function chooseChannel(dialog: Dialog, draft: Draft, flags: Channel
   }
 }
 
-function choosePlatform(dialog: Dialog, { config: { notify } }: Draft, last: string | undefined): Promise<string> {
+function choosePlatform(dialog: Dialog, draft: Draft, last: string | undefined): Promise<string> {
   const platforms = Object.entries(GUIDES).map(([value, { label, hint }]) => ({ value, label, hint }));
-  const isSetUp = channelOf(notify) !== "web";
+  const isSetUp = alertsReachAnApp(draft);
   const choices: Choice<string>[] = isSetUp
-    ? [{ value: "keep", label: `Keep ${notify}` }, ...platforms]
+    ? [{ value: "keep", label: `Keep ${draft.config.notify}` }, ...platforms]
     : [...platforms, { value: "keep", label: "None for now", hint: "alerts go only to the web console" }];
   return dialog.choose("Where should Usher reach you?", choices, last ?? (isSetUp ? "keep" : "telegram"));
 }
@@ -91,27 +96,41 @@ async function connect(
 ): Promise<Operator | "change"> {
   const { channel } = line;
   const env = draft.env(answers);
-  const known = draft.config.access.operators?.filter((person) => channelOf(person) === channel.name) ?? [];
-  const listens =
-    !flags.operator && (known.length === 0 || !(await dialog.confirm(`Are you ${known.join(" or ")}?`, true)));
+  const known = await knownOperator(dialog, draft, channel, flags);
+  const listens = !known;
   if (listens) await untilStopped(dialog, draft, channel);
   // Discord's webhook carries only commands and buttons.
   const needsWebhook = listens && channel.webhook && channel.name !== "discord";
   if (needsWebhook && !(await openWebhook(dialog, env, guide, line))) return "change";
 
   let identity = "";
-  const outcome = await tryOut(dialog, env, `Asking ${guide.label}`, async () => {
+  const outcome = await tryOut(dialog, env, `Trying ${guide.label}`, async () => {
     identity = (await channel.verify?.(AbortSignal.timeout(VERIFY_TIMEOUT_MS))) ?? "";
-    return `${guide.label} knows the bot as ${identity}.`;
+    return `Connected to ${guide.label} as ${identity}.`;
   });
   if (outcome === "change") return outcome;
-  if (flags.operator) {
-    const chatId = channel.directChat?.(flags.operator.slice(channel.name.length + 1));
-    if (chatId || flags.notify) return { person: flags.operator, chatId };
-    throw new CliError(`On ${guide.label} a chat has an id of its own, so --operator needs --notify.`, EXIT.usage);
+  if (known) return known;
+  return outcome === "works" ? meetOperator(dialog, line, (code) => guide.link?.(identity, code)) : nobody(dialog);
+}
+
+/** The operator whom a flag or the config names, unless only a message from them can tell where alerts should go. */
+async function knownOperator(
+  dialog: Dialog,
+  { config }: Draft,
+  channel: Channel,
+  { operator, notify }: ChannelFlags,
+): Promise<Operator | undefined> {
+  const listed = config.access.operators?.filter((person) => channelOf(person) === channel.name) ?? [];
+  const hasChat = notify !== undefined || channelOf(config.notify) === channel.name;
+  const person = operator ?? listed[0];
+  const chatId = person && channel.directChat?.(person.slice(channel.name.length + 1));
+  if (operator) {
+    if (chatId || hasChat) return { person, chatId };
+    throw new CliError(`On ${channel.name} a chat has an id of its own, so --operator needs --notify.`, EXIT.usage);
   }
-  if (!listens) return {};
-  return meetOperator(dialog, line, (code) => (identity ? guide.link?.(identity, code) : undefined));
+  if (!person || (!hasChat && (!chatId || listed.length > 1))) return undefined;
+  if (!(await dialog.confirm(`Are you ${listed.join(" or ")}?`, true))) return undefined;
+  return hasChat ? {} : { person, chatId };
 }
 
 /** False if the user gives up on it. */

@@ -1,13 +1,14 @@
-import { readFileSync, statSync } from "node:fs";
+import { existsSync, readFileSync, statSync } from "node:fs";
 import { parse } from "dotenv";
 import { cleanEnv, coreVariables, loadEnv } from "../../config/env.ts";
-import { loadConfig } from "../../config/file.ts";
+import { configPath, loadConfig } from "../../config/file.ts";
 import type { Config } from "../../config/schema.ts";
 import { type Env, parseEnv } from "../../util/env.ts";
 import { messageOf } from "../../util/errors.ts";
 import { redactor } from "../../util/secrets.ts";
 import { decodeText } from "../../util/wire.ts";
 import { CliError } from "../exit.ts";
+import { shipped } from "../init.ts";
 import type { Dialog } from "./dialog.ts";
 import type { Edit } from "./edit-config.ts";
 
@@ -42,7 +43,10 @@ export class Draft {
   static async open(): Promise<Draft> {
     const shell = cleanEnv(process.env);
     const env = loadEnv(process.cwd());
-    const config = await loadConfig(process.cwd(), parseEnv(coreVariables, env).USHER_CONFIG);
+    const named = parseEnv(coreVariables, env).USHER_CONFIG;
+    // A new folder will get the shipped config, which in a clone may have been edited.
+    const starter = named || existsSync(configPath(process.cwd(), named)) ? undefined : shipped("inngest.config.ts");
+    const config = await loadConfig(process.cwd(), named, starter);
     return new Draft(shell, env, cleanEnv(parse(readText(".env") ?? "")), config);
   }
 
@@ -77,7 +81,7 @@ export async function tryOut(
       dialog.say(redact(await dialog.wait(message, trial)));
       return "works";
     } catch (error) {
-      const problem = redact(messageOf(error));
+      const problem = redact(messageOf(error)).replace(/(?<=\w)$/, ".");
       if (!dialog.asks) throw new CliError(problem);
       dialog.warn(problem);
       const next = await dialog.choose("What now?", [...AFTER_A_FAILURE], "change");

@@ -11,8 +11,8 @@ export function editEnv(source: string, variables: Variables): string {
     const line = `${name}=${quoted(name, value)}`;
     const wanted = JSON.stringify({ ...before, [name]: value });
     const inPlace = text.replace(
-      new RegExp(`^([ \\t]*(?:export +)?)${name}[ \\t]*=.*`, "gm"),
-      (_, lead) => lead + line,
+      new RegExp(`^([ \\t]*(?:export +)?)${name}[ \\t]*=(?:[ \\t]*(["'\`]).*?\\2)?.*?([ \\t]+#.*)?$`, "gm"),
+      (_, lead, _quote, comment = "") => lead + line + comment,
     );
     // What looks like its line may be part of a value of several lines. Then one is added, since the last one wins.
     text = JSON.stringify(parse(inPlace)) === wanted ? inPlace : `${text.replace(/(?<=[^\n])$/, "\n")}${line}\n`;

@@ -37,7 +37,7 @@ export async function setup(flags: Flags, json: boolean): Promise<void> {
   }
   const dialog = asks ? terminalDialog() : silentDialog(json ? console.error : console.log);
   const exits = guardExits(dialog);
-  if (asks) clack.intro("Usher set-up. Nothing is written until the end, and Ctrl-C leaves.");
+  if (asks) clack.intro("Usher set-up. Nothing is saved until the end; Ctrl-C cancels.");
 
   const draft = await Draft.open();
   await chooseModel(dialog, draft, flags.model);
@@ -138,13 +138,13 @@ async function tryAlert(
   if (alert?.problem) dialog.warn(`The test alert has not reached ${alert.chatId}: ${alert.problem}.`);
   else if (alert) dialog.say(`The test alert was delivered to ${alert.chatId}.`);
   for (const [id, url] of Object.entries(pingUrls))
-    dialog.say(`Have the job ${id} end with this, which reports its exit code:\ncurl -fsS "${url}/$?"`);
+    dialog.say(`Run this right after the job "${id}". It reports the exit code:\n  curl -fsS "${url}/$?"`);
   return rehearsal;
 }
 
 function nextStep(running: boolean, works: boolean, { changes }: Plan, checks: NewCheck[]): string {
   const test = `\`${typed("notify --test")}\` sends a test alert`;
-  if (!works) return `Mend that, and run \`${typed("start")}\`. Then ${test}.`;
+  if (!works) return `Fix that, and run \`${typed("start")}\`. Then ${test}.`;
   if (!running) return `Run \`${typed("start")}\` to start Usher.`;
   if (changes.length === 0) return `Usher is running, and ${test}.`;
   const pings = checks.some(({ kind }) => kind === "deadman") ? `, and \`${typed("check")}\` prints the ping URLs` : "";

@@ -139,8 +139,12 @@ async function tryModel(dialog: Dialog, { config }: Draft, env: Env): Promise<st
     if (!(error instanceof ModelFailure)) throw error;
     // There is nothing to restart yet.
     const problem = error.fix?.includes("restart") ? error.message : error.withFix;
-    throw new Error(
-      `${problem}.${error.detail && `\n(${clip(oneLine(redactor([env])(error.detail)), DETAIL_CHARS)})`}`,
-    );
+    const detail = clip(oneLine(redactor([env])(messageIn(error.detail))), DETAIL_CHARS);
+    throw new Error(`${problem}.${detail && `\n(${detail})`}`);
   }
+}
+
+/** Providers wrap their one useful sentence in JSON, each in another way. */
+function messageIn(detail: string): string {
+  return /"message":\s*"((?:[^"\\]|\\.)+)"/.exec(detail)?.[1]?.replace(/\\(["\\/])/g, "$1") ?? detail;
 }

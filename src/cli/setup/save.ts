@@ -1,6 +1,7 @@
 /** Turns a draft into the new text of each file, and writes them together. */
 import {
   chmodSync,
+  chownSync,
   copyFileSync,
   existsSync,
   mkdirSync,
@@ -59,7 +60,7 @@ export async function planOf({ before, variables, edits }: Draft): Promise<Plan>
   try {
     for (const edit of edits) {
       const edited = editConfig(text, edit, /\.json5?$/i.test(path));
-      if (edited !== text) summary.push(describeEdit(edit));
+      if (edited !== text) summary.push(summaryOf(edit));
       text = edited;
     }
     if (summary.length > 0) await confirmEffect(before.USHER_CONFIG, text, edits);
@@ -77,10 +78,18 @@ export async function planOf({ before, variables, edits }: Draft): Promise<Plan>
   return plan;
 }
 
+/** Such as "notify: telegram:42", or "heartbeat.checks: add backup". */
+function summaryOf(edit: Edit): string {
+  return `${edit.path.join(".")}: ${"set" in edit ? edit.set : `add ${idOf(edit.add)}`}`;
+}
+
+function idOf(entry: unknown): unknown {
+  return Object(entry).id ?? entry;
+}
+
 /** Loads the new text as the gateway will, since code further down the file may undo an edit. */
 async function confirmEffect(named: string | undefined, text: string, edits: Edit[]): Promise<void> {
   const config = await loadConfig(process.cwd(), named, text);
-  const idOf = (entry: unknown): unknown => Object(entry).id ?? entry;
   for (const edit of edits) {
     const value = edit.path.reduce((inner: unknown, key) => Object(inner)[key], config);
     const holds = "set" in edit ? value === edit.set : [value].flat().some((each) => idOf(each) === idOf(edit.add));
@@ -94,17 +103,20 @@ async function confirmEffect(named: string | undefined, text: string, edits: Edi
  */
 export function write({ changes }: Plan, { before }: Draft): string | undefined {
   const files = changes.map(({ path, text }) => {
-    const isNew = !existsSync(path);
-    const target = isNew ? path : realpathSync(path);
-    const mode = basename(path) === ".env" ? 0o600 : isNew ? 0o644 : statSync(target).mode;
-    return { path, target, isNew, text, mode, temporary: `${target}.${process.pid}.tmp` };
+    const old = statSync(path, { throwIfNoEntry: false });
+    const target = old ? realpathSync(path) : path;
+    // A service may read .env through its group. Nobody else has reason to.
+    const mode = basename(path) === ".env" ? (old?.mode ?? 0o600) & 0o770 : (old?.mode ?? 0o644);
+    return { path, target, old, text, mode, temporary: `${target}.${process.pid}.tmp` };
   });
   let backup: string | undefined;
   try {
-    for (const { path, target, isNew, text, mode, temporary } of files) {
+    for (const { path, target, old, text, mode, temporary } of files) {
       mkdirSync(dirname(target), { recursive: true });
       writeFileSync(temporary, text, { mode, flag: "wx" });
-      if (isNew) continue;
+      if (!old) continue;
+      // Under sudo, the file stays the service's.
+      if (process.getuid?.() === 0) chownSync(temporary, old.uid, old.gid);
       chmodSync(temporary, mode);
       const dataDir = resolve(parseEnv(coreVariables, before).USHER_DATA_DIR);
       mkdirSync(dataDir, { recursive: true, mode: 0o700 });

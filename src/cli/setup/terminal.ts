@@ -10,18 +10,25 @@ function answered<T>(answer: T | typeof clack.CANCEL_SYMBOL): T {
   return clack.isCancel(answer) ? process.exit(EXIT.cancelled) : answer;
 }
 
-/** Breaks only at spaces, so that an address stays whole and can be clicked. */
-function wrapped(text: string): string {
-  const width = Math.max(20, (process.stdout.columns || 80) - GUTTER);
-  return printable(text).replace(new RegExp(`(?=.{${width + 1}})(.{1,${width}}|\\S+) `, "g"), "$1\n");
+/** Breaks only at spaces, so that an address can be clicked. An indented line is for copying, and stays whole. */
+function wrapped(line: string): string {
+  if (line.startsWith(" ")) return line;
+  const hang = /^\d\. /.test(line) ? "   " : "";
+  const width = Math.max(20, (process.stdout.columns || 80) - GUTTER - hang.length);
+  return line.replace(new RegExp(`(?=.{${width + 1}})(.{1,${width}}|\\S+) `, "g"), `$1\n${hang}`);
 }
 
 export function terminalDialog(): Dialog {
-  const spinner = clack.spinner({ onCancel: () => process.exit(EXIT.cancelled), cancelMessage: "Stopped" });
+  const spinner = clack.spinner({
+    onCancel: () => process.exit(EXIT.cancelled),
+    cancelMessage: "Stopped",
+    // Its bar would stay behind as an empty line.
+    withGuide: false,
+  });
   let waitingFor: string | undefined;
   const above = (log: (text: string) => void) => (text: string) => {
     spinner.clear();
-    log(wrapped(text));
+    log(printable(text).replace(/.+/g, wrapped));
     if (waitingFor) spinner.start(waitingFor);
   };
   return {
@@ -39,7 +46,7 @@ export function terminalDialog(): Dialog {
       }
       const answer = isSecret
         ? await clack.password({
-            message: fallback ? `${message} (Enter keeps the one that is set)` : message,
+            message: fallback ? `${message} (Enter keeps the one you gave before)` : message,
             validate,
             clearOnError: true,
           })

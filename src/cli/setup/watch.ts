@@ -30,10 +30,9 @@ const withinSchema = duration.refine((time) => time >= MINUTE, 'expected at leas
 
 export function siteCheck(address: string): NewCheck {
   const url = withScheme(checked("--site", address, siteSchema));
-  const id = new URL(url).hostname
-    .replace(/^www\./, "")
-    .replace(/\W+/g, "-")
-    .slice(0, ID_CHARS);
+  const host = new URL(url).hostname.replace(/^www\./, "");
+  const isAddress = /^(\[|[\d.]+$)/.test(host);
+  const id = isAddress ? "site" : host.replace(/\W+/g, "-").slice(0, ID_CHARS);
   return { id, kind: "http", url, every: "1m", severity: "critical" };
 }
 
@@ -79,7 +78,7 @@ export async function chooseChecks(dialog: Dialog, draft: Draft, flagged: NewChe
 
 async function askForCheck(dialog: Dialog, hasSome: boolean): Promise<NewCheck | undefined> {
   const kind = await dialog.choose(
-    hasSome ? "Watch anything else?" : "Watch something?",
+    hasSome ? "Watch anything else?" : "Watch a site or a job?",
     [
       { value: "none", label: "No" },
       { value: "site", label: "A site", hint: "alerts when it is down" },
@@ -91,7 +90,7 @@ async function askForCheck(dialog: Dialog, hasSome: boolean): Promise<NewCheck |
   if (kind === "site")
     return siteCheck(await dialog.ask({ message: "Its address", source: "--site", schema: siteSchema }));
   const id = await dialog.ask({ message: "Its name", fallback: "backup", source: "--job", schema: entryIdSchema });
-  const message = "Alert if it has not run for how long?";
+  const message = "How long may it go without running?";
   return jobCheck(
     `${id}=${await dialog.ask({ message, fallback: JOB_WITHIN, source: "--job", schema: withinSchema })}`,
   );
@@ -110,5 +109,5 @@ async function trySite(dialog: Dialog, draft: Draft, url: string): Promise<void>
     }
   });
   if (problem) dialog.warn(`${url} fails now (${problem}), so expect an alert soon after Usher starts.`);
-  else dialog.say(`${url} is up. It will be tried every minute, and two failures in a row send an alert.`);
+  else dialog.say(`${url} is up. Usher will try it every minute, and alert you when it fails twice in a row.`);
 }

@@ -1,6 +1,7 @@
 /** The routes that need no token. */
 import { z } from "zod";
 import type { Store } from "../../store/store.ts";
+import { typedForAnyone } from "../../util/typed.ts";
 import { errorResponse } from "../../util/wire.ts";
 import { redeem } from "../login.ts";
 import { type Route, route } from "../route.ts";
@@ -14,7 +15,7 @@ export function openRoutes(store: Store, token: string, metrics: () => Promise<s
   return [
     route("POST /login", { summary: "Exchange a console link's code for the token", ...login }, async ({ body, c }) => {
       if (await redeem(store, token, body.code)) return c.json({ token }, 200, { "cache-control": "no-store" });
-      const problem = "This link is used up or over an hour old. `usher console` prints a new one.";
+      const problem = `This link is used up or over an hour old. \`${typedForAnyone("console")}\` prints a new one.`;
       return errorResponse(401, "unauthorized", problem);
     }),
     route("GET /healthz", { summary: "Whether the process is up", answer: healthy }, async () => ({ ok: true })),

@@ -60,7 +60,11 @@ import { messageRoutes } from "./http/api/messages.ts";
 import { openRoutes } from "./http/api/open.ts";
 import { statusRoutes } from "./http/api/operator.ts";
 import { pairingRoutes } from "./http/api/pairing.ts";
+import { peopleRoutes } from "./http/api/people.ts";
+import { sessionRoutes } from "./http/api/session.ts";
+import { workRoutes } from "./http/api/work.ts";
 import { createRouter, type Phase } from "./http/router.ts";
+import { Sessions } from "./http/sessions.ts";
 import { incidentCommands } from "./incidents/commands.ts";
 import { eventAcceptor } from "./incidents/events.ts";
 import { Incidents } from "./incidents/incidents.ts";
@@ -245,9 +249,13 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     probeInterruption({ store, chats, signals }, intake, signal);
   const keepers = [erase, (id: string) => failedDeliveries.forget(id), (id: string) => incidents.erase(id)];
   const forget = (chatId: string): Promise<boolean> => forgetChat({ store, chats, signals }, keepers, chatId);
+  const sessions = new Sessions(store, token);
   const routes = [
     ...messageRoutes({ store, intake, edits, incidents, acceptEvent, hearsAudio }),
-    ...incidentRoutes(incidents),
+    ...incidentRoutes(incidents, isCheck),
+    ...workRoutes(tasks, schedules, usage),
+    ...peopleRoutes(people, config.access),
+    ...sessionRoutes(sessions, token),
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
     ...statusRoutes({
       status: () => statusOf(parts, { usage, schedules, counts }),
@@ -296,7 +304,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const phase = (): Phase => (closing.aborted ? "stopping" : background ? "running" : "created");
   return {
     functions,
-    fetch: createRouter({ routes, webhooks, engine, token, url, phase, log }),
+    fetch: createRouter({ routes, webhooks, engine, token, sessions, url, phase, log }),
     async start() {
       if (stopping) throw new SetupError("This Usher has been stopped; make another with createUsher.");
       starting ??= start();

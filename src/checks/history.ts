@@ -5,7 +5,7 @@ import { DAY } from "../util/units.ts";
 import type { Evidence } from "./alerts.ts";
 import { isFuture } from "./clock.ts";
 
-const RESULTS_KEPT = 20;
+export const RESULTS_KEPT = 20;
 /** The latest failures are kept even when newer passes would push them out. */
 const FAILURES_KEPT = 5;
 const DAYS_KEPT = 30;

@@ -32,7 +32,7 @@ export async function correctHistory(
   rows: Numbered<HistoryEntry>[],
 ): Promise<Numbered<HistoryEntry>[]> {
   const corrections = await correctionsTo(store, chatId, rows);
-  return rows.map(({ seq, entry: { speaker, outside, incidental, ...entry } }) => {
+  return rows.map(({ seq, entry: { outside, incidental, ...entry } }) => {
     const latest = corrections.find((each) => each.entry.id === entry.id)?.entry;
     return { seq, entry: latest ? { ...entry, ...shownCorrection(latest) } : entry };
   });

@@ -8,6 +8,7 @@ import { sameSecret } from "../util/secrets.ts";
 import { errorResponse } from "../util/wire.ts";
 import { consolePages } from "./console.ts";
 import { MAX_BODY_MIB, notFound, type Route, tooLarge } from "./route.ts";
+import { bearerOf, type Sessions } from "./sessions.ts";
 
 const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */
@@ -31,6 +32,7 @@ interface Needs {
   webhooks: readonly Webhook[];
   engine: Engine;
   token: string;
+  sessions: Sessions;
   /** Where it is served, with any path prefix. */
   url: string | undefined;
   phase(): Phase;
@@ -42,6 +44,7 @@ export function createRouter({
   webhooks,
   engine,
   token,
+  sessions,
   url: base,
   phase,
   log,
@@ -54,12 +57,15 @@ export function createRouter({
       ? errorResponse(503, "not_started", "Usher is not started yet; call usher.start().", RETRY_SOON)
       : errorResponse(503, "shutting_down", "The gateway is shutting down.", RETRY_SOON);
   };
-  const withToken: MiddlewareHandler = async (c, next) =>
-    sameSecret(/^Bearer +(\S+)$/i.exec(c.req.header("authorization") ?? "")?.[1], token)
-      ? next()
-      : errorResponse(401, "unauthorized", "Send the token as `Authorization: Bearer <token>`.", {
-          "www-authenticate": "Bearer",
-        });
+  const withToken: MiddlewareHandler = async (c, next) => {
+    const isAdmitted = async (): Promise<boolean> => sameSecret(bearerOf(c), token) || sessions.admits(c);
+    // A stream asks again for as long as it runs.
+    c.set("isAdmitted", isAdmitted);
+    if (await isAdmitted()) return next();
+    return errorResponse(401, "unauthorized", "Send the token as `Authorization: Bearer <token>`.", {
+      "www-authenticate": "Bearer",
+    });
+  };
 
   app.get("/openapi.json", async (c) => c.json((await import("./openapi.ts")).openApiDocument(routes, prefix)));
   app.on(["GET", "POST", "PUT"], SERVE_PATH, limitBody(INNGEST_BODY_MIB), (c) => engine.handle(c.req.raw));

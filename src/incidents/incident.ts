@@ -173,8 +173,8 @@ function callOffEscalation({ listeners }: Incident): void {
   for (const listener of Object.values(listeners)) delete listener.escalated;
 }
 
-/** Who did it, and with which message. */
-export type Deed = Required<Pick<Happening, "by" | "chatId" | "messageId">>;
+/** Who did it, and with which message, unless it was done through the API. */
+export type Deed = { by: string } & Pick<Happening, "chatId" | "messageId">;
 
 export function acknowledge(before: Incident, deed: Deed, now: number): Incident {
   const incident = structuredClone(before);

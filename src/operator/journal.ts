@@ -14,6 +14,7 @@ import { preview } from "../util/text.ts";
 /** How far back a search looks in each chat. */
 const ENTRIES_SEARCHED = 20_000;
 const MESSAGES_PER_READ = 100;
+const CHATS_PER_READ = 500;
 
 export const journalQuery = z.object({
   since: z.coerce.number().min(0).default(0),
@@ -55,10 +56,10 @@ export async function searchJournal(
   const word = q?.toLowerCase() ?? "";
   const has = (text: string | undefined): boolean => text?.toLowerCase().includes(word) ?? false;
   let lines: JournalLine[] = [];
-  for (const chat of chatId ? [chatId] : await store.archive.chats(since)) {
-    // Once there are enough lines, only newer ones can displace them.
-    const from = lines.length === limit ? (lines[0]?.at ?? since) : since;
-    const entries = await store.archive.journal(chat, from, word ? ENTRIES_SEARCHED : limit);
+  // Once there are enough lines, only newer ones can displace them.
+  const from = (): number => (lines.length === limit ? (lines[0]?.at ?? since) : since);
+  for await (const chat of chatId ? [chatId] : chatsChanged(store, from)) {
+    const entries = await store.archive.journal(chat, from(), word ? ENTRIES_SEARCHED : limit);
     const ids = [...new Set(entries.map(({ messageId }) => messageId))];
     const messages = new Map<string, { text: string; matches: boolean }>();
     for (let start = 0; start < ids.length; start += MESSAGES_PER_READ) {
@@ -74,4 +75,18 @@ export async function searchJournal(
     lines = [...lines, ...matching].sort((a, b) => a.at - b.at).slice(-limit);
   }
   return lines;
+}
+
+/** Each chat that has changed since `from`, newest first. `from` may rise meanwhile, which ends the walk sooner. */
+async function* chatsChanged(store: Store, from: () => number): AsyncGenerator<string> {
+  const startedAt = Date.now();
+  const seen = new Set<string>();
+  const isNew = (chatId: string): boolean => !seen.has(chatId) && Boolean(seen.add(chatId));
+  for (let skip = 0, more = true; more; skip += CHATS_PER_READ) {
+    const page = await store.archive.recent(skip, CHATS_PER_READ);
+    for (const { chatId, changedAt } of page) if (changedAt >= from() && isNew(chatId)) yield chatId;
+    more = (page[CHATS_PER_READ - 1]?.changedAt ?? -1) >= from();
+  }
+  // A chat that changed during the walk has moved to a page that was already read.
+  yield* (await store.archive.chats(startedAt)).filter(isNew);
 }

@@ -12,8 +12,11 @@ import { upgradeChat } from "./upgrade.ts";
 
 const PAGE = 500;
 const MAX_ATTEMPTS = 20;
-/** Collections that are not exported. Which process leads what means nothing in another store. */
-const LEFT_OUT = ["leaders"];
+/**
+ * Collections that are not exported. Which process leads what means nothing in another store, and a restore must
+ * not undo a sign-out.
+ */
+const LEFT_OUT = ["leaders", "sessions"];
 
 const looseAs = <T>(shape: z.ZodRawShape): z.ZodType<T> => z.looseObject(shape) as z.ZodType as z.ZodType<T>;
 

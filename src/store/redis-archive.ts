@@ -17,6 +17,11 @@ export class RedisArchive implements Archive {
     return ask(this.#redis.zrangebyscore(keys.chats, changedSince, "+inf"));
   }
 
+  async recent(skip: number, limit: number): Promise<{ chatId: string; changedAt: number }[]> {
+    const flat = await ask(this.#redis.zrevrange(keys.chats, skip, skip + limit - 1, "WITHSCORES"));
+    return flat.flatMap((chatId, index) => (index % 2 === 0 ? { chatId, changedAt: Number(flat[index + 1]) } : []));
+  }
+
   collections(): Promise<string[]> {
     return ask(this.#redis.smembers(keys.collections));
   }

@@ -13,6 +13,11 @@ export class SqliteArchive implements Archive {
     return this.#sql.rows<[string]>("SELECT id FROM chats WHERE changed_at >= ?", changedSince).flat();
   }
 
+  async recent(skip: number, limit: number): Promise<{ chatId: string; changedAt: number }[]> {
+    const query = "SELECT id, changed_at FROM chats ORDER BY changed_at DESC LIMIT ? OFFSET ?";
+    return this.#sql.rows<[string, number]>(query, limit, skip).map(([chatId, changedAt]) => ({ chatId, changedAt }));
+  }
+
   async collections(): Promise<string[]> {
     return this.#sql.rows<[string]>("SELECT DISTINCT collection FROM records").flat();
   }

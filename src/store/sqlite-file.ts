@@ -41,6 +41,9 @@ const FORMAT_2 = `
 /** Each takes the file from one format to the next. A new file goes through them all. */
 const MIGRATIONS = [FORMAT_1, FORMAT_2];
 
+/** An index changes nothing that a reader sees, so it needs no new format. */
+const INDEXES = "CREATE INDEX IF NOT EXISTS chats_changed ON chats (changed_at)";
+
 const SETTINGS = ["journal_mode = WAL", "synchronous = FULL", "secure_delete = ON"];
 
 export type Value = string | number | null;
@@ -64,6 +67,7 @@ export class Sql {
       // Without the lock this is only a reader, and an older gateway may be using the file.
       if (format === 0 || (lock && format < FORMAT_VERSION))
         this.#db.exec(`BEGIN; ${MIGRATIONS.slice(format).join("")} PRAGMA user_version = ${FORMAT_VERSION}; COMMIT;`);
+      if (lock) this.#db.exec(INDEXES);
     } catch (error) {
       this.#unlock?.();
       throw error instanceof SetupError ? error : new SetupError(`Cannot open ${this.path}: ${messageOf(error)}.`);

@@ -86,6 +86,8 @@ export interface Risk {
 /** The operator's side of a store: searching, exporting and erasing. Turns do not use it. */
 export interface Archive {
   chats(changedSince: number): Promise<string[]>;
+  /** A page of the chats, from the one that changed last. */
+  recent(skip: number, limit: number): Promise<{ chatId: string; changedAt: number }[]>;
   collections(): Promise<string[]>;
   messageIds(chatId: string): Promise<string[]>;
   /** The newest `limit` entries from `since` on, oldest first. */

@@ -7,21 +7,24 @@ import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
 import type { Chats } from "../gateway/chats.ts";
 import type { Signals } from "../gateway/signals.ts";
+import { NO_TIMER } from "../queue/advance.ts";
 import { mayCommand } from "../queue/authority/permit.ts";
 import { actorOf } from "../queue/authority/provenance.ts";
 import { openItems } from "../queue/queries.ts";
 import type { EventMessage, PersonMessage, Task } from "../queue/records.ts";
 import { apartChat, homeOf } from "../queue/routes.ts";
-import { TASK_CHANNEL } from "../queue/rules.ts";
+import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import type { Reply } from "../queue/state.ts";
 import { Collection } from "../store/collection.ts";
 import type { Store } from "../store/store.ts";
 import { hash } from "../util/hash.ts";
-import { paragraphs } from "../util/text.ts";
+import { paragraphs, preview } from "../util/text.ts";
 import { pause } from "../util/time.ts";
 
 /** How long a lost signal can keep `result` waiting. */
 const LOOK_AGAIN_MS = 1000;
+/** How many chats with open work `list` looks through. */
+const CHATS_SEARCHED = 10_000;
 
 export interface TaskRequest extends Task {
   /** Tasks of one name run one at a time, in order. */
@@ -40,6 +43,17 @@ export interface OpenTask {
   name: string;
   title: string;
   at: number;
+}
+
+export interface ListedTask {
+  id: string;
+  /** `event`: a route gave an event to an agent. */
+  kind: "delegate" | "schedule" | "event";
+  title: string;
+  /** The chat that gets the result. */
+  chatId: string | null;
+  at: number;
+  running: boolean;
 }
 
 interface Needs {
@@ -109,6 +123,40 @@ export class Tasks {
   async cancel(name: string, id?: string): Promise<void> {
     const one = id && ({ type: "withdraw", messageId: id, fate: "stopped", reason: "it was cancelled" } as const);
     await this.#needs.chats.apply(chatOf(name), one || { type: "cancel" });
+  }
+
+  /** Open tasks, oldest first. An agent check is left out: it ends with its check's timeout. */
+  async list(limit: number): Promise<ListedTask[]> {
+    const found: ListedTask[] = [];
+    for (const chatId of await this.#needs.store.due(NO_TIMER, CHATS_SEARCHED)) {
+      if (channelOf(chatId) !== TASK_CHANNEL || found.length >= limit) continue;
+      found.push(...(await this.#openIn(chatId)));
+      await new Promise(setImmediate);
+    }
+    return found.sort((a, b) => a.at - b.at).slice(0, limit);
+  }
+
+  /** Stops a task that `list` shows. Returns whether it was open. */
+  async cancelById(id: string): Promise<boolean> {
+    const chatId = (await this.#needs.store.lookup(id))?.message.chatId;
+    if (!chatId || channelOf(chatId) !== TASK_CHANNEL) return false;
+    if (!(await this.#openIn(chatId)).some((task) => task.id === id)) return false;
+    await this.cancel(chatId.slice(TASK_CHANNEL.length + 1), id);
+    return true;
+  }
+
+  async #openIn(chatId: string): Promise<ListedTask[]> {
+    const { store } = this.#needs;
+    const { state } = await store.load(chatId);
+    const ids = openItems(state).map(({ id }) => id);
+    return (await store.messages(chatId, ids)).flatMap((message) => {
+      if (message.kind !== "event") return [];
+      const { id, at, task, type, text } = message;
+      const kind = task?.kind ?? "event";
+      const title = task?.title ?? preview(`${type}: ${text}`);
+      const running = state.turn?.items.some((item) => item.id === id) ?? false;
+      return kind === "check" ? [] : { id, kind, title, chatId: task?.reportTo ?? homeOf(chatId) ?? null, at, running };
+    });
   }
 
   /** Whether a task of that name, or the one with that id, has yet to finish. */

@@ -4,8 +4,14 @@ import type { Spent } from "../../queue/protocol.ts";
 import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
 import { localTime } from "../../util/time.ts";
+import { DAY } from "../../util/units.ts";
 
 export type UsageByTier = Partial<Record<Priority, Usage>>;
+
+export interface DayOfUsage {
+  date: string;
+  tiers: UsageByTier;
+}
 
 /** Counts tokens by day and tier. A turn's count is in its message's timeline, and a chat's is in its state. */
 export class DailyUsage {
@@ -42,6 +48,15 @@ export class DailyUsage {
   async today(): Promise<UsageByTier> {
     await this.#writing.catch(() => {});
     return (await this.#days.get(localTime(Date.now(), this.#timeZone).date)) ?? {};
+  }
+
+  /** Oldest first, with today last. */
+  async lastDays(count: number): Promise<DayOfUsage[]> {
+    await this.#writing.catch(() => {});
+    // Counted in UTC from today's date, since a local day is not always 24 hours long.
+    const today = Date.parse(localTime(Date.now(), this.#timeZone).date);
+    const dates = Array.from({ length: count }, (_, ago) => new Date(today - ago * DAY).toISOString().slice(0, 10));
+    return Promise.all(dates.reverse().map(async (date) => ({ date, tiers: (await this.#days.get(date)) ?? {} })));
   }
 
   async isOverBudget(): Promise<boolean> {

@@ -1,7 +1,8 @@
 /** The routes for the checks and their history, for running them or the digest now, and for jobs' pings. */
 import { z } from "zod";
 import type { Webhook } from "../../channels/channel.ts";
-import type { Checks } from "../../checks/checks.ts";
+import type { CheckDetail, Checks } from "../../checks/checks.ts";
+import { RESULTS_KEPT } from "../../checks/history.ts";
 import type { LastRuns } from "../../checks/last-runs.ts";
 import type { Send } from "../../engine/engine.ts";
 import { DIGEST_REQUESTED, HEARTBEAT_REQUESTED, type WatchEvent } from "../../engine/watch-events.ts";
@@ -34,13 +35,21 @@ const result = z.object({
   latencyMs: z.number().nullable(),
   evidence: z.object({ path: z.string(), status: z.int(), exitCode: z.int(), output: z.string() }).partial(),
 });
-const list = z.object({ checks: z.array(check) });
+const recent = z.array(result.pick({ at: true, ok: true, latencyMs: true })).describe("The last runs, newest first");
+const list = z.object({ checks: z.array(check.extend({ recent })) });
 const detail = check.extend({ results: z.array(result), days: z.array(z.object({ date: z.string(), ...figures })) });
 const heartbeat = {
   query: z.object({ check: ids.optional() }),
   answer: z.object({ checks: ids, requestedAt: time }),
   queued: true,
 };
+
+export type ListedCheck = Omit<CheckDetail, "results" | "days"> & { recent: z.output<typeof recent> };
+
+function listed({ results, days: _, ...check }: CheckDetail): ListedCheck {
+  // Any results after these are older failures, with gaps between them.
+  return { ...check, recent: results.slice(0, RESULTS_KEPT).map(({ at, ok, latencyMs }) => ({ at, ok, latencyMs })) };
+}
 
 export function checkRoutes(checks: Checks, lastRuns: LastRuns, send: Send): Route[] {
   const request = (event: WatchEvent, answer: object): Promise<object> =>
@@ -51,7 +60,7 @@ export function checkRoutes(checks: Checks, lastRuns: LastRuns, send: Send): Rou
   return [
     route("GET /v1/checks", { summary: "The checks, with 30 days' uptime and latency", answer: list }, async () => {
       const details = await Promise.all((await checks.status()).map((status) => checks.detail(status)));
-      return { checks: details.map(({ results: _results, days: _days, ...rest }) => rest) };
+      return { checks: details.map(listed) };
     }),
     route("GET /v1/checks/:id", { summary: "A check's results and history", answer: detail }, async ({ c }) => {
       const id = c.req.param("id");

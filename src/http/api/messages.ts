@@ -47,6 +47,7 @@ const report = z.looseObject({
   chatId: text,
   priority,
   text,
+  typed: text.optional().describe("If it has files: the text without their names, as an edit replaces it"),
   fate: fate.nullable(),
   timeline: z.array(entry),
 });
@@ -107,7 +108,11 @@ export function messageRoutes({ store, intake, edits, incidents, acceptEvent, he
       id: await acceptEvent(body),
     })),
     route("GET /v1/messages/:id", { summary: "A message's timeline and fate", answer: report }, async ({ c }) => {
-      return (await reportOn(store, incidents, c.req.param("id") ?? "")) ?? notFound(NO_MESSAGE);
+      const found = await reportOn(store, incidents, c.req.param("id") ?? "");
+      if (!found) return notFound(NO_MESSAGE);
+      const [message] = await store.messages(found.chatId, [found.id]);
+      const hasFiles = message?.kind === "person" && message.attachments?.length && !message.deleted;
+      return hasFiles ? { ...found, typed: message.text } : found;
     }),
     route("POST /v1/messages/:id/replay", { summary: "Answer a message again", ...accepted }, async ({ c }) => {
       const stored = await store.lookup(c.req.param("id") ?? "");

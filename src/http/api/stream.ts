@@ -2,8 +2,10 @@ import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import { correctHistory, shownCorrection } from "../../gateway/corrections.ts";
 import type { Signal, Signals } from "../../gateway/signals.ts";
-import { someoneWaits } from "../../queue/queries.ts";
+import { awaitedApproval, someoneWaits } from "../../queue/queries.ts";
+import { replyId } from "../../queue/records.ts";
 import { queueOptions, type Rules } from "../../queue/rules.ts";
+import type { ChatState } from "../../queue/state.ts";
 import type { Store } from "../../store/store.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { pause } from "../../util/time.ts";
@@ -20,6 +22,32 @@ export interface StreamNeeds {
   redact: Redact;
 }
 
+/** What a chat is doing. */
+export interface Activity {
+  turn: "person" | "system" | null;
+  /** The call that is running, or that waits for an answer in this chat (`asked`) or in another (`relayed`). */
+  tool: { name: string; status: "running" | "asked" | "relayed" } | null;
+  /** The requests that "/approve <id>" can answer here, each with the message that asks. */
+  questions: { id: number; messageId: string; until: number; canWaive: boolean }[];
+}
+
+function activityOf(state: ChatState): Activity {
+  const call = state.turn?.pending[0];
+  const awaited = awaitedApproval(state);
+  const status = awaited?.status ?? (call?.started ? "running" : undefined);
+  const questions = [...(awaited?.status === "asked" ? [awaited] : []), ...state.relayed];
+  return {
+    turn: state.turn?.kind ?? null,
+    tool: call && status ? { name: call.name, status } : null,
+    questions: questions.map(({ id, replySeq, until, canWaive = false }) => ({
+      id,
+      messageId: replyId(replySeq),
+      until,
+      canWaive,
+    })),
+  };
+}
+
 /** Where the stream starts: after entry `after`, or else with the `last` entries, or else from now. */
 interface Start {
   after?: number;
@@ -28,12 +56,12 @@ interface Start {
 
 /**
  * Server-sent events: `message` for each history entry from `start` on, `edit` when one's text changes, and `typing`,
- * `preview` and `queue` as they change.
+ * `preview`, `activity` and `queue` as they change.
  * Signals only wake the loop, which reads the store, so a slow reader misses no message and piles up nothing.
  */
 export async function streamChat(c: Context, needs: StreamNeeds, chatId: string, start: Start): Promise<Response> {
   const from = await cursorFor(needs, chatId, start);
-  return streamSSE(c, (stream) => follow(stream, needs, chatId, from).catch(() => {}));
+  return streamSSE(c, (stream) => follow(stream, needs, chatId, from, c.get("isAdmitted")).catch(() => {}));
 }
 
 async function cursorFor({ store }: StreamNeeds, chatId: string, { after, last }: Start): Promise<number> {
@@ -43,13 +71,19 @@ async function cursorFor({ store }: StreamNeeds, chatId: string, { after, last }
   return first ? first.seq - 1 : 0;
 }
 
-async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: string, from: number): Promise<void> {
+async function follow(
+  stream: SSEStreamingApi,
+  needs: StreamNeeds,
+  chatId: string,
+  from: number,
+  isAdmitted: () => Promise<boolean>,
+): Promise<void> {
   const { store, signals, rules, closing, redact } = needs;
   let cursor = from;
   let lastEdit = from;
   let wake = new AbortController();
   let progress: Extract<Signal, { type: "progress" }> | undefined;
-  const shown = { typing: "", queue: "", preview: JSON.stringify({ text: "" }) };
+  const shown = { typing: "", queue: "", activity: "", preview: JSON.stringify({ text: "" }) };
   const show = async (event: keyof typeof shown, value: object): Promise<void> => {
     const data = JSON.stringify(value);
     if (data !== shown[event]) await stream.writeSSE({ event, data });
@@ -66,6 +100,8 @@ async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: strin
     while (!stream.aborted && !closing.aborted) {
       wake = new AbortController();
       const { state } = await store.load(chatId);
+      // A browser that has signed out hears no more.
+      if (!(await isAdmitted())) return;
       // An erased chat numbers its entries from the start again.
       if (state.seq < Math.max(cursor, lastEdit)) cursor = lastEdit = 0;
       // Edits are read first, so that each one's message has been sent before it.
@@ -81,7 +117,8 @@ async function follow(stream: SSEStreamingApi, needs: StreamNeeds, chatId: strin
         lastEdit = seq;
       }
       const live = progress?.turn === state.turn?.id ? progress : undefined;
-      await show("preview", { text: redact(live?.text ?? ""), tool: live?.tool });
+      await show("preview", { text: redact(live?.text ?? ""), tool: awaitedApproval(state) ? undefined : live?.tool });
+      await show("activity", activityOf(state));
       await show("typing", { typing: someoneWaits(state) });
       await show("queue", queueOptions(rules, chatId, state.options));
       if (rows.length < PAGE && edits.length < PAGE) await pause(KEEP_ALIVE_MS, wake.signal);

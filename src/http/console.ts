@@ -8,12 +8,14 @@ import { type Context, Hono } from "hono";
 
 const FOLDER = fileURLToPath(new URL("../console/", import.meta.url));
 
-/** Served from node_modules, at the paths in the import map of index.html. */
+/** What the import map in index.html names. Answers are read by the lexer that every channel uses. */
 const LIBRARIES = new Map([
   ["lib/preact.js", "preact"],
   ["lib/hooks.js", "preact/hooks"],
   ["lib/jsx-runtime.js", "preact/jsx-runtime"],
   ["lib/marked.js", "marked"],
+  ["lib/lexer.js", "../channels/shared/format/lexer.js"],
+  ["lib/cut.js", "../channels/shared/format/cut.js"],
 ]);
 
 const TYPES: Partial<Record<string, string>> = {

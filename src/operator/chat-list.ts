@@ -1,6 +1,6 @@
 /** The chats, newest first, each with its last message. */
 import { correctHistory } from "../gateway/corrections.ts";
-import { awaitedApproval } from "../queue/queries.ts";
+import { openQuestions } from "../queue/authority/questions.ts";
 import type { HistoryEntry } from "../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
@@ -52,12 +52,11 @@ async function summaryOf(store: Store, chatId: string): Promise<ChatSummary | un
   if (!row) return undefined;
   const { id, role, text, at, file } = row.entry;
   const { state } = await store.load(chatId);
-  const asks = awaitedApproval(state)?.status === "asked" || state.relayed.length > 0;
   return {
     chatId,
     name: state.owner && channelOf(chatId) !== "web" ? await nameIn(store, chatId) : null,
     last: { id, role, text: preview(text || (file?.name ?? "")), at },
-    state: asks ? "approval" : state.turn ? "working" : "idle",
+    state: openQuestions(state).length > 0 ? "approval" : state.turn ? "working" : "idle",
   };
 }
 

@@ -3,7 +3,7 @@ import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/inbox/batching.ts";
 import { isAlert } from "../queue/outbox/replies.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
-import { openItems, supersessions } from "../queue/queries.ts";
+import { awaitedApproval, openItems, supersessions } from "../queue/queries.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import type { ChatState, Item, LanePlace, Turn } from "../queue/state.ts";
 import type { Store } from "../store/store.ts";
@@ -23,7 +23,13 @@ export interface ChatStatus {
   /** How many times in a row the turn has been superseded. */
   supersessions: number;
   lane: Pick<LanePlace, "name" | "status"> | null;
-  turn: (Pick<Turn, "id" | "kind" | "startedAt" | "steps"> & { messages: number; tool: string | null }) | null;
+  turn:
+    | (Pick<Turn, "id" | "kind" | "startedAt" | "steps"> & {
+        messages: number;
+        tool: string | null;
+        awaitsApproval: boolean;
+      })
+    | null;
   /** A pre-empted system turn waits to resume. */
   suspended: boolean;
   /** The engine has ignored several requests for a run. */
@@ -96,6 +102,7 @@ function chatStatus(chatId: string, state: ChatState, rules: Rules): ChatStatus 
       steps: turn.steps,
       messages: turn.items.length,
       tool: turn.pending[0]?.name ?? null,
+      awaitsApproval: awaitedApproval(state) !== undefined,
     },
     suspended: state.suspended !== null,
     unstarted: run?.status === "called" && (run.repeats ?? 0) >= IGNORED_CALLS,

@@ -23,7 +23,7 @@ const LAYERS = [
 
 const files = ["src", "functions"].flatMap((root) =>
   readdirSync(root, { recursive: true })
-    .filter((name) => name.endsWith(".ts"))
+    .filter((name) => /\.tsx?$/.test(name))
     .map((name) => join(root, name)),
 );
 const partOf = (path) => (path.startsWith("functions") ? "functions" : relative("src", path).split(/[/\\]/)[0]);

@@ -2,6 +2,7 @@ import type { Context } from "hono";
 import { type SSEStreamingApi, streamSSE } from "hono/streaming";
 import { correctHistory, shownCorrection } from "../../gateway/corrections.ts";
 import type { Signal, Signals } from "../../gateway/signals.ts";
+import { openQuestions } from "../../queue/authority/questions.ts";
 import { awaitedApproval, someoneWaits } from "../../queue/queries.ts";
 import { replyId } from "../../queue/records.ts";
 import { queueOptions, type Rules } from "../../queue/rules.ts";
@@ -35,11 +36,10 @@ function activityOf(state: ChatState): Activity {
   const call = state.turn?.pending[0];
   const awaited = awaitedApproval(state);
   const status = awaited?.status ?? (call?.started ? "running" : undefined);
-  const questions = [...(awaited?.status === "asked" ? [awaited] : []), ...state.relayed];
   return {
     turn: state.turn?.kind ?? null,
     tool: call && status ? { name: call.name, status } : null,
-    questions: questions.map(({ id, replySeq, until, canWaive = false }) => ({
+    questions: openQuestions(state).map(({ id, replySeq, until, canWaive = false }) => ({
       id,
       messageId: replyId(replySeq),
       until,

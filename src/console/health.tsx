@@ -1,0 +1,87 @@
+/** The gateway's one verdict on its health, and whether the page can reach it. */
+import type { VNode } from "preact";
+import { useState } from "preact/hooks";
+import type { Status } from "server/operator/status";
+import { Dialog, State, type Tone } from "./shared/controls.tsx";
+import { plural } from "./shared/format.ts";
+import type { Overview } from "./shared/overview.ts";
+
+type Props = Pick<Overview, "status" | "trouble">;
+
+function headline({ status, trouble }: Props): [Tone, string] {
+  if (trouble) return ["bad", "Reconnecting…"];
+  if (!status) return ["open", "Connecting…"];
+  const { healthy, problems } = status.verdict;
+  if (!healthy) return ["bad", "Unhealthy"];
+  return problems.length > 0 ? ["warn", `Healthy, ${plural(problems.length, "warning")}`] : ["good", "Healthy"];
+}
+
+export function Health({ status, trouble }: Props): VNode {
+  const [isOpen, setOpen] = useState(false);
+  const [tone, text] = headline({ status, trouble });
+  return (
+    <div id="health">
+      <button type="button" class="quiet" aria-haspopup="dialog" aria-live="polite" onClick={() => setOpen(true)}>
+        <State tone={tone}>{text}</State>
+      </button>
+      {isOpen && (
+        <Dialog title="Health" onClose={() => setOpen(false)}>
+          {trouble ? <p class="problem">{trouble}</p> : status && <Details status={status} />}
+        </Dialog>
+      )}
+    </div>
+  );
+}
+
+function Details({ status: { verdict, agents, store, engine, channels } }: { status: Status }): VNode {
+  const parts = [
+    ...Object.entries(agents).map(([name, summary]) => [name === "default" ? "agent" : `agent ${name}`, summary]),
+    ...Object.entries(channels),
+    ["store", `${store.kind}, ${store.location}`],
+    ["engine", engine.summary],
+  ];
+  return (
+    <>
+      {verdict.problems.length === 0 && <State tone="good">People can be answered and alerted.</State>}
+      <ul class="items">
+        {verdict.problems.map(({ status, layer, finding, fix }) => (
+          <li key={finding}>
+            <div>
+              <State tone={status === "fail" ? "bad" : "warn"}>{layer}</State>
+              <p>{finding}</p>
+              <p class="muted">{fix}</p>
+            </div>
+          </li>
+        ))}
+      </ul>
+      <dl class="facts">
+        {parts.map(([name, summary]) => (
+          <div key={name}>
+            <dt>{name}</dt>
+            <dd>{summary}</dd>
+          </div>
+        ))}
+      </dl>
+      {engine.dashboard && (
+        <a href={engine.dashboard} target="_blank" rel="noreferrer">
+          Open the Inngest dashboard
+        </a>
+      )}
+    </>
+  );
+}
+
+/** What cannot wait for someone to open the details. */
+export function Trouble({ status, trouble }: Props): VNode {
+  const failure = status?.verdict.problems.find((problem) => problem.status === "fail");
+  const [finding, fix] = trouble ? [trouble, "What you see may be out of date."] : [failure?.finding, failure?.fix];
+  return (
+    <div id="trouble" role="alert">
+      {finding && (
+        <p>
+          <b>{finding}</b> {fix}
+        </p>
+      )}
+    </div>
+  );
+}

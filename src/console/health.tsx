@@ -44,11 +44,11 @@ function Details({ status: { verdict, agents, store, engine, channels } }: { sta
     <>
       {verdict.problems.length === 0 && <State tone="good">People can be answered and alerted.</State>}
       <ul class="items">
-        {verdict.problems.map(({ status, layer, finding, fix }) => (
-          <li key={finding}>
+        {verdict.problems.map(({ status, layer, message, fix }) => (
+          <li key={message}>
             <div>
               <State tone={status === "fail" ? "bad" : "warn"}>{layer}</State>
-              <p>{finding}</p>
+              <p>{message}</p>
               <p class="muted">{fix}</p>
             </div>
           </li>
@@ -74,7 +74,7 @@ function Details({ status: { verdict, agents, store, engine, channels } }: { sta
 /** What cannot wait for someone to open the details. */
 export function Trouble({ status, trouble }: Props): VNode {
   const failure = status?.verdict.problems.find((problem) => problem.status === "fail");
-  const [finding, fix] = trouble ? [trouble, "What you see may be out of date."] : [failure?.finding, failure?.fix];
+  const [finding, fix] = trouble ? [trouble, "What you see may be out of date."] : [failure?.message, failure?.fix];
   return (
     <div id="trouble" role="alert">
       {finding && (

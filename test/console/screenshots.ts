@@ -108,7 +108,7 @@ async function writeHistory(dataDir) {
 async function respond(call) {
   const said = call.said.at(-1) ?? "";
   const once = (name, input, then) => (call.results.length === 0 ? { tools: [[name, input]] } : then);
-  if (call.prompt.includes("Compare every")) return said.startsWith("Audit") ? "I have started on that." : never;
+  if (call.prompt.includes("Compare every")) return never;
   if (call.isSystem) return sleep(call.prompt.includes("deploy.failed") ? 2500 : 0, "That needs a look.");
   if (said.startsWith("Why is")) return sleep(2500, DIAGNOSIS);
   if (said.startsWith("Sorry")) return sleep(1000, once("work", { job: "read the logs" }, DIAGNOSIS));
@@ -116,7 +116,7 @@ async function respond(call) {
   if (said.startsWith("Remind"))
     return once("schedule", { action: "create", prompt: "Renew the domain.", in: "2d" }, "I will.");
   if (said.startsWith("Audit"))
-    return once("delegate", { title: "Audit last month's invoices", task: "Compare every invoice." });
+    return once("delegate", { title: "Audit last month's invoices", task: "Compare every invoice." }, "On it.");
   return TALK.find(([question]) => question === said)?.[1] ?? "Noted.";
 }
 

@@ -121,7 +121,9 @@ describe("telemetry", () => {
       "/v1/pairings": { code: (await world.api("/v1/pairings")).body.pending[0].code },
       "/v1/messages": { chatId: "web:a", text: "hi" },
       "/v1/messages/{id}": { text: "hello" },
-      "/v1/events": { type: "a", text: "b" },
+      "/v1/events": { type: "a", text: "b", subject: "db", state: "firing" },
+      "/v1/incidents/ack": { subject: "db" },
+      "/v1/incidents/mute": { subject: "db", for: "1h" },
       "/login": { code: /#login=(\S+)/.exec(world.gateway.output)[1] },
     };
     const { id } = (await world.api("/v1/messages", bodies["/v1/messages"])).body;
@@ -130,11 +132,12 @@ describe("telemetry", () => {
     const routes = Object.entries(paths).flatMap(([path, methods]) =>
       Object.entries(methods).map(([method, { responses }]) => [method.toUpperCase(), path, responses]),
     );
-    expect(routes).toHaveLength(25);
+    expect(routes).toHaveLength(36);
     for (const [method, path, responses] of routes) {
       const [route, queued] = [`${method} ${path}`, 202 in responses];
       const json = responses[queued ? 202 : 200].content["application/json"];
-      if (!json) continue;
+      // console/api.test.ts checks the two that need a task or a schedule.
+      if (!json || /^DELETE \/v1\/(tasks|schedules)/.test(route)) continue;
       const answer = z.fromJSONSchema(json.schema);
       const url = path.replace(
         /{(\w+)}/g,

@@ -2,7 +2,9 @@
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
 import type { Status } from "server/operator/status";
-import { Dialog, State, type Tone } from "./shared/controls.tsx";
+import { explained } from "./journal/fate.tsx";
+import { api } from "./shared/api.ts";
+import { Action, Dialog, State, type Tone } from "./shared/controls.tsx";
 import { plural } from "./shared/format.ts";
 import type { Overview } from "./shared/overview.ts";
 
@@ -19,6 +21,14 @@ function headline({ status, trouble }: Props): [Tone, string] {
 export function Health({ status, trouble }: Props): VNode {
   const [isOpen, setOpen] = useState(false);
   const [tone, text] = headline({ status, trouble });
+  /** What becomes of the alert is the result, so that is shown next. */
+  async function testAlert(): Promise<void> {
+    try {
+      explained.set((await api<{ id: string }>("POST v1/notify/test")).id);
+    } finally {
+      setOpen(false);
+    }
+  }
   return (
     <div id="health">
       <button type="button" class="quiet" aria-haspopup="dialog" aria-live="polite" onClick={() => setOpen(true)}>
@@ -26,14 +36,15 @@ export function Health({ status, trouble }: Props): VNode {
       </button>
       {isOpen && (
         <Dialog title="Health" onClose={() => setOpen(false)}>
-          {trouble ? <p class="problem">{trouble}</p> : status && <Details status={status} />}
+          {trouble ? <p class="problem">{trouble}</p> : status && <Details status={status} testAlert={testAlert} />}
         </Dialog>
       )}
     </div>
   );
 }
 
-function Details({ status: { verdict, agents, store, engine, channels } }: { status: Status }): VNode {
+function Details({ status, testAlert }: { status: Status; testAlert(): unknown }): VNode {
+  const { verdict, agents, store, engine, channels } = status;
   const parts = [
     ...Object.entries(agents).map(([name, summary]) => [name === "default" ? "agent" : `agent ${name}`, summary]),
     ...Object.entries(channels),
@@ -62,11 +73,14 @@ function Details({ status: { verdict, agents, store, engine, channels } }: { sta
           </div>
         ))}
       </dl>
-      {engine.dashboard && (
-        <a href={engine.dashboard} target="_blank" rel="noreferrer">
-          Open the Inngest dashboard
-        </a>
-      )}
+      <div class="head">
+        <Action run={testAlert}>Send a test alert</Action>
+        {engine.dashboard && (
+          <a href={engine.dashboard} target="_blank" rel="noreferrer">
+            Open the Inngest dashboard
+          </a>
+        )}
+      </div>
     </>
   );
 }

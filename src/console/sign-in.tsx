@@ -23,7 +23,8 @@ async function signIn(getToken: () => Promise<string>): Promise<void> {
 }
 
 export async function signOut(): Promise<void> {
-  await api("DELETE v1/session");
+  // If the gateway is down, forgetting the key is enough: the cookie is worth nothing without it.
+  await api("DELETE v1/session").catch(() => {});
   sessionKey.set(null);
 }
 

@@ -12,7 +12,7 @@ import { shared, useShared } from "../shared/state.ts";
 import { attempt } from "../shared/toast.tsx";
 import { Composer, type Edit } from "./composer.tsx";
 import { Markdown } from "./markdown.tsx";
-import { Message } from "./message.tsx";
+import { callsByMessage, Message } from "./message.tsx";
 import { playTour } from "./samples.ts";
 import { isWritable } from "./send.ts";
 import { SidePanel } from "./side-panel.tsx";
@@ -29,6 +29,7 @@ export function Conversation({ chatId, name }: { chatId: string; name: string | 
   const { messages, questions } = chat;
   const lines = useJournal(0, chatId);
   const timelines = useMemo(() => Map.groupBy(lines ?? [], ({ messageId }) => messageId), [lines]);
+  const calls = useMemo(() => callsByMessage(lines ?? []), [lines]);
   const hasPanel = useShared(showsTimeline);
   const [edit, setEdit] = useState<Edit>();
   const scroller = useRef<HTMLDivElement>(null);
@@ -96,6 +97,7 @@ export function Conversation({ chatId, name }: { chatId: string; name: string | 
                 chatId={chatId}
                 message={message}
                 timeline={timelines.get(message.id)}
+                calls={calls.get(message.id)}
                 question={questions.find(({ messageId }) => messageId === message.id)}
                 onEdit={startEdit}
               />

@@ -20,12 +20,13 @@ interface Props {
   message: HistoryEntry;
   /** Its entries in the journal, as far as those have been read. */
   timeline?: JournalLine[];
+  calls?: JournalLine[];
   /** The request for approval that it makes, while that is open. */
   question?: Question;
   onEdit(message: HistoryEntry): unknown;
 }
 
-export function Message({ chatId, message, timeline, question, onEdit }: Props): VNode {
+export function Message({ chatId, message, timeline, calls, question, onEdit }: Props): VNode {
   const { id, role, text, file, edited, deleted, speaker } = message;
   const isOwn = role === "user" && isWritable(chatId);
   const author = { user: speaker ?? (isOwn ? "You" : "Person"), assistant: "Agent", notice: "Usher" }[role];
@@ -69,7 +70,7 @@ export function Message({ chatId, message, timeline, question, onEdit }: Props):
           )}
         </footer>
       </article>
-      {timeline && <ToolCalls timeline={timeline} />}
+      {calls && <ToolCalls calls={calls} />}
     </>
   );
 }
@@ -86,10 +87,19 @@ function Answers({ chatId, question: { id, canWaive } }: { chatId: string; quest
   );
 }
 
-/** The calls that have ended, and what a coding agent has said that it does. */
-function ToolCalls({ timeline }: { timeline: JournalLine[] }): VNode | null {
-  const calls = timeline.filter(({ type }) => type === "message.tool_called" || type === "message.working");
-  return calls.length === 0 ? null : (
+/**
+ * The calls that have ended, and what a coding agent has said that it does. The journal has each one under every
+ * message of its turn, and this keeps it under the last of them.
+ */
+export function callsByMessage(lines: JournalLine[]): Map<string, JournalLine[]> {
+  const calls = lines.filter(({ type }) => type === "message.tool_called" || type === "message.working");
+  const last = new Map(calls.map(({ turn, at, messageId }) => [`${turn} ${at}`, messageId]));
+  const kept = calls.filter(({ turn, at, messageId }) => last.get(`${turn} ${at}`) === messageId);
+  return Map.groupBy(kept, ({ messageId }) => messageId);
+}
+
+function ToolCalls({ calls }: { calls: JournalLine[] }): VNode {
+  return (
     <ul class="calls" aria-label="Tool calls">
       {calls.map(({ tool, outcome = "done", reason }, index) => (
         <li key={index} class={outcome} title={reason}>

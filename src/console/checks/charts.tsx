@@ -65,7 +65,7 @@ export function LatencyLine({ recent }: Runs): VNode {
         <title>{`From ${duration(Math.min(...known))} to ${duration(slowest)}`}</title>
         <path d={path.join("")} />
       </svg>
-      {duration(known[0] ?? 0)}
+      {typeof times[0] === "number" ? duration(times[0]) : "–"}
     </span>
   );
 }

@@ -57,7 +57,8 @@ export function Check({ check, isOpen }: { check: ListedCheck; isOpen: boolean }
           </span>
         </span>
       </a>
-      <RunStrip recent={recent} />
+      {/* A job that has never pinged is not late yet, but it has not passed either. */}
+      <RunStrip recent={state === "new" ? [] : recent} />
       <LatencyLine recent={recent} />
       <span class="uptime">
         {uptime !== null && percent(uptime)}
@@ -108,11 +109,12 @@ function Detail({
         </div>
       )}
       <DayStrip days={data?.days ?? []} />
-      <p class="muted">
-        {dotted(
-          `${plural(runs, "run")} in 30 days`,
-          latency && `${duration(latency.meanMs)} on average, ${duration(latency.maxMs)} at worst`,
-        )}
+      <p class="scale muted">
+        <span>30 days ago</span>
+        <span>
+          {dotted(plural(runs, "run"), latency && `mean ${duration(latency.meanMs)}, worst ${duration(latency.maxMs)}`)}
+        </span>
+        <span>today</span>
       </p>
       <Items all={data?.results ?? []} step={5}>
         {(result) => <Result key={`${result.startedAt} ${result.at}`} {...result} />}

@@ -30,7 +30,7 @@ export function Timeline({ rows }: { rows: Row[] }): VNode {
           >
             <span class="tier">{row.priority}</span>
             <span class="text">
-              {manyChats && <span class="muted">{row.chatId} </span>}
+              {manyChats && <span class="muted">{row.chatId.replace(/^task:.*/, "task")} </span>}
               {row.count > 1 && <b>{row.count} × </b>}
               <bdi>{row.text}</bdi>
             </span>

@@ -42,8 +42,9 @@ export async function request(route: Route, { body, signal, token }: Options = {
     headers: { "content-type": "application/json", ...(bearer && { authorization: `Bearer ${bearer}` }) },
     signal: signal ?? AbortSignal.timeout(TIMEOUT_MS),
     cache: "no-store",
-  }).catch(() => {
-    throw new Error("The gateway cannot be reached.");
+  }).catch((error: unknown) => {
+    const isLate = error instanceof DOMException && error.name === "TimeoutError";
+    throw new Error(isLate ? "The gateway did not answer in time." : "The gateway cannot be reached.");
   });
   const skew = Date.parse(response.headers.get("date") ?? "") - Date.now();
   skewMs = Math.abs(skew) > SKEW_MS ? skew : 0;

@@ -125,7 +125,7 @@ async function askAbout(
 
 async function tryModel(dialog: Dialog, { config }: Draft, env: Env): Promise<string> {
   const network = await createNetwork(env, dialog.warn);
-  const [model] = await loadModels({ ...config.agent, fallbacks: [] }, env, network.fetch);
+  const [model] = await loadModels({ ...config.agent, fallbacks: [] }, env, network);
   if (!model) throw new Error("There is no model to try.");
   const prompt = {
     system: { stable: "Answer in one word.", notes: "" },

@@ -67,7 +67,7 @@ export interface JournalDetail extends Partial<Usage> {
   model?: string;
   tool?: string;
   /** How the call of `tool` ended. Unless that is "done", `reason` says more. */
-  outcome?: "done" | "error" | "skipped" | "unknown";
+  outcome?: "done" | "error" | "denied" | "skipped" | "unknown";
   /** The reply's id in the chat's history. */
   reply?: string;
   /** Though its fate says otherwise, the chat may have seen it: a send got no answer, or a question quoted it. */

@@ -58,13 +58,21 @@ export function recordSpent(draft: Draft, calls: readonly Spent[]): void {
   }
 }
 
+export function recordDenial(draft: Draft, turn: Turn, output: string): void {
+  finishCall(draft, turn, { output, isError: true }, { outcome: "denied" });
+}
+
 export function recordResult(draft: Draft, turn: Turn, result: ToolResult, change?: string): void {
   if (change) turn.changes = merge(turn.changes, summaryOf(change));
   markOutside(draft.state, turn, result.outside);
+  finishCall(draft, turn, result, outcomeOf(result));
+}
+
+function finishCall(draft: Draft, turn: Turn, result: ToolResult, outcome: JournalDetail): void {
   const call = turn.pending.shift();
   if (call) {
     append(draft, logOf(turn), { kind: "result", of: call.of, index: call.index, ...result });
-    journal(draft, turn.items, "tool_called", { tool: call.name, ...outcomeOf(result) });
+    journal(draft, turn.items, "tool_called", { tool: call.name, ...outcome });
   }
   finishStep(draft, turn);
 }

@@ -157,7 +157,11 @@ function suite(stack) {
     const revoked = await world.api("/v1/pairings/telegram/9001", undefined, { method: "DELETE" });
     expect(revoked.body).toMatchObject({ schedules: 1, stillLetIn: false });
     await digging.closed;
-    const { schedules, chats } = (await world.api("/v1/status")).body;
+    await until(() => world.telegram.sentTo(9001).at(-1).includes("withdrawn my request"));
+    const { schedules, chats } = await until(async () => {
+      const { body } = await world.api("/v1/status");
+      return body.chats.every(({ chatId, outbox }) => chatId !== "telegram:9001" || outbox === 0) && body;
+    });
     expect([...schedules, ...chats].filter(({ chatId }) => chatId === "telegram:9001")).toEqual([]);
     await answer(boss, `/approve ${id}`);
     expect(existsSync(path("revoked.txt"))).toBe(false);

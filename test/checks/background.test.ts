@@ -272,7 +272,10 @@ function suite(stack) {
       expect(await streamed.settled()).toEqual(["first", "second"]);
       expect((await redis.xpending("usher:events", "usher"))[0]).toBe(0);
       const rejected = await redis.xrange("usher:events:rejected", "-", "+");
-      expect(rejected.map(([, entry]) => entry.at(-1))).toEqual(['"text" is missing.', expect.stringMatching(/UTF-8/)]);
+      expect(rejected.map(([, entry]) => entry.at(-1))).toEqual([
+        '"txet" is not a known key. Did you mean "text"?',
+        expect.stringMatching(/UTF-8/),
+      ]);
     } finally {
       redis.disconnect();
     }

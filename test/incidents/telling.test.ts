@@ -245,7 +245,7 @@ function examples(make) {
     await rig.chats.apply(rig.home, { type: "approval-request", ticket, step: 1, request: "May I?" });
     await rig.send();
     await rig.news("a", "resolved");
-    expect((await rig.settle()).slice(1)).toEqual(["a resolved"]);
+    expect((await rig.settle()).slice(1)).toEqual([expect.stringContaining("withdrawn my request"), "a resolved"]);
   });
 
   test("/ack all leaves out an alert that the chat has not been sent", async () => {

@@ -84,7 +84,7 @@ describe.concurrent.for(Object.keys(MOUNTS))("under a prefix, %s", (how) => {
   });
 });
 
-test.skipIf(!found.chromium).concurrent("each console works without its slash, and keeps its own token", async () => {
+test.skipIf(!found.chromium).concurrent("each console works without its slash, and keeps its own session", async () => {
   const links = Promise.all(Object.keys(MOUNTS).map(async (how) => /http\S+/.exec(await usher(how, "console"))[0]));
   const { browser, page, seen } = await openBrowser();
   try {
@@ -99,7 +99,8 @@ test.skipIf(!found.chromium).concurrent("each console works without its slash, a
     // The first is still signed in.
     await page.goto(`${urlOf("stripped")}/`);
     await page.locator("#messages .bubble", { hasText: "pong" }).or(page.locator("#token:visible")).waitFor();
-    const misdirected = sent.filter(([url, token]) => token && token !== `Bearer ${tokenOf(url.split("/")[4])}`);
+    const ownerOf = (token) => sent.find(([, each]) => each === token)[0].split("/")[4];
+    const misdirected = sent.filter(([url, token]) => token && ownerOf(token) !== url.split("/")[4]);
     expect({ misdirected, signedIn: await page.locator("#app").isVisible() }).toEqual({
       misdirected: [],
       signedIn: true,

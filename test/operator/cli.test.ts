@@ -67,7 +67,7 @@ describe.concurrent("the CLI, against a running gateway", () => {
     await world.webhook(update(9001, "let me in"));
     const [, code] = /^code (\w+) +telegram +9001 +User 9001/.exec((await world.cli(["pair"])).output);
     expect((await world.cli(["pair", "approve", code])).output).toMatch(
-      /^Approved User 9001 \(9001\) on telegram.\nThey are an operator: .*access.operators/s,
+      /^Approved User 9001 \(9001\) on telegram. Their chat is telegram:9001.\nThey are an operator: .*access.operators/s,
     );
     expect((await world.cli(["diagnose"])).output).toMatch(/501 people are let in, and all are operators/);
     await world.webhook(update(9001, "hello"));

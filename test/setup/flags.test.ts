@@ -145,7 +145,7 @@ export default defineConfig({
       const here = await folder(context);
       const platform = await start({ gateway: here });
       context.onTestFinished(() => platform.close());
-      const setup = here.spawn(["setup", "--channel", name], { ...platform.env, ...env });
+      const setup = here.spawn(["setup", "--channel", name], { TELEGRAM_API_URL: "", ...platform.env, ...env });
       const chat = { number: 7, person: 7, group: false };
       const text = await codeOf(setup);
       if (platform.gateway) await until(() => platform.gateway.socket);

@@ -1,6 +1,7 @@
 /** Who is let in: those in a channel's `_ALLOW_FROM`, those who were paired, and the operators. */
 import { type AccessRules, type Actor, union } from "../../queue/authority/permit.ts";
 import { channelOf } from "../../queue/rules.ts";
+import type { Channel } from "../channel.ts";
 import type { Pairings } from "./pairings.ts";
 
 export class People {
@@ -30,8 +31,8 @@ export class People {
   }
 
   /** How a channel is connected and, if people write there, how many are let in. */
-  async describe({ name, summary }: { name: string; summary: string }): Promise<string> {
-    if (!this.#listed.has(name)) return summary;
+  async describe({ name, summary, webhook, run }: Channel): Promise<string> {
+    if (!this.#listed.has(name) || !(webhook || run)) return summary;
     return `${summary}, ${(await this.all()).filter((person) => channelOf(person) === name).length} allowed`;
   }
 

@@ -103,7 +103,7 @@ async function confirmEffect(named: string | undefined, text: string, edits: Edi
  */
 export function write({ changes }: Plan, { before }: Draft): string | undefined {
   const files = changes.map(({ path, text }) => {
-    const old = statSync(path, { throwIfNoEntry: false });
+    const old = existsSync(path) ? statSync(path) : undefined;
     const target = old ? realpathSync(path) : path;
     // A service may read .env through its group. Nobody else has reason to.
     const mode = basename(path) === ".env" ? (old?.mode ?? 0o600) & 0o770 : (old?.mode ?? 0o644);
@@ -111,13 +111,15 @@ export function write({ changes }: Plan, { before }: Draft): string | undefined 
   });
   let backup: string | undefined;
   try {
-    for (const { path, target, old, text, mode, temporary } of files) {
+    for (const { target, old, text, mode, temporary } of files) {
       mkdirSync(dirname(target), { recursive: true });
       writeFileSync(temporary, text, { mode, flag: "wx" });
       if (!old) continue;
       // Under sudo, the file stays the service's.
       if (process.getuid?.() === 0) chownSync(temporary, old.uid, old.gid);
       chmodSync(temporary, mode);
+    }
+    for (const { path, target } of files.filter(({ old }) => old)) {
       const dataDir = resolve(parseEnv(coreVariables, before).USHER_DATA_DIR);
       mkdirSync(dataDir, { recursive: true, mode: 0o700 });
       backup ??= mkdtempSync(join(dataDir, `before-setup-${new Date().toISOString().slice(0, 10)}-`));
@@ -125,7 +127,7 @@ export function write({ changes }: Plan, { before }: Draft): string | undefined 
     }
     for (const { temporary, target } of files) renameSync(temporary, target);
   } catch (error) {
-    for (const { temporary } of files) rmSync(temporary, { force: true });
+    for (const { temporary } of files) if (existsSync(temporary)) rmSync(temporary);
     throw new CliError(`Could not save: ${messageOf(error)}.`);
   }
   return backup;

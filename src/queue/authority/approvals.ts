@@ -5,7 +5,7 @@ import type { ApprovalAnswer, Input } from "../protocol.ts";
 import { awaitedApproval } from "../queries.ts";
 import type { PersonMessage } from "../records.ts";
 import type { ChatState, Turn } from "../state.ts";
-import { recordResult } from "../steps.ts";
+import { recordDenial } from "../steps.ts";
 import { findQuestion, openQuestions, postQuestion, type TypedAnswer } from "./questions.ts";
 
 export function askApproval(draft: Draft, turn: Turn, input: Extract<Input, { type: "approval-request" }>): void {
@@ -49,7 +49,7 @@ function applyAnswer(draft: Draft, answer: ApprovalAnswer, by: string): void {
   if (answer === "all" && awaitedApproval(draft.state)?.canWaive) turn.waived = true;
   journal(draft, turn.items, answer === "deny" ? "denied" : "approved", { by, reason: call.name });
   if (answer !== "deny") call.approval = { status: "granted" };
-  else recordResult(draft, turn, { output: "The person denied this call, so it was not run.", isError: true });
+  else recordDenial(draft, turn, "The person denied this call, so it was not run.");
 }
 
 export function expireApproval(draft: Draft): void {
@@ -58,7 +58,7 @@ export function expireApproval(draft: Draft): void {
   const approval = awaitedApproval(state);
   if (!state.turn || !approval || approval.until > now) return;
   journal(draft, state.turn.items, "denied", { reason: "nobody answered in time" });
-  recordResult(draft, state.turn, { output: "Nobody approved this call in time, so it was not run.", isError: true });
+  recordDenial(draft, state.turn, "Nobody approved this call in time, so it was not run.");
 }
 
 /** Deals with the requests that this decision has ended. An unsent question is dropped; a withdrawn one is said to be. */

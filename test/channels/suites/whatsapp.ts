@@ -4,6 +4,8 @@ import { batchOf, VERIFY_TOKEN } from "../stand-ins/whatsapp.ts";
 import { failuresIn } from "./contract.ts";
 import { whatsappContent } from "./whatsapp-content.ts";
 
+const GREETING = expect.stringContaining("You are let in");
+
 export function whatsapp(world) {
   whatsappContent(world);
 
@@ -40,7 +42,7 @@ export function whatsapp(world) {
     const [offer] = await chat.untilReplies(1);
     await approve(offer);
     await say();
-    expect(await chat.settled()).toEqual([offer, "re: hello"]);
+    expect(await chat.settled()).toEqual([offer, GREETING, "re: hello"]);
   });
 
   test("someone who comes now with their number, now without, is one person in one chat until it is erased", async () => {
@@ -70,7 +72,7 @@ export function whatsapp(world) {
       await sayAs(chat, "hello", address);
       await chat.settled();
     }
-    expect(chat.replies.slice(1)).toEqual(["re: hello", "re: hello"]);
+    expect(chat.replies.slice(1)).toEqual([GREETING, "re: hello", "re: hello"]);
   });
 
   test("a notice outside the 24-hour window fails, and the status says why", async () => {

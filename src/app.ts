@@ -63,7 +63,7 @@ import { pairingRoutes } from "./http/api/pairing.ts";
 import { peopleRoutes } from "./http/api/people.ts";
 import { sessionRoutes } from "./http/api/session.ts";
 import { workRoutes } from "./http/api/work.ts";
-import { createRouter, type Phase } from "./http/router.ts";
+import { createRouter } from "./http/router.ts";
 import { Sessions } from "./http/sessions.ts";
 import { incidentCommands } from "./incidents/commands.ts";
 import { eventAcceptor } from "./incidents/events.ts";
@@ -73,6 +73,7 @@ import { diagnose } from "./operator/diagnose.ts";
 import { forgetChat, keepPruning } from "./operator/erasure.ts";
 import { Health } from "./operator/health.ts";
 import { type ProbeResult, probeInterruption } from "./operator/interruption.ts";
+import { lifecycle } from "./operator/lifecycle.ts";
 import { type QueueStatus, queueStatus } from "./operator/queue-status.ts";
 import { figuresOf, type Parts, statusOf } from "./operator/status.ts";
 import { sendTestAlert } from "./operator/test-alert.ts";
@@ -85,12 +86,7 @@ import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
-import { SetupError } from "./util/errors.ts";
 import { createNetwork } from "./util/network.ts";
-import { pause } from "./util/time.ts";
-
-/** How long pollers and sockets get to let go, once turns have drained. */
-const BACKGROUND_GRACE_MS = 2000;
 
 export interface Usher {
   /** To serve beside your own, when you have passed your Inngest client. */
@@ -124,7 +120,7 @@ export async function createUsher(options: UsherOptions = {}, warnings: string[]
 }
 
 async function assemble(setup: Setup, closers: Closer[], close: () => Promise<void>): Promise<App> {
-  const { config, env, variables, dataDir, token, callKey, url, redact } = setup;
+  const { config, env, variables, dataDir, token, callKey, url, warnings, redact } = setup;
   const { USHER_PUBLIC_URL: publicUrl, USHER_DASHBOARD_URL: dashboardUrl, REDIS_URL: redisUrl } = variables;
   const shutdown = new AbortController();
   const closing = shutdown.signal;
@@ -132,7 +128,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
 
   // What everything else stands on.
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
-  for (const warning of setup.warnings) log.warn(warning);
+  for (const warning of warnings) log.warn(warning);
   const network = await createNetwork(env, (message) => log.warn(message));
   const store = await openStore({ redisUrl, dataDir }, log);
   closers.push(() => store.close());
@@ -259,7 +255,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...chatRoutes({ store, signals, rules, closing, redact }, forget),
     ...statusRoutes({
       status: () => statusOf(parts, { usage, schedules, counts }),
-      diagnose: () => diagnose({ ...parts, connections, config, probe, redact }),
+      diagnose: () => diagnose({ ...parts, connections, config, warnings, probe, redact }),
       testAlert: () => sendTestAlert(intake),
     }),
     ...checkRoutes(checks, lastRuns, send),
@@ -273,51 +269,21 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     ...pingWebhooks(checks),
   ];
 
-  let background: Promise<unknown> | undefined;
-  let starting: Promise<void> | undefined;
-  let stopping: Promise<void> | undefined;
-  async function start(): Promise<void> {
+  /** Returns the loops that run until `closing`. */
+  async function begin(): Promise<unknown[]> {
     const only = await beOnlyProcess(agents.coders, whileLeader, config.leaseMs * 1.5 + config.drainMs);
     await engine.start(functions);
     if (trust.hidesText) log.info(TEXT_IS_HIDDEN);
     for (const { message, fix } of await health.unreadInbox()) log.warn(`${message} ${fix}`);
     await sweeper.recover();
-    const loops = [
+    return [
       only.held,
       ...[sweeper, checks.scheduler, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
       whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
       redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, acceptEvent, log, signal)),
     ];
-    const failed = (error: unknown): void => log.error({ err: error }, "Some background work has stopped");
-    background = Promise.all(loops.map((loop) => Promise.resolve(loop).catch(failed)));
   }
-  async function stop(): Promise<void> {
-    shutdown.abort();
-    await starting?.catch(() => {});
-    await drain(config.drainMs);
-    const done = new AbortController();
-    void Promise.resolve(background).then(() => done.abort());
-    await pause(BACKGROUND_GRACE_MS, done.signal);
-    await close();
-  }
-
-  const phase = (): Phase => (closing.aborted ? "stopping" : background ? "running" : "created");
-  return {
-    functions,
-    fetch: createRouter({ routes, webhooks, engine, token, sessions, url, phase, log }),
-    async start() {
-      if (stopping) throw new SetupError("This Usher has been stopped; make another with createUsher.");
-      starting ??= start();
-      return starting;
-    },
-    stop: () => {
-      stopping ??= stop();
-      return stopping;
-    },
-    parts,
-    trust,
-    token,
-    dataDir,
-    log,
-  };
+  const { start, stop, phase } = lifecycle({ begin, drain: () => drain(config.drainMs), close, shutdown, log });
+  const fetch = createRouter({ routes, webhooks, engine, token, sessions, url, phase, log });
+  return { functions, fetch, start, stop, parts, trust, token, dataDir, log };
 }

@@ -2,6 +2,7 @@ import { Hono, type MiddlewareHandler } from "hono";
 import { bodyLimit } from "hono/body-limit";
 import type { Webhook } from "../channels/channel.ts";
 import { type Engine, SERVE_PATH } from "../engine/engine.ts";
+import type { Phase } from "../operator/lifecycle.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { FloodError, InputError, StoreError } from "../util/errors.ts";
 import { sameSecret } from "../util/secrets.ts";
@@ -24,8 +25,6 @@ function limitBody(mib: number): MiddlewareHandler {
   return (c, next) =>
     c.req.method === "GET" || Number(c.req.header("content-length")) <= mib * MIB ? next() : limit(c, next);
 }
-
-export type Phase = "created" | "running" | "stopping";
 
 interface Needs {
   routes: readonly Route[];

@@ -26,6 +26,8 @@ export interface Diagnosis {
 
 interface Needs extends Parts {
   config: { notify: string; access: AccessRules };
+  /** About the settings, as logged at start-up. */
+  warnings: readonly string[];
   connections: Connections;
   probe(signal: AbortSignal): Promise<ProbeResult>;
   redact: Redact;
@@ -41,6 +43,7 @@ export async function diagnose(needs: Needs): Promise<Diagnosis> {
 
   const tested = await Promise.all([
     ok("config", `Loaded; events with no chat go to ${config.notify}.`),
+    needs.warnings.map((warning) => warn("config", warning, "If that is a mistake, mend it and restart.")),
     work ? diagnoseAccess(needs.people, config.access, channels) : [],
     stored,
     connected ? ok("engine", `Connected: ${summary}.`) : health.ofEngine(),

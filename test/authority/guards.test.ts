@@ -4,7 +4,7 @@ import { dirname, join, resolve } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { throttled, update } from "../support/telegram.ts";
 import { gate, never, serve, until } from "../support/util.ts";
-import { eachStack, sharedWorld } from "../support/world.ts";
+import { eachStack, sharedWorld, withWorld } from "../support/world.ts";
 import { isQuestion, lastQuestion, obey, order } from "./obedient.ts";
 
 const OPERATORS = 40;
@@ -436,3 +436,24 @@ function suite(stack) {
 }
 
 eachStack("the guards", suite);
+
+test.concurrent("an operator's plain yes answers a member's request, and the member's own does not", () =>
+  withWorld(
+    { config: { access: { operators: ["telegram:1"] }, routing: { queue: { batchMs: 0 } } } },
+    async (world) => {
+      const boss = world.chat();
+      const guest = world.chat({
+        model: ({ results }) => (results.includes("x done") ? "Done." : { tools: [["risky", { job: "x" }]] }),
+      });
+      const asked = (count) =>
+        until(async () => boss.replies.filter(isQuestion).length === count && !(await boss.status())?.outbox);
+      await guest.say("do it");
+      await asked(1);
+      await guest.deliver(guest.update("yes"));
+      await asked(2);
+      expect(guest.jobs).toEqual([]);
+      await boss.deliver(boss.update("Yes!"));
+      expect((await guest.settled()).at(-1)).toBe("Done.");
+      expect([guest.jobs.length, boss.calls]).toEqual([1, []]);
+    },
+  ));

@@ -24,7 +24,7 @@ export async function openBrowser() {
   const browser = await chromium.launch({ executablePath: found.chromium, args: ["--disable-gpu", "--disable-quic"] });
   const permissions = ["clipboard-read", "clipboard-write"];
   const context = await browser.newContext({ viewport: VIEWPORT, reducedMotion: "reduce", permissions });
-  context.setDefaultTimeout(Number(process.env.PT ?? 45_000));
+  context.setDefaultTimeout(45_000);
   context.on("request", (request) => seen.requests.push(request.url()));
   context.on("weberror", (error) => seen.errors.push(error.error()));
   context.on("dialog", (dialog) => (dialog.type() === "confirm" ? dialog.accept() : seen.errors.push(dialog)));

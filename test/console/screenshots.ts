@@ -65,6 +65,7 @@ const checks = [
 const world = new Stage({
   config: {
     routing: { queue: { batchMs: 300 } },
+    notify: "telegram:1",
     access: { operators: ["telegram:1"] },
     agent: { maxConcurrent: 8, approvalMs: 60 * MINUTE },
     heartbeat: { cron: "0 0 29 2 *", builtIn: false, checks },
@@ -109,7 +110,9 @@ async function respond(call) {
   const said = call.said.at(-1) ?? "";
   const once = (name, input, then) => (call.results.length === 0 ? { tools: [[name, input]] } : then);
   if (call.prompt.includes("Compare every")) return never;
-  if (call.isSystem) return sleep(call.prompt.includes("deploy.failed") ? 2500 : 0, "That needs a look.");
+  if (call.prompt.includes("deploy.failed"))
+    return sleep(2500, "Also, build 412 did not start. The site is still on 411.");
+  if (call.isSystem) return "That needs a look.";
   if (said.startsWith("Why is")) return sleep(2500, DIAGNOSIS);
   if (said.startsWith("Sorry")) return sleep(1000, once("work", { job: "read the logs" }, DIAGNOSIS));
   if (said.startsWith("Restart")) return once("risky", { job: "restart search-eu" }, "Done.");
@@ -124,14 +127,14 @@ const say = async (chatId, text) => (await world.api("/v1/messages", { chatId, t
 const send = async (type, text) => (await world.api("/v1/events", { chatId: "web:me", type, text })).body.id;
 
 async function fill() {
-  for (let person = 1; person <= 200; person++) {
+  for (let person = 200; person > 0; person--) {
     const body = update(person, TALK[person % TALK.length][0]);
     body.message.from.first_name = `${TEAMS[person % TEAMS.length]} ${Math.ceil(person / TEAMS.length)}`;
     await world.webhook(body);
+    // The first two are strangers who get paired. The next two are left asking.
+    if (person > 198) await world.api("/v1/pairings", { code: (await world.api("/v1/pairings")).body.pending[0].code });
   }
   await until(async () => (await world.api("/v1/status")).body.openChats === 0, "the answers", 180_000);
-  for (const { code } of (await world.api("/v1/pairings")).body.pending.slice(2))
-    await world.api("/v1/pairings", { code });
   await world.api("/v1/heartbeat", {});
   await until(async () => (await world.api("/v1/incidents")).body.incidents.length === broken.size);
   await world.fate(await say("web:admin", "Remind me to renew the domain."));

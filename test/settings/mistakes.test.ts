@@ -2,7 +2,7 @@
 import { afterEach, describe, expect, onTestFinished, test } from "vitest";
 import { readConfigFile } from "../../src/config/file.ts";
 import { client, Host } from "../library/support.ts";
-import { usher } from "../support/processes.ts";
+import { cli, usher } from "../support/processes.ts";
 import { freePort, serve, until } from "../support/util.ts";
 import { folderWith, warningsOf } from "./support.ts";
 
@@ -146,7 +146,7 @@ describe("a warning", () => {
     ]);
   });
 
-  test("from each source is logged by a gateway that starts all the same, and shows no secret", async () => {
+  test("from each source is logged and diagnosed by a gateway that starts all the same, and shows no secret", async () => {
     const cwd = folderWith({
       ".env": "USHER_MODLE=ollama/llama3.2\nUSHER_MODEL_KEY=“s3cr3t-value”\nset GROQ_API_KEY=s3cr3t-value\n",
       "inngest.config.ts": `export default ${JSON.stringify(withCheck({ ...JOB, withinMs: 25 }))}`,
@@ -158,7 +158,10 @@ describe("a warning", () => {
     expect(gateway.output).toMatch(
       /Line 3 of .env is ignored.*Did you mean USHER_MODEL\?.*has curly quotes.*In inngest.config.ts/s,
     );
-    expect(gateway.output).not.toContain("s3cr3t");
+    const diagnosis = cli(["diagnose"], { cwd, env: { USHER_URL: /ready at (\S+)/.exec(gateway.output)[1] } });
+    await diagnosis.exited;
+    expect(diagnosis.output).toMatch(/Did you mean USHER_MODEL\?.*25 milliseconds/s);
+    expect(gateway.output + diagnosis.output).not.toContain("s3cr3t");
   });
 });
 

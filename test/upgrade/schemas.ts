@@ -19,7 +19,8 @@ export function schemaBreaks(path: string, before, after, direction: Direction):
   if (!after) return [`${path} is gone`];
   const [olds, news] = [variantsOf(before), variantsOf(after)];
   const breaks = olds.flatMap((old) => {
-    const candidates = news.filter(({ type }) => type === old.type || (direction === "input" && !type));
+    const isWider = (type) => direction === "input" && (!type || (type === "number" && old.type === "integer"));
+    const candidates = news.filter(({ type }) => type === old.type || isWider(type));
     const [fewest] = candidates
       .map((each) => variantBreaks(path, old, each, direction))
       .sort((a, b) => a.length - b.length);

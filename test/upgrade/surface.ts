@@ -62,8 +62,10 @@ const DESCRIBE_PACKAGE = `
   import { z } from "zod";
   import * as usher from "usher-gateway";
   import { configSchema } from "./dist/src/config/schema.js";
-  // JSON Schema shows only what comes out of z.preprocess, so try what else may go in.
   function override({ zodSchema, jsonSchema }) {
+    // zod leaves out the default of a schema that transforms.
+    if (["default", "prefault"].includes(zodSchema.def.type)) jsonSchema.default ??= zodSchema.def.defaultValue;
+    // JSON Schema shows only what comes out of z.preprocess, so try what else may go in.
     if (zodSchema.def.in?.def.type !== "transform") return;
     const taken = [true, "text"].filter((value) => zodSchema.safeParse(value).success);
     jsonSchema.alsoTakes = taken.map((value) => ({ type: typeof value }));

@@ -1,8 +1,10 @@
 /** Who is let in: those in a channel's `_ALLOW_FROM`, those who were paired, and the operators. */
 import { type AccessRules, type Actor, union } from "../../queue/authority/permit.ts";
 import { channelOf } from "../../queue/rules.ts";
-import type { Channel } from "../channel.ts";
 import type { Pairings } from "./pairings.ts";
+
+/** Of a channel. One with neither `webhook` nor `run` only sends. */
+type Described = { name: string; summary: string; webhook?: unknown; run?: unknown };
 
 export class People {
   readonly pairings: Pairings;
@@ -31,7 +33,7 @@ export class People {
   }
 
   /** How a channel is connected and, if people write there, how many are let in. */
-  async describe({ name, summary, webhook, run }: Channel): Promise<string> {
+  async describe({ name, summary, webhook, run }: Described): Promise<string> {
     if (!this.#listed.has(name) || !(webhook || run)) return summary;
     return `${summary}, ${(await this.all()).filter((person) => channelOf(person) === name).length} allowed`;
   }

@@ -68,7 +68,7 @@ export async function checkFeatures(stage, traffic, { faults, leaseMs, found }) 
       (from, to) => to - from - frozenMs(faults, from, to) > leaseMs,
       report,
     );
-    checkAuthority(seen, [...seen.answers, ...traffic.onCall.answers], report);
+    checkAuthority(seen, traffic.outside.requests, [...seen.answers, ...traffic.onCall.answers], report);
     checkQuietHours(seen, traffic.quiet.from, Math.min(traffic.quiet.to, traffic.digestAt), report);
   }
 
@@ -144,7 +144,7 @@ function checkErasures({ erasures, calls, chunks }, places, isLongAfter, report)
   }
 }
 
-function checkAuthority({ kind, jobs, requests, chunks }, answers, report) {
+function checkAuthority({ kind, jobs, chunks }, requests, answers, report) {
   for (const [index, { job, at }] of jobs.entries()) {
     const needs = requests.get(job);
     const isApproved = answers.some((answer) => answer.job === job && answer.verb === "approve" && answer.at <= at);

@@ -27,7 +27,7 @@ export async function answer(outside, seen, dice, call) {
 
   /** `needs` is what must come before the job may run: "nothing", "approval", or "never" if nothing will do. */
   const job = (tool, needs) => {
-    seen.requests.set(`j${id}`, needs);
+    outside.requests.set(`j${id}`, needs);
     return { tools: [[tool, { job: `j${id}` }]] };
   };
   const mayUseTool = (probability) => results.length === 0 && dice.chance(probability);

@@ -29,7 +29,7 @@ export class FeatureTraffic {
         // What its people and systems did.
         ...{ messages: [], news: [], answers: [], erasures: [], attempts: [], isErasing: false },
         // What the model, the tools and the platform saw.
-        ...{ calls: [], reminders: new Map(), requests: new Map(), jobs: [], chunks: [] },
+        ...{ calls: [], reminders: new Map(), jobs: [], chunks: [] },
       };
       chat.model = (call) => answer(outside, seen, seen.dice, call);
       chat.tool = ({ job }) => seen.jobs.push({ job, at: Date.now() }) && sleep(seen.dice.between(0, 300), "done");

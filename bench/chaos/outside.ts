@@ -20,6 +20,8 @@ export class Outside {
   rough = false;
   /** The model's calls are numbered across all chats. */
   lastCall = 0;
+  /** What must come before each job that the model has asked for. A call does not always show whose chat it is for. */
+  requests = new Map();
 
   constructor(stage, leaseMs) {
     Object.assign(this, { stage, leaseMs });

@@ -449,11 +449,15 @@ test.concurrent("an operator's plain yes answers a member's request, and the mem
         until(async () => boss.replies.filter(isQuestion).length === count && !(await boss.status())?.outbox);
       await guest.say("do it");
       await asked(1);
-      await guest.deliver(guest.update("yes"));
-      await asked(2);
-      expect(guest.jobs).toEqual([]);
-      await boss.deliver(boss.update("Yes!"));
+      expect(await boss.command("Yes!")).toBe("Approved.");
       expect((await guest.settled()).at(-1)).toBe("Done.");
+
+      await guest.say("do it again");
+      await asked(2);
+      await guest.deliver(guest.update("yes"));
+      await asked(3);
+      // The request was replaced, so the operator may not have read the one that now waits.
+      expect(await boss.command("yes")).toContain("/approve");
       expect([guest.jobs.length, boss.calls]).toEqual([1, []]);
     },
   ));

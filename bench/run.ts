@@ -1,10 +1,11 @@
-/** npm run bench -- [speed] [window] [growth] [soak] [idle] [executions] [tree] [--store sqlite|redis] [--engine embedded|inngest] */
+/** npm run bench -- [speed] [window] [growth] [soak] [stalls] [idle] [executions] [tree] [--store sqlite|redis] [--engine embedded|inngest] */
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { growth, soak } from "./growth.ts";
 import { executions, idleRedis, tree } from "./idle.ts";
 import { servers } from "./rig.ts";
 import { speed } from "./speed.ts";
+import { stalls } from "./stalls.ts";
 import { window } from "./window.ts";
 
 const { values, positionals } = parseArgs({
@@ -18,6 +19,7 @@ const PARTS = {
   window: [window, ({ store }) => store === "sqlite"],
   growth: [growth, ({ engine }) => engine === "embedded"],
   soak: [soak, ({ store, engine }) => store === "sqlite" && engine === "embedded"],
+  stalls: [stalls, ({ engine }) => engine === "embedded"],
   idle: [idleRedis, ({ store, engine }) => store === "redis" && engine === "embedded"],
   executions: [executions, ({ store, engine }) => store === "sqlite" && engine === "inngest"],
   tree: [tree, ({ store, engine }) => store === "sqlite" && engine === "inngest"],

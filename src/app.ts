@@ -25,6 +25,7 @@ import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
 import { githubWebhook } from "./checks/sources/github.ts";
 import { consumeStream } from "./checks/sources/stream.ts";
 import { checkDestinations, filesOfChecks, readOptions, type Setup, type UsherOptions } from "./config/options.ts";
+import { withOwnCodeWatched } from "./config/own-code.ts";
 import { rulesOf } from "./config/schema.ts";
 import { equipAgents } from "./config/toolkit.ts";
 import { hideErrors } from "./engine/hidden-errors.ts";
@@ -86,6 +87,7 @@ import { Schedules } from "./tasks/schedules.ts";
 import { Tasks } from "./tasks/tasks.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
+import { Stalls } from "./telemetry/stalls.ts";
 import { createNetwork } from "./util/network.ts";
 
 export interface Usher {
@@ -120,7 +122,7 @@ export async function createUsher(options: UsherOptions = {}, warnings: string[]
 }
 
 async function assemble(setup: Setup, closers: Closer[], close: () => Promise<void>): Promise<App> {
-  const { config, env, variables, dataDir, token, callKey, url, warnings, redact } = setup;
+  const { env, variables, dataDir, token, callKey, url, warnings, redact } = setup;
   const { USHER_PUBLIC_URL: publicUrl, USHER_DASHBOARD_URL: dashboardUrl, REDIS_URL: redisUrl } = variables;
   const shutdown = new AbortController();
   const closing = shutdown.signal;
@@ -129,12 +131,16 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   // What everything else stands on.
   const log = await createLogger(variables.USHER_LOG_LEVEL, redact);
   for (const warning of warnings) log.warn(warning);
+  const metrics = new Metrics();
+  const stalls = new Stalls(metrics, log);
+  const config = withOwnCodeWatched(setup.config, stalls);
   const network = await createNetwork(env, (message) => log.warn(message));
   const store = await openStore({ redisUrl, dataDir }, log);
   closers.push(() => store.close());
   const checkFiles = filesOfChecks(config.heartbeat.checks);
   const { agents, memory, erase } = await createAgents({
     ...setup,
+    config,
     checkFiles,
     cwd: process.cwd(),
     store,
@@ -144,7 +150,6 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   closers.push(() => agents.close());
   const transcribe = loadTranscriber(env, network.fetch);
   const whileLeader = leadership(store, config.leaseMs, closing);
-  const metrics = new Metrics();
 
   // Admission.
   const rules = rulesOf(config, (name) => agents.loopOf(name)?.modelNames ?? []);
@@ -218,7 +223,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
 
   const incidents = new Incidents({ store, chats, intake, config, redact, log });
   const queue = (): Promise<QueueStatus> => queueStatus(store, rules, failedDeliveries);
-  const watching = { store, incidents, tasks, channels, failedDeliveries, queue, send, closing, log };
+  const watching = { config, store, incidents, tasks, channels, failedDeliveries, queue, send, closing, log };
   const { checks, lastRuns, watchdog } = await createChecks({ ...setup, ...watching, origin: publicUrl ?? url ?? "" });
   const isCheck = (id: string): boolean => id === WATCHDOG || checks.all.some((check) => check.id === id);
   const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
@@ -278,7 +283,9 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
     await sweeper.recover();
     return [
       only.held,
-      ...[sweeper, checks.scheduler, watchdog, schedules, incidents, ...platforms].map((part) => part.run?.(closing)),
+      ...[sweeper, stalls, checks.scheduler, watchdog, schedules, incidents, ...platforms].map((part) =>
+        part.run?.(closing),
+      ),
       whileLeader("retention", (signal) => keepPruning(store, config.retentionDays, log, signal)),
       redisUrl && whileLeader("event-stream", (signal) => consumeStream(redisUrl, acceptEvent, log, signal)),
     ];

@@ -1,5 +1,6 @@
 import { type ChildProcess, execFile, spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
 import { type AddressInfo, createServer } from "node:net";
 import { dirname, join, resolve } from "node:path";
@@ -62,6 +63,7 @@ export class DevServer {
   #child: ChildProcess | undefined;
   #lastOutput = "";
   #wanted = false;
+  #isRestarting = false;
 
   private constructor(url: string, spawnChild: () => ChildProcess, log: Logger) {
     this.url = url;
@@ -84,7 +86,10 @@ export class DevServer {
         : spawn("/bin/sh", ["-c", TIE_TO_PARENT, "sh", binary, ...args], options);
     const server = new DevServer(`http://127.0.0.1:${port}`, spawnChild, log);
     server.#start();
-    await server.#untilHealthy();
+    if (!(await server.#untilHealthy())) {
+      await server.stop();
+      throw new SetupError(`The Inngest dev server did not start: ${server.#lastOutput || "it said nothing"}`);
+    }
     server.#wanted = true;
     return server;
   }
@@ -92,6 +97,7 @@ export class DevServer {
   #start(): void {
     const child = this.#spawn();
     this.#child = child;
+    this.#isRestarting = false;
     const remember = (output: Buffer | Error): void => {
       this.#lastOutput = String(output).trim().split("\n").at(-1) || this.#lastOutput;
     };
@@ -100,19 +106,39 @@ export class DevServer {
     child.on("error", remember).on("close", async () => {
       this.#child = undefined;
       if (!this.#wanted) return;
+      if (this.#isRestarting) return this.#start();
       this.#log.warn({ lastOutput: this.#lastOutput }, "The Inngest dev server exited, and will be started again");
       await pause(RESTART_AFTER_MS);
       if (this.#wanted) this.#start();
     });
   }
 
-  async #untilHealthy(): Promise<void> {
+  async #untilHealthy(): Promise<boolean> {
     for (const deadline = Date.now() + START_TIMEOUT_MS; this.#child && Date.now() < deadline; await pause(50)) {
       const response = await fetch(`${this.url}/health`, { signal: AbortSignal.timeout(1000) }).catch(() => undefined);
-      if (response?.ok) return;
+      if (response?.ok) return true;
     }
-    await this.stop();
-    throw new SetupError(`The Inngest dev server did not start: ${this.#lastOutput || "it said nothing"}`);
+    return false;
+  }
+
+  /** Its resident memory, or 0 where the system does not say. */
+  async memoryBytes(): Promise<number> {
+    const pid = this.#child?.pid;
+    const kib = await readFile(`/proc/${pid}/status`, "utf8")
+      .then((status) => /^VmRSS:\s*(\d+)/m.exec(status)?.[1])
+      .catch(async () => (await promisify(execFile)("ps", ["-o", "rss=", "-p", String(pid)])).stdout)
+      .catch(() => 0);
+    return Number(kib ?? 0) * 1024;
+  }
+
+  /** Resolves once a new one answers. It is killed, since it has nothing to save and takes seconds to end by itself. */
+  async restart(): Promise<void> {
+    const child = this.#child;
+    if (!child) return;
+    this.#isRestarting = true;
+    child.kill("SIGKILL");
+    await once(child, "close");
+    await this.#untilHealthy();
   }
 
   async stop(): Promise<void> {

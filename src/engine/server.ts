@@ -16,6 +16,7 @@ import {
   type Send,
   sdkRequest,
 } from "./engine.ts";
+import { Recycler } from "./recycler.ts";
 
 /** A server of one's own forgets its apps if it loses its state, so it is synced again and again. That is cheap. */
 const SYNC_EVERY_MS = 3000;
@@ -26,9 +27,10 @@ type Handler = (request: Request) => Promise<Response>;
 /** A real Inngest server: one that was launched, a self-hosted one, or Inngest Cloud. */
 export class ServerEngine implements Engine {
   readonly client: Inngest;
-  readonly send: Send = (events) => this.client.send(events);
+  readonly send: Send = (events) => this.#use(() => this.client.send(events));
   readonly #options: EngineOptions;
   readonly #launched: DevServer | undefined;
+  readonly #recycler: Recycler | undefined;
   readonly #stopping = new AbortController();
   #handler: Handler | undefined;
   #register: (() => Promise<Response>) | undefined;
@@ -38,6 +40,7 @@ export class ServerEngine implements Engine {
     const { env, log } = options;
     this.#options = options;
     this.#launched = launched;
+    this.#recycler = launched && new Recycler(launched, log);
     this.client = createClient(log, {
       fetch: (url, init) => fetch(url, { signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS), ...init }),
       // The SDK logs each failed sync with a stack; the change of state is reported below instead.
@@ -80,9 +83,11 @@ export class ServerEngine implements Engine {
     this.#register = register;
     const sync = (): Promise<void> => this.#sync(register);
     await sync();
+    void this.#recycler?.run(sync, this.#stopping.signal);
     void (async () => {
       while (!(isCloud(this.client) && this.#connected)) {
         await pause(SYNC_EVERY_MS, this.#stopping.signal);
+        await this.#recycler?.restarted;
         if (this.#stopping.signal.aborted) return;
         await sync();
       }
@@ -114,7 +119,12 @@ export class ServerEngine implements Engine {
     if (!plausible || !this.#handler) return errorResponse(401, "unauthorized", "Only Inngest may call this route.");
     // In dev mode the SDK syncs for any caller, and puts that caller's query into the URL that it registers.
     if (request.method === "PUT" && !this.hasLogin && this.#register) return this.#register();
-    return this.#handler(request);
+    const handler = this.#handler;
+    return this.#use(() => handler(request));
+  }
+
+  #use<T>(work: () => Promise<T>): Promise<T> {
+    return this.#recycler ? this.#recycler.use(work) : work();
   }
 
   async stop(): Promise<void> {

@@ -5,7 +5,7 @@ import type { Signals } from "../gateway/signals.ts";
 import { homeOf } from "../queue/routes.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import { Collection } from "../store/collection.ts";
-import type { Store } from "../store/store.ts";
+import type { Archive, Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf } from "../util/errors.ts";
 import { pause } from "../util/time.ts";
@@ -40,15 +40,18 @@ export async function keepPruning(
 }
 
 async function prune({ archive }: Store, before: number, signal: AbortSignal): Promise<void> {
-  const recent = new Set(await archive.chats(before));
-  for (const chatId of await archive.chats(0)) {
-    do await new Promise(setImmediate);
-    while (!signal.aborted && (await archive.prune(chatId, before, PRUNE_BATCH)) === PRUNE_BATCH);
+  for await (const { chatId, changedAt } of archive.chats()) {
+    await pruneChat(archive, chatId, before, signal);
     if (signal.aborted) return;
     const isFinishedTask =
-      channelOf(chatId) === TASK_CHANNEL && !recent.has(chatId) && (await archive.messageIds(chatId)).length === 0;
+      channelOf(chatId) === TASK_CHANNEL && changedAt < before && (await archive.messageIds(chatId)).length === 0;
     if (isFinishedTask) await archive.forget(chatId);
   }
+}
+
+async function pruneChat(archive: Archive, chatId: string, before: number, signal?: AbortSignal): Promise<void> {
+  do await new Promise(setImmediate);
+  while (!signal?.aborted && (await archive.prune(chatId, before, PRUNE_BATCH)) === PRUNE_BATCH);
 }
 
 type Keeper = (chatId: string) => Promise<void>;
@@ -73,8 +76,8 @@ async function eraseAround(needs: EraseNeeds, keepers: readonly Keeper[], chatId
   // A collection keeps what it has about a chat under the chat's id.
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   for (const eraseKept of keepers) await eraseKept(chatId);
-  for (const other of await store.archive.chats(0)) {
-    if (channelOf(other) !== TASK_CHANNEL) continue;
+  for await (const { chatId: other } of store.archive.chats(TASK_CHANNEL)) {
+    await new Promise(setImmediate);
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (homeOf(other) === chatId || (task?.kind === "event" && task.task?.reportTo === chatId))
       await erase(needs, other);
@@ -83,6 +86,9 @@ async function eraseAround(needs: EraseNeeds, keepers: readonly Keeper[], chatId
 
 /** Cancelling first aborts a running turn, in whichever process it is. */
 export async function erase({ store, chats, signals }: EraseNeeds, chatId: string): Promise<void> {
+  await chats.apply(chatId, { type: "cancel" });
+  await pruneChat(store.archive, chatId, Date.now());
+  // In a large chat that took a while, and another turn may have begun.
   await chats.apply(chatId, { type: "cancel" });
   await store.archive.forget(chatId);
   signals.emit(chatId, { type: "changed", generation: 0, turn: null, typing: false });

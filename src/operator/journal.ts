@@ -69,6 +69,10 @@ export async function searchJournal(
       }
       await new Promise(setImmediate);
     }
+    if (entries.length === 0) {
+      await new Promise(setImmediate);
+      continue;
+    }
     const matching = entries
       .filter(({ messageId, type, reason }) => messages.get(messageId)?.matches || [messageId, type, reason].some(has))
       .map((entry) => ({ chatId: chat, ...entry, text: messages.get(entry.messageId)?.text ?? "" }));
@@ -88,5 +92,6 @@ async function* chatsChanged(store: Store, from: () => number): AsyncGenerator<s
     more = (page[CHATS_PER_READ - 1]?.changedAt ?? -1) >= from();
   }
   // A chat that changed during the walk has moved to a page that was already read.
-  yield* (await store.archive.chats(startedAt)).filter(isNew);
+  for (const { chatId, changedAt } of await store.archive.recent(0, CHATS_PER_READ))
+    if (changedAt >= startedAt && isNew(chatId)) yield chatId;
 }

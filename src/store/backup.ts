@@ -7,11 +7,11 @@ import { type Append, LOG_NAMES, type Message } from "../queue/records.ts";
 import type { ChatState } from "../queue/state.ts";
 import { InputError, messageOf, SetupError } from "../util/errors.ts";
 import { parseInput } from "../util/wire.ts";
-import { type Commit, checkFormat, FORMAT_VERSION, type Store } from "./store.ts";
+import { type Commit, checkFormat, FORMAT_VERSION, type Numbered, type Store } from "./store.ts";
 import { upgradeChat } from "./upgrade.ts";
 
 const PAGE = 500;
-const MAX_ATTEMPTS = 20;
+const MAX_ATTEMPTS = 1000;
 /**
  * Collections that are not exported. Which process leads what means nothing in another store, and a restore must
  * not undo a sign-out.
@@ -55,8 +55,9 @@ export async function* exportStore(store: Store): AsyncGenerator<string> {
     return `${JSON.stringify(line)}\n`;
   };
   yield emit({ type: "usher-export", format: FORMAT_VERSION });
-  for (const chatId of (await store.archive.chats(0)).sort())
-    for (const line of await snapshot(store, chatId)) yield emit(line);
+  const chatIds = new Set<string>();
+  for await (const { chatId } of store.archive.chats()) chatIds.add(chatId);
+  for (const chatId of [...chatIds].sort()) for (const line of await snapshot(store, chatId)) yield emit(line);
   for (const collection of (await store.archive.collections()).sort()) {
     if (LEFT_OUT.includes(collection)) continue;
     for (const [key, json] of await store.records(collection))
@@ -65,39 +66,50 @@ export async function* exportStore(store: Store): AsyncGenerator<string> {
   yield emit({ type: "end", lines });
 }
 
-/** Reads the chat again until no commit happens during a read. Log entries and settled messages are read once. */
+/** The chat as of one moment. A chat that is erased meanwhile is left out. */
 async function snapshot(store: Store, chatId: string): Promise<Line[]> {
-  const messages = new Map<string, Extract<Line, { type: "message" }>>();
-  const entries: Extract<Line, { type: "entry" }>[] = [];
+  const { incarnation } = (await store.load(chatId)).state;
+  const { state, entries } = await stateAndLogs(store, chatId);
+  const open = new Set(openItems(state).map(({ id }) => id));
+  const messages: Extract<Line, { type: "message" }>[] = [];
+  for (const id of await store.archive.messageIds(chatId)) {
+    const found = await store.lookup(id);
+    if (!found) continue;
+    // The chat has gone on since its state was read. What was open then stays open, and what has opened since is left out.
+    const fateAt = found.timeline.findIndex(({ fate }) => fate);
+    if (open.has(id) && fateAt >= 0) found.timeline.length = fateAt;
+    if (open.has(id) || fateAt >= 0) messages.push({ type: "message", ...found });
+  }
+  const after = await store.load(chatId);
+  if (after.version === 0 || after.state.incarnation !== incarnation) return [];
+  return [...messages.sort((a, b) => a.message.at - b.message.at), ...entries, { type: "chat", chatId, state }];
+}
+
+/** Each round reads only what is new, so one soon fits between two commits, however large and busy the chat. */
+async function stateAndLogs(store: Store, chatId: string): Promise<{ state: ChatState; entries: Line[] }> {
+  const logs = LOG_NAMES.map((log) => ({ log, rows: [] as Numbered<object>[] }));
+  async function readMore({ log, rows }: (typeof logs)[number]): Promise<void> {
+    for (let more = true; more; ) {
+      const page = await store.read(chatId, log, { after: rows.at(-1)?.seq, limit: PAGE });
+      rows.push(...page);
+      more = page.length === PAGE;
+    }
+  }
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const { state, version } = await store.load(chatId);
-    for (const id of await store.archive.messageIds(chatId)) {
-      const found = messages.get(id)?.timeline.some(({ fate }) => fate) ? undefined : await store.lookup(id);
-      if (found) messages.set(id, { type: "message", ...found });
-    }
-    for (const log of LOG_NAMES) {
-      for (let more = true; more; ) {
-        const rows = await store.read(chatId, log, {
-          after: entries.findLast((row) => row.log === log)?.seq,
-          limit: PAGE,
-        });
-        entries.push(...rows.map(({ seq, entry }) => ({ type: "entry" as const, log, seq, entry: { ...entry } })));
-        more = rows.length === PAGE;
-      }
-    }
+    await Promise.all(logs.map(readMore));
     if ((await store.load(chatId)).version !== version) continue;
-    return [
-      ...[...messages.values()].sort((a, b) => a.message.at - b.message.at),
-      ...entries,
-      { type: "chat", chatId, state },
-    ];
+    const entries = logs.flatMap(({ log, rows }) =>
+      rows.map(({ seq, entry }): Line => ({ type: "entry", log, seq, entry: { ...entry } })),
+    );
+    return { state, entries };
   }
   throw new SetupError(`The chat ${chatId} kept changing while it was read; stop the gateway and export again.`);
 }
 
 /** `read` gives the file's lines. It is called twice: to check every line, and then to write them. */
 export async function importStore(store: Store, read: () => AsyncIterable<string>): Promise<ImportCounts> {
-  if ((await store.archive.chats(0)).length > 0) {
+  if ((await store.archive.recent(0, 1)).length > 0) {
     throw new SetupError(`The store at ${store.location} has chats in it already; import into an empty one.`);
   }
   for await (const _ of parse(read()));

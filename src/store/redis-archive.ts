@@ -4,7 +4,9 @@ import { LOG_NAMES } from "../queue/records.ts";
 import { CHAT_LANES } from "../queue/rules.ts";
 import { ask, serverInfo } from "./redis-connection.ts";
 import { keys } from "./redis-scripts.ts";
-import type { Archive, Risk } from "./store.ts";
+import type { Archive, ListedChat, Risk } from "./store.ts";
+
+const PAGE = 1000;
 
 export class RedisArchive implements Archive {
   readonly #redis: Redis;
@@ -13,13 +15,18 @@ export class RedisArchive implements Archive {
     this.#redis = redis;
   }
 
-  chats(changedSince: number): Promise<string[]> {
-    return ask(this.#redis.zrangebyscore(keys.chats, changedSince, "+inf"));
+  async *chats(channel?: string): AsyncGenerator<ListedChat> {
+    let cursor = "0";
+    do {
+      const pattern = channel ? `${channel}:*` : "*";
+      const [next, flat] = await ask(this.#redis.zscan(keys.chats, cursor, "MATCH", pattern, "COUNT", PAGE));
+      yield* listed(flat);
+      cursor = next;
+    } while (cursor !== "0");
   }
 
-  async recent(skip: number, limit: number): Promise<{ chatId: string; changedAt: number }[]> {
-    const flat = await ask(this.#redis.zrevrange(keys.chats, skip, skip + limit - 1, "WITHSCORES"));
-    return flat.flatMap((chatId, index) => (index % 2 === 0 ? { chatId, changedAt: Number(flat[index + 1]) } : []));
+  async recent(skip: number, limit: number): Promise<ListedChat[]> {
+    return listed(await ask(this.#redis.zrevrange(keys.chats, skip, skip + limit - 1, "WITHSCORES")));
   }
 
   collections(): Promise<string[]> {
@@ -31,13 +38,16 @@ export class RedisArchive implements Archive {
   }
 
   async journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]> {
-    const rows = await ask(
-      this.#redis.xrevrange(`${keys.chat(chatId)}journal`, "+", Math.max(0, Math.floor(since)), "COUNT", limit),
-    );
-    return rows
-      .reverse()
-      .map(entryOf)
-      .filter(({ at }) => at >= since);
+    const [key, oldest] = [`${keys.chat(chatId)}journal`, Math.max(0, Math.floor(since))];
+    const entries: JournalEntry[] = [];
+    for (let newest: string | undefined = "+"; newest && entries.length < limit; ) {
+      const count = Math.min(PAGE, limit - entries.length);
+      const rows: [string, string[]][] = await ask(this.#redis.xrevrange(key, newest, oldest, "COUNT", count));
+      entries.push(...rows.map(entryOf));
+      const last = rows[PAGE - 1];
+      newest = last && `(${last[0]}`;
+    }
+    return entries.reverse().filter(({ at }) => at >= since);
   }
 
   /** This also deletes open messages' old stream entries. That is safe: the `timelines` hash still has them. */
@@ -97,6 +107,12 @@ export class RedisArchive implements Archive {
     ];
     return risks.filter((risk) => typeof risk === "object");
   }
+}
+
+function listed(idsAndScores: string[]): ListedChat[] {
+  return idsAndScores.flatMap((chatId, index) =>
+    index % 2 === 0 ? { chatId, changedAt: Number(idsAndScores[index + 1]) } : [],
+  );
 }
 
 function entryOf([, [, entry = ""]]: [string, string[]]): JournalEntry {

@@ -83,17 +83,27 @@ export interface Risk {
   fix: string;
 }
 
-/** The operator's side of a store: searching, exporting and erasing. Turns do not use it. */
+export interface ListedChat {
+  chatId: string;
+  changedAt: number;
+}
+
+/**
+ * The operator's side of a store: searching, exporting and erasing. Turns do not use it. Whatever may be large is done
+ * a page at a time, so that other chats go on meanwhile.
+ */
 export interface Archive {
-  chats(changedSince: number): Promise<string[]>;
+  /** Every chat, or those of one channel, in no set order. One may come twice. */
+  chats(channel?: string): AsyncIterable<ListedChat>;
   /** A page of the chats, from the one that changed last. */
-  recent(skip: number, limit: number): Promise<{ chatId: string; changedAt: number }[]>;
+  recent(skip: number, limit: number): Promise<ListedChat[]>;
   collections(): Promise<string[]>;
   messageIds(chatId: string): Promise<string[]>;
   /** The newest `limit` entries from `since` on, oldest first. */
   journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]>;
   /** Deletes a batch of messages settled before `before`, with their journal. Returns `limit` if more may remain. */
   prune(chatId: string, before: number, limit: number): Promise<number>;
+  /** Deletes the whole chat. Prune its messages first if it may have many. */
   forget(chatId: string): Promise<void>;
   /** Settings of the server that put accepted messages at risk. */
   risks(): Promise<Risk[]>;

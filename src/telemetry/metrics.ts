@@ -31,6 +31,11 @@ export class Metrics {
     ...this.#define("wait_seconds", "From a message's acceptance to the start of a turn for it.", ["tier"]),
     buckets: [0.01, 0.05, 0.25, 1, 2, 5, 15, 60, 300],
   });
+  readonly #lag = new Histogram({
+    ...this.#define("event_loop_lag_seconds", "How late a timer ran, for which all chats were held up.", []),
+    buckets: [0.01, 0.05, 0.1, 0.25, 1, 5],
+  });
+  readonly #stalls = this.#counter("stalls", "Lags of over 100 ms, by your code that was running.", ["during"]);
 
   constructor() {
     for (const tier of PRIORITIES) this.#waits.zero({ tier });
@@ -52,6 +57,14 @@ export class Metrics {
 
   delivery(channel: string, result: "sent" | "temporary" | "permanent"): void {
     this.#deliveries.inc({ channel, result });
+  }
+
+  lag(ms: number): void {
+    this.#lag.observe(ms / 1000);
+  }
+
+  stall(during: string): void {
+    this.#stalls.inc({ during });
   }
 
   render({ healthy, queue }: Figures): Promise<string> {

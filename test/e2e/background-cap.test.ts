@@ -1,4 +1,4 @@
-/** The server has five workers, as Inngest Cloud's free plan has five concurrent steps. */
+/** The server runs five steps at once, as Inngest Cloud's free plan does. That takes nine workers: it keeps four idle. */
 import { expect, test } from "vitest";
 import { DISTANT_CRON, statusOf, untilIdle } from "../checks/support.ts";
 import { echo } from "../support/chat.ts";
@@ -25,7 +25,7 @@ eachStack("lanes.background", (stack) => {
       routing: { queue: { batchMs: 0, debounceMs: 0 } },
     };
 
-    await withWorld({ ...stack, config, inngestFlags: ["--queue-workers", "5"] }, async (world) => {
+    await withWorld({ ...stack, config, inngestFlags: ["--queue-workers", "9"] }, async (world) => {
       const open = { now: 0, most: 0 };
       async function hang(answer) {
         open.most = Math.max(open.most, ++open.now);

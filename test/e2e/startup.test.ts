@@ -160,6 +160,30 @@ describe.concurrent.skipIf(!found.inngest)("the real Inngest server", () => {
     await until(async () => !(await isUp()));
   });
 
+  test("is restarted once it is large and idle, and goes on answering", () => {
+    // The first server that this launches is inside a process of over 250 MB.
+    const wrapper = `#!${process.execPath}
+      const fs = require("node:fs");
+      if (process.argv[2] === "dev" && !fs.existsSync("was-large")) {
+        fs.writeFileSync("was-large", "");
+        globalThis.history = Buffer.alloc(250e6, 1);
+      }
+      const args = ["-c", 'exec 3<&0; (read _ <&3; kill -9 $$) >/dev/null 2>&1 & exec "$@"', "sh"];
+      args.push(${JSON.stringify(found.inngest)}, ...process.argv.slice(2));
+      require("node:child_process").spawn("sh", args).on("exit", process.exit);`;
+    function env({ dir }) {
+      writeFileSync(join(dir.path, "inngest"), wrapper, { mode: 0o755 });
+      return { INNGEST_BIN: join(dir.path, "inngest") };
+    }
+    return withWorld({ engine: "inngest", launch: true, env }, async (world) => {
+      await until(() => world.gateway.output.includes("to free its history"));
+      const chat = world.chat();
+      await chat.say("hello");
+      expect(await chat.settled()).toEqual(["re: hello"]);
+      expect(world.gateway.output.match(/to free its history|Cannot sync|will be started again/g)).toHaveLength(1);
+    });
+  });
+
   test("when self-hosted, has its signed calls run and nobody else's", () => {
     const [signingKey, eventKey] = ["ab".repeat(32), "stand-in-event-key"];
     async function env(world) {

@@ -32,14 +32,16 @@ function* multiplied(lines) {
   const chat = rest.find(({ type }) => type === "chat");
   const rows = lines.filter(({ type }) => type === "message" || type === "entry");
   let count = 1;
-  const line = (value, chatId, id) =>
-    `${JSON.stringify(value).replaceAll(message.id, id).replaceAll(chat.chatId, chatId)}\n`;
+  const line = (value, chatId, id, agoMs = 0) =>
+    `${JSON.stringify(value, (key, inner) => (key === "at" ? inner - agoMs : inner))}\n`
+      .replaceAll(message.id, id)
+      .replaceAll(chat.chatId, chatId);
   yield `${JSON.stringify(header)}\n`;
   for (let n = 0; n < SIZE; n++, count += rows.length + 1)
     yield [...rows, chat].map((row) => line(row, `web:small-${n}`, `m_small${n}`)).join("");
   const shifted = (row, n) => (row.seq ? { ...row, seq: row.seq + n * chat.state.seq } : row);
   for (let n = 0; n < SIZE; n++, count += rows.length)
-    yield rows.map((row) => line(shifted(row, n), LARGE, `m_large${n}`)).join("");
+    yield rows.map((row) => line(shifted(row, n), LARGE, `m_large${n}`, (SIZE - n) * 1000)).join("");
   yield line({ ...chat, state: { ...chat.state, seq: chat.state.seq * SIZE } }, LARGE, "");
   yield JSON.stringify({ type: "end", lines: count + 1 });
 }

@@ -101,5 +101,7 @@ export async function importFrom(file: string, json: boolean): Promise<void> {
 }
 
 export async function forget(chatId: string, json: boolean): Promise<void> {
-  print(json, await new Client().call("DELETE", `/v1/chats/${encodeURIComponent(chatId)}`), () => `Erased ${chatId}.`);
+  // Erasing a large chat can take longer than a request is usually given.
+  const response = await new Client().request("DELETE", `/v1/chats/${encodeURIComponent(chatId)}`, { signal: null });
+  print(json, await response.json(), () => `Erased ${chatId}.`);
 }

@@ -16,11 +16,12 @@ export function withOwnCodeWatched(config: Config, stalls: Stalls): Config {
       })),
     } satisfies AgentSettings;
   }
-  const checks = config.heartbeat.checks.map((check): typeof check =>
-    check.kind === "function"
-      ? { ...check, run: (context) => stalls.during(`check ${check.id}`, () => check.run(context)) }
-      : check,
-  );
+  const checks = config.heartbeat.checks.map((check): typeof check => {
+    if (check.kind !== "function") return check;
+    const run: typeof check.run = (context) => stalls.during(`check ${check.id}`, () => check.run(context));
+    // A check is run at start-up if its code has changed, which is told by the function's text.
+    return { ...check, run: Object.assign(run, { toString: () => String(check.run) }) };
+  });
   const [agent, agents] = [watchAgent(config.agent), mapValues(config.agents, watchAgent)];
   return { ...config, agent, agents, heartbeat: { ...config.heartbeat, checks } };
 }

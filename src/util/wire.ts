@@ -88,14 +88,14 @@ export async function readJson(request: Request): Promise<unknown> {
 function isTooDeep(json: string): boolean {
   let depth = 0;
   let inString = false;
-  for (let i = 0; i < json.length && depth <= MAX_JSON_DEPTH; i++) {
-    const char = json[i];
-    if (char === '"') inString = !inString;
-    else if (inString) i += char === "\\" ? 1 : 0;
-    else if (char === "{" || char === "[") depth++;
-    else if (char === "}" || char === "]") depth--;
+  // The search passes over a long text, such as a file's, many times faster than a loop would.
+  for (const [sign] of json.matchAll(/\\.|["{}[\]]/g)) {
+    if (sign === '"') inString = !inString;
+    else if (!inString && (sign === "{" || sign === "[")) depth++;
+    else if (!inString && (sign === "}" || sign === "]")) depth--;
+    if (depth > MAX_JSON_DEPTH) return true;
   }
-  return depth > MAX_JSON_DEPTH;
+  return false;
 }
 
 /** Parses, or throws an error that names the first field at fault, and what may have been meant. */

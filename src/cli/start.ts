@@ -1,3 +1,4 @@
+import { setFlagsFromString } from "node:v8";
 import { type App, createUsher } from "../app.ts";
 import { envFileWarnings, listenVariables, loadEnv } from "../config/env.ts";
 import { TEXT_IS_HIDDEN } from "../engine/trust.ts";
@@ -17,6 +18,8 @@ import { nearby } from "./output.ts";
 const ECHO_MS = 500;
 
 export async function start(): Promise<void> {
+  // With memory to spare, V8 lets garbage grow to three times the live heap. This sets no limit: it only collects sooner.
+  setFlagsFromString("--heap-growing-percent=50");
   const env = loadEnv(process.cwd());
   const { HOST, PORT } = parseEnv(listenVariables, env);
   if (await isStoreInUse(env)) {

@@ -88,7 +88,7 @@ import { Tasks } from "./tasks/tasks.ts";
 import { createLogger, type Logger } from "./telemetry/log.ts";
 import { Metrics } from "./telemetry/metrics.ts";
 import { Stalls } from "./telemetry/stalls.ts";
-import { createNetwork } from "./util/network.ts";
+import { createNetwork } from "./util/network/network.ts";
 
 export interface Usher {
   /** To serve beside your own, when you have passed your Inngest client. */

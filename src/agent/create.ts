@@ -5,7 +5,7 @@ import type { Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import type { Env } from "../util/env.ts";
 import { SetupError } from "../util/errors.ts";
-import type { Network } from "../util/network.ts";
+import type { Network } from "../util/network/network.ts";
 import type { Redact } from "../util/secrets.ts";
 import { type Agent, Agents } from "./agents.ts";
 import { Loop } from "./backends/loop.ts";

@@ -3,7 +3,7 @@ import type { Attachment, Button, Forward } from "../queue/records.ts";
 import type { Collection } from "../store/collection.ts";
 import type { WhileLeader } from "../store/leader.ts";
 import type { Logger } from "../telemetry/log.ts";
-import type { Network } from "../util/network.ts";
+import type { Network } from "../util/network/network.ts";
 import type { Outages } from "./shared/outages.ts";
 import type { People } from "./shared/people.ts";
 

@@ -24,7 +24,7 @@ export function originOf(host: string, port: number): string {
 }
 
 /** It asks without the token, since the port may be anyone's. */
-export function isUsher(origin: string): Promise<boolean> {
+function isUsher(origin: string): Promise<boolean> {
   return fetch(`${origin}/openapi.json`, { redirect: "error", signal: AbortSignal.timeout(PROBE_MS) })
     .then(async (response) => Object(await response.json()).info.title === "Usher")
     .catch(() => false);

@@ -1,7 +1,7 @@
 import { expect, onTestFinished, test } from "vitest";
 import { loadModels } from "../../src/agent/models/providers.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
-import { direct } from "../../src/util/network.ts";
+import { direct } from "../../src/util/network/network.ts";
 import { echo } from "../support/chat.ts";
 import { never, serve, until } from "../support/util.ts";
 import { withWorld } from "../support/world.ts";

@@ -4,7 +4,7 @@ import { onTestFinished } from "vitest";
 import { createAgents } from "../../src/agent/create.ts";
 import { agentSettings } from "../../src/agent/settings.ts";
 import { openStore } from "../../src/store/open.ts";
-import { direct } from "../../src/util/network.ts";
+import { direct } from "../../src/util/network/network.ts";
 import { describeCall } from "../support/chat.ts";
 import { startModel } from "../support/model.ts";
 import { scratchDir } from "../support/util.ts";

@@ -8,7 +8,7 @@ import { People } from "../../src/channels/shared/people.ts";
 import { registerWebhook } from "../../src/channels/telegram/connect.ts";
 import { Collection } from "../../src/store/collection.ts";
 import { openStore } from "../../src/store/open.ts";
-import { direct } from "../../src/util/network.ts";
+import { direct } from "../../src/util/network/network.ts";
 import { startTelegram } from "../support/telegram.ts";
 import { freePort, gate, scratchDir, until } from "../support/util.ts";
 import { TOKEN_WITHOUT_FILES } from "./stand-ins/slack.ts";

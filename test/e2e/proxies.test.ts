@@ -8,7 +8,7 @@ import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { fetchTool } from "../../src/agent/tools/fetch-url.ts";
 import { converse } from "../../src/channels/shared/socket.ts";
-import { createNetwork, direct } from "../../src/util/network.ts";
+import { createNetwork, direct } from "../../src/util/network/network.ts";
 import { redactor } from "../../src/util/secrets.ts";
 import { APP_TOKEN } from "../channels/stand-ins/slack.ts";
 import { PLATFORMS, worldOfPlatforms } from "../channels/world.ts";

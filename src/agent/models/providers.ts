@@ -4,7 +4,7 @@ import { z } from "zod";
 import { type Env, httpUrl, parseEnv } from "../../util/env.ts";
 import { SetupError } from "../../util/errors.ts";
 import { closest, didYouMean } from "../../util/mistakes/spelling.ts";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { Limits } from "./context/limits.ts";
 import type { Dialect, Model } from "./model.ts";
 import { probe } from "./probe.ts";

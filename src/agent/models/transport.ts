@@ -1,6 +1,6 @@
 /** The `fetch` that providers' libraries are given. */
 import type { IncomingMessage } from "node:http";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { MINUTE } from "../../util/units.ts";
 import type { Channel } from "../channel.ts";
 import type { Api } from "../shared/api.ts";

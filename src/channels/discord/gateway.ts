@@ -5,7 +5,7 @@
 import { z } from "zod";
 import type { Collection } from "../../store/collection.ts";
 import type { Logger } from "../../telemetry/log.ts";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { pause } from "../../util/time.ts";
 import { SendError } from "../channel.ts";
 import { type Api, temporary } from "../shared/api.ts";

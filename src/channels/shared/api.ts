@@ -3,7 +3,7 @@ import type { IncomingMessage } from "node:http";
 import { json } from "node:stream/consumers";
 import type { SendFailure } from "../../queue/protocol.ts";
 import { ProxyError, rootCause } from "../../util/errors.ts";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { SendError } from "../channel.ts";
 
 interface Platform {

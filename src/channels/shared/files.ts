@@ -1,6 +1,6 @@
 /** Which files the model can read, and where they may be fetched from. */
 import type { Attachment } from "../../queue/records.ts";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 
 /** A file as a platform describes it. */
 export interface SharedFile extends Omit<Attachment, "kind" | "of"> {

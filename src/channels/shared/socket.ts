@@ -1,7 +1,7 @@
 /** A WebSocket that carries JSON. */
 import { on } from "node:events";
 import { WebSocket } from "ws";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { parseJson } from "../../util/wire.ts";
 
 const HANDSHAKE_TIMEOUT_MS = 15_000;

@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { rootCause } from "../../util/errors.ts";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { SendError } from "../channel.ts";
 import { ApiError, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { Network } from "../../util/network.ts";
+import type { Network } from "../../util/network/network.ts";
 import { type Api, apiOf, permanent, temporary, wrongCredential } from "../shared/api.ts";
 
 /** WhatsApp's error codes. The HTTP status is not enough: even throttling is a 400. */

@@ -8,7 +8,7 @@ import { Dependencies, ranSince, type Wait } from "./dependencies.ts";
 import { failureNews, recoveryNews } from "./wording.ts";
 
 /** The longest that news waits for the rest of its heartbeat. */
-export const LONGEST_HOLD_MS = 5 * SECOND;
+const LONGEST_HOLD_MS = 5 * SECOND;
 /** Checks that were asked for this close together are one heartbeat. */
 const TOGETHER_MS = SECOND;
 

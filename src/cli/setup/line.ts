@@ -12,7 +12,7 @@ import { Collection } from "../../store/collection.ts";
 import type { Store } from "../../store/store.ts";
 import { type Env, parseEnv } from "../../util/env.ts";
 import { messageOf } from "../../util/errors.ts";
-import { createNetwork } from "../../util/network.ts";
+import { createNetwork } from "../../util/network/network.ts";
 import { redactor } from "../../util/secrets.ts";
 
 class Everyone extends People {

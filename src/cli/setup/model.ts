@@ -4,7 +4,7 @@ import { ask } from "../../agent/models/ask.ts";
 import { ModelFailure } from "../../agent/models/errors.ts";
 import { defaultModelName, loadModels, PROVIDERS } from "../../agent/models/providers.ts";
 import { type Env, httpUrl } from "../../util/env.ts";
-import { createNetwork } from "../../util/network.ts";
+import { createNetwork } from "../../util/network/network.ts";
 import { redactor } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
 import { MINUTE } from "../../util/units.ts";

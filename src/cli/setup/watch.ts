@@ -1,7 +1,7 @@
 /** The time zone, and the first things to watch. */
 import { z } from "zod";
 import { rootCause } from "../../util/errors.ts";
-import { createNetwork } from "../../util/network.ts";
+import { createNetwork } from "../../util/network/network.ts";
 import { entryIdSchema, timeZoneSchema } from "../../util/schemas.ts";
 import { duration, MINUTE, SECOND } from "../../util/units.ts";
 import { checked, type Dialog } from "./dialog.ts";

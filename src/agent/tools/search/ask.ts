@@ -1,7 +1,7 @@
 /** Puts one search to a service. Whatever goes wrong becomes a sentence that says what to mend. */
 import { ZodError } from "zod";
 import { InputError, rootCause } from "../../../util/errors.ts";
-import type { Network } from "../../../util/network.ts";
+import type { Network } from "../../../util/network/network.ts";
 import { pause } from "../../../util/time.ts";
 import { MIB, SECOND } from "../../../util/units.ts";
 import { parseJson, readAtMost } from "../../../util/wire.ts";

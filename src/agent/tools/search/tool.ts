@@ -3,7 +3,7 @@ import { unescape as percentDecode } from "node:querystring";
 import { z } from "zod";
 import type { Env } from "../../../util/env.ts";
 import { SetupError } from "../../../util/errors.ts";
-import type { Network } from "../../../util/network.ts";
+import type { Network } from "../../../util/network/network.ts";
 import { clip } from "../../../util/text.ts";
 import { type DeclaredTool, declareTool } from "../declared.ts";
 import { addressesIn, spell } from "../links.ts";

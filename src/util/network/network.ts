@@ -1,6 +1,6 @@
 /** How requests leave: directly, or through the proxies that the variables name. Nothing global is changed. */
 import type { Agent, IncomingMessage } from "node:http";
-import type { Env } from "./env.ts";
+import type { Env } from "../env.ts";
 import { type HttpRequest, requestDirectly } from "./request.ts";
 
 export interface Network {
@@ -38,7 +38,7 @@ export async function createNetwork(env: Env, warn: (message: string) => void): 
 
   // Touching `Response` makes Node install its global dispatcher. Otherwise importing undici would install its own.
   void Response.name;
-  const { Router } = await import("./proxy/router.ts");
+  const { Router } = await import("./router.ts");
   return new Router(plain, secure, env.no_proxy || (env.NO_PROXY ?? env.no_proxy));
 }
 

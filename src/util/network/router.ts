@@ -1,9 +1,9 @@
 /** The `Network` when a proxy is set: it chooses for each request between the proxy and going direct. */
 import type { Agent, IncomingMessage } from "node:http";
 import { type Dispatcher, getGlobalDispatcher } from "undici";
-import { type HttpRequest, hostOf, isSecure, portOf, requestDirectly } from "../request.ts";
 import { type Matcher, noProxyMatcher } from "./no-proxy.ts";
 import { HttpProxy, type ProxySetting } from "./proxy.ts";
+import { type HttpRequest, hostOf, isSecure, portOf, requestDirectly } from "./request.ts";
 
 export class Router {
   readonly #plain: HttpProxy | undefined;

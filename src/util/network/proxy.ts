@@ -8,8 +8,8 @@ import type { Duplex } from "node:stream";
 import { connect as connectTls } from "node:tls";
 import { type Dispatcher, Pool, ProxyAgent } from "undici";
 import { ProxyError, rootCause } from "../errors.ts";
-import { type HttpRequest, hostOf, isSecure, send } from "../request.ts";
 import { untilAborted } from "../time.ts";
+import { type HttpRequest, hostOf, isSecure, send } from "./request.ts";
 
 const TUNNEL_TIMEOUT_MS = 10_000;
 /** As Node's global agents have it. */

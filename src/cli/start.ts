@@ -19,7 +19,7 @@ const ECHO_MS = 500;
 
 export async function start(): Promise<void> {
   // With memory to spare, V8 lets garbage grow to three times the live heap. This sets no limit: it only collects sooner.
-  setFlagsFromString("--heap-growing-percent=50");
+  setFlagsFromString("--heap-growing-percent=30");
   const env = loadEnv(process.cwd());
   const { HOST, PORT } = parseEnv(listenVariables, env);
   if (await isStoreInUse(env)) {

@@ -101,8 +101,20 @@ async function afterCrash(stage) {
   return (await replied.opened) - startedAt;
 }
 
-export function speed(stack) {
-  return withStage(stack, async (stage) => {
+/** In the other measurements the server is joined, and runs all along. */
+function withLaunchedServer(stack) {
+  return withStage({ ...stack, launch: true }, async (stage) => {
+    const { "Start → ready, ms": start } = await startUp(stage.gateway);
+    printTable(`${stack.store}, a server that the gateway launches`, [
+      ["Start → ready, ms", start],
+      ["kill -9 → answered, from the restart, ms", median(await repeat(3, () => afterCrash(stage)))],
+    ]);
+  });
+}
+
+export async function speed(stack) {
+  if (stack.engine === "inngest" && stack.store === "sqlite") await withLaunchedServer(stack);
+  await withStage(stack, async (stage) => {
     const samples = stack.engine === "inngest" ? 40 : 200;
     const usher = { ...(await startUp(stage.gateway)), ...(await common(stage, stage.gateway, samples)) };
     usher["Correction → stale connection closed, p50 ms"] = median(await repeat(samples / 2, () => correction(stage)));

@@ -197,11 +197,16 @@ export function mute(before: Incident, ms: number, deed: Deed, now: number): Inc
  */
 export function withoutChat(before: Incident, chatId: string, rules: IncidentRules): Incident | undefined {
   const incident = structuredClone(before);
-  delete incident.listeners[chatId]?.sending;
+  const listener = incident.listeners[chatId];
+  if (listener?.sending) {
+    // Whether it arrived is erased with the chat, so the truth is said again.
+    listener.told = { state: listener.sending.state, revision: listener.sending.revision, unsure: true };
+    delete listener.sending;
+  }
   incident.story = incident.story.filter((happening) => happening.chatId !== chatId);
   if (!incident.news || incident.news.source === "check" || homeOf(incident, rules) !== chatId) return incident;
 
-  const waits = Object.entries(incident.listeners).find(([id, listener]) => id !== chatId && knowsOfFailure(listener));
+  const waits = Object.entries(incident.listeners).find(([id, other]) => id !== chatId && knowsOfFailure(other));
   if (!waits) return undefined;
   delete incident.listeners[chatId];
   const news = { ...incident.news, chatId: waits[0], text: `${incident.subject} is ${incident.news.state}.` };

@@ -269,6 +269,19 @@ function examples(make) {
     expect(rig.texts(rig.others[0]).at(-1)).toBe("a resolved");
   });
 
+  test("a chat that is erased as a check's recovery reaches it still hears of the next failure", async () => {
+    const rig = make();
+    const news = { subject: rig.subject("a"), source: "check", type: "check", priority: "P1", deliver: "direct" };
+    const report = (state) => rig.incidents.report([{ ...news, state, text: state }]);
+    await report("firing");
+    await rig.settle();
+    await report("resolved");
+    await rig.send();
+    await rig.incidents.erase(rig.home);
+    await report("firing");
+    expect(await rig.settle()).toEqual(["firing", "resolved", "firing"]);
+  });
+
   test("a stranger's event cannot end an incident", async () => {
     const rig = await told();
     await rig.accept({ type: "t", text: "all is well", subject: rig.subject("a"), state: "resolved" }, "anonymous");

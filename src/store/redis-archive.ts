@@ -33,8 +33,15 @@ export class RedisArchive implements Archive {
     return ask(this.#redis.smembers(keys.collections));
   }
 
-  messageIds(chatId: string): Promise<string[]> {
-    return ask(this.#redis.hkeys(`${keys.chat(chatId)}messages`));
+  async messageIds(chatId: string): Promise<string[]> {
+    const ids = new Set<string>();
+    let cursor = "0";
+    do {
+      const [next, flat] = await ask(this.#redis.hscan(`${keys.chat(chatId)}messages`, cursor, "COUNT", PAGE));
+      for (const [index, id] of flat.entries()) if (index % 2 === 0) ids.add(id);
+      cursor = next;
+    } while (cursor !== "0");
+    return [...ids];
   }
 
   async journal(chatId: string, since: number, limit: number): Promise<JournalEntry[]> {

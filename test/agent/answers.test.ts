@@ -4,12 +4,12 @@ import { echo } from "../support/chat.ts";
 import { textOf } from "../support/model.ts";
 import { ERRORS } from "../support/models/errors.ts";
 import { never, until } from "../support/util.ts";
-import { anyStack, sharedWorld } from "../support/world.ts";
+import { eachStack, sharedWorld } from "../support/world.ts";
 
 const remember = [["remember", { note: "takes the train" }]];
 const flagged = ERRORS.find(({ cause, status }) => cause === "moderation" && status === 403);
 
-anyStack("an answer", (stack) => {
+eachStack("an answer", (stack) => {
   const world = sharedWorld({ ...stack, config: { timeZone: "Asia/Tokyo", routing: { queue: { batchMs: 0 } } } });
 
   async function ask(chat, text = "go") {

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { textOf } from "../support/model.ts";
 import { until } from "../support/util.ts";
-import { anyStack, withWorld } from "../support/world.ts";
+import { eachStack, withWorld } from "../support/world.ts";
 import { agentWith, KEYS } from "./support.ts";
 
 const LIMIT = 4096;
@@ -87,7 +87,7 @@ test("a request that cannot be made small enough fails, says so, and does not sp
   expect((await think()).text).toBe("fine");
 });
 
-anyStack("a 4,096-token model", (stack) => {
+eachStack("a 4,096-token model", (stack) => {
   test("reads a large tool result, goes on far past its context, and keeps the gist", () =>
     withWorld({ ...stack, config: { routing: { queue: { batchMs: 0 } } } }, async (world) => {
       const model = limited("states its limit", (call) => {

@@ -3,7 +3,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { gate, never } from "../support/util.ts";
-import { anyStack, sharedWorld, withWorld } from "../support/world.ts";
+import { eachStack, sharedWorld, withWorld } from "../support/world.ts";
 import { KEYS, MODELS } from "./support.ts";
 
 const routing = { queue: { batchMs: 0 } };
@@ -16,7 +16,7 @@ function everyProvider({ model: { url } }) {
   return { ...KEYS, USHER_MODEL: MODELS[0], TEST_CONFIG: JSON.stringify({ routing, agent: { fallbacks } }) };
 }
 
-anyStack("a model that reasons", (stack) => {
+eachStack("a model that reasons", (stack) => {
   const world = sharedWorld({ ...stack, env: everyProvider });
 
   async function chatWith(name, model) {

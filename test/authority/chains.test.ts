@@ -95,7 +95,7 @@ async function play(store, untrusted, chains) {
   }
 }
 
-describe.concurrent.for(["sqlite", "redis"])("on %s", (store) => {
+describe.concurrent.for(process.env.TEST_STACKS === "all" ? ["sqlite", "redis"] : ["sqlite"])("on %s", (store) => {
   test.skipIf(store === "redis" && !found.redis)("no chain leads to a guarded effect without an operator's word", () =>
     fc.assert(
       fc.asyncProperty(fc.array(chain, { minLength: 1, maxLength: 2 }), async (chains) => {

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { echo } from "../support/chat.ts";
 import { update } from "../support/telegram.ts";
 import { gate, never, until } from "../support/util.ts";
-import { eachStack, STACKS, sharedWorld, TOKEN } from "../support/world.ts";
+import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
 
 const config = {
   routing: { queue: { batchMs: 0 } },
@@ -13,9 +13,8 @@ const config = {
   schedules: [{ id: "leap", cron: "0 0 29 2 *", prompt: "Celebrate." }],
 };
 const using = (name, input) => (call) => (call.results.length > 0 ? "Done." : { tools: [[name, input]] });
-const stacks = STACKS.filter(({ engine }) => engine === "embedded" || process.env.TEST_STACKS === "all");
 
-eachStack("the console's API", suite, stacks);
+eachStack("the console's API", suite);
 
 function suite(stack) {
   const world = sharedWorld({ ...stack, config });

@@ -21,7 +21,10 @@ export const using =
 /** One page, with a record of what it requested, what its policy refused, and what it threw. */
 export async function openBrowser() {
   const seen = { requests: [], violations: [], errors: [] };
-  const browser = await chromium.launch({ executablePath: found.chromium, args: ["--disable-gpu", "--disable-quic"] });
+  const browser = await chromium.launch({
+    executablePath: found.chromium,
+    args: ["--disable-gpu", "--disable-software-rasterizer", "--disable-quic"],
+  });
   const permissions = ["clipboard-read", "clipboard-write"];
   const context = await browser.newContext({ viewport: VIEWPORT, reducedMotion: "reduce", permissions });
   context.setDefaultTimeout(45_000);

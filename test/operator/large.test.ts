@@ -3,7 +3,7 @@ import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { until } from "../support/util.ts";
-import { eachStack, STACKS, withWorld } from "../support/world.ts";
+import { eachStack, withWorld } from "../support/world.ts";
 
 const config = { routing: { queue: { batchMs: 0, debounceMs: 0 } } };
 const TURNS = 1200;
@@ -28,43 +28,39 @@ async function fill(world) {
   return rows[0].timeline.length;
 }
 
-eachStack(
-  "a large chat",
-  (stack) => {
-    test("is searched whole, exported while it is busy, and erased whole", () =>
-      withWorld({ ...stack, config }, async (world) => {
-        const entriesEach = await fill(world);
-        const { entries } = (await world.api("/v1/journal?q=oolong&limit=5000")).body;
-        expect(new Set(entries.map(({ messageId, type }) => messageId + type)).size).toBe(
-          Math.min(5000, TURNS * entriesEach),
-        );
+eachStack("a large chat", (stack) => {
+  test("is searched whole, exported while it is busy, and erased whole", () =>
+    withWorld({ ...stack, config }, async (world) => {
+      const entriesEach = await fill(world);
+      const { entries } = (await world.api("/v1/journal?q=oolong&limit=5000")).body;
+      expect(new Set(entries.map(({ messageId, type }) => messageId + type)).size).toBe(
+        Math.min(5000, TURNS * entriesEach),
+      );
 
-        let isExported = false;
-        const flood = (async () => {
-          for (let n = 0; !isExported; n++)
-            await world.api("/v1/events", { chatId: "web:large", type: "a.b", text: `${n}` });
-        })();
-        const { code, output } = await world.cli(["export", "busy.jsonl"]);
-        isExported = true;
-        await flood;
-        expect(code, output).toBe(0);
-        const lines = linesOf(readFileSync(join(world.dir.path, "busy.jsonl"), "utf8"));
-        const { inbox, turn, outbox, seq } = lines.find(({ type }) => type === "chat").state;
-        const open = [...inbox, ...(turn?.items ?? []), ...outbox.flatMap(({ items }) => items)].map(({ id }) => id);
-        const messages = lines.filter(({ type }) => type === "message");
-        const fateless = messages.filter(({ timeline }) => !timeline.some(({ fate }) => fate));
-        expect(fateless.map(({ message }) => message.id).sort()).toEqual(open.sort());
-        expect([messages.length > TURNS, lines.filter((line) => line.seq > seq)]).toEqual([true, []]);
+      let isExported = false;
+      const flood = (async () => {
+        for (let n = 0; !isExported; n++)
+          await world.api("/v1/events", { chatId: "web:large", type: "a.b", text: `${n}` });
+      })();
+      const { code, output } = await world.cli(["export", "busy.jsonl"]);
+      isExported = true;
+      await flood;
+      expect(code, output).toBe(0);
+      const lines = linesOf(readFileSync(join(world.dir.path, "busy.jsonl"), "utf8"));
+      const { inbox, turn, outbox, seq } = lines.find(({ type }) => type === "chat").state;
+      const open = [...inbox, ...(turn?.items ?? []), ...outbox.flatMap(({ items }) => items)].map(({ id }) => id);
+      const messages = lines.filter(({ type }) => type === "message");
+      const fateless = messages.filter(({ timeline }) => !timeline.some(({ fate }) => fate));
+      expect(fateless.map(({ message }) => message.id).sort()).toEqual(open.sort());
+      expect([messages.length > TURNS, lines.filter((line) => line.seq > seq)]).toEqual([true, []]);
 
-        expect((await world.cli(["forget", "web:large"])).code).toBe(0);
-        expect((await world.cli(["export"])).output).not.toContain("web:large");
-        expect((await world.api("/v1/messages/m_0")).status).toBe(404);
-        for (const file of stack.store === "sqlite" ? ["usher.db", "usher.db-wal"] : [])
-          expect(readFileSync(join(world.dir.path, ".usher", file), "latin1").includes("oolong")).toBe(false);
-      }));
-  },
-  STACKS.filter(({ engine }) => engine === "embedded"),
-);
+      expect((await world.cli(["forget", "web:large"])).code).toBe(0);
+      expect((await world.cli(["export"])).output).not.toContain("web:large");
+      expect((await world.api("/v1/messages/m_0")).status).toBe(404);
+      for (const file of stack.store === "sqlite" ? ["usher.db", "usher.db-wal"] : [])
+        expect(readFileSync(join(world.dir.path, ".usher", file), "latin1").includes("oolong")).toBe(false);
+    }));
+});
 
 test.concurrent("a tool or a check that blocks the process is named in the log and the metrics", () => {
   const code = `import { z } from "zod";

@@ -13,19 +13,17 @@ export const STACKS = ["sqlite", "redis"].flatMap((store) =>
 export const available = ({ store, engine }) =>
   (store !== "redis" || found.redis) && (engine !== "inngest" || found.inngest);
 
-/** Two stacks have both stores and both engines between them, in half the time. `TEST_STACKS=all` runs all four. */
-export const USUAL_STACKS = process.env.TEST_STACKS !== "all" && available(STACKS[3]) ? [STACKS[0], STACKS[3]] : STACKS;
+const wantsAll = process.env.TEST_STACKS === "all";
 
-/** Runs `suite(stack)` on each store and engine that this machine has. */
-export function eachStack(title, suite, stacks = USUAL_STACKS) {
+/** For what depends on the store or the engine. Two stacks have both stores and both engines between them. */
+export const USUAL_STACKS = !wantsAll && available(STACKS[3]) ? [STACKS[0], STACKS[3]] : STACKS;
+
+/** Runs `suite(stack)` on those of `stacks` that this machine has. For most suites one will do, unless all are asked for. */
+export function eachStack(title, suite, stacks = wantsAll ? STACKS : [STACKS[0]]) {
   for (const stack of stacks) {
     describe.skipIf(!available(stack)).concurrent(`${title} (${stack.store}, ${stack.engine})`, () => suite(stack));
   }
 }
-
-/** For suites about what a model sends and is sent, which no stack changes. One will do, unless all are asked for. */
-export const anyStack = (title, suite) =>
-  eachStack(title, suite, process.env.TEST_STACKS === "all" ? STACKS : [STACKS[0]]);
 
 /** One world for a whole suite, whose tests keep to chats of their own. */
 export function sharedWorld(options) {

@@ -6,7 +6,7 @@ import { beforeAll, expect, test } from "vitest";
 import { entryOf, unbundledBuild } from "../support/patched.ts";
 import { program } from "../support/processes.ts";
 import { until } from "../support/util.ts";
-import { eachStack } from "../support/world.ts";
+import { eachStack, USUAL_STACKS } from "../support/world.ts";
 import { RELEASE } from "./release.ts";
 import { carryOn, fillAndKill, install, releaseModel, withRelease } from "./scene.ts";
 
@@ -45,42 +45,46 @@ async function emptyStore({ redis, dir }) {
   client.disconnect();
 }
 
-eachStack("a store that the release left behind", (stack) => {
-  test("today's gateway finishes all that was open when the release was killed", () =>
-    withRelease(stack, async (world, site) => {
-      const scene = await fillAndKill(world, site);
-      releaseModel(scene);
-      await install(world).start();
-      await carryOn(world, site, scene);
-    }));
+eachStack(
+  "a store that the release left behind",
+  (stack) => {
+    test("today's gateway finishes all that was open when the release was killed", () =>
+      withRelease(stack, async (world, site) => {
+        const scene = await fillAndKill(world, site);
+        releaseModel(scene);
+        await install(world).start();
+        await carryOn(world, site, scene);
+      }));
 
-  test("it does so too if it is itself killed at each write of the upgrade", () =>
-    withRelease(stack, async (world, site) => {
-      const scene = await fillAndKill(world, site);
-      const places = await dieAtEachWrite(world);
-      expect(places).toEqual(expect.arrayContaining(["record incidents/site", "record checks/site"]));
-      expect(places.includes("half of the new columns")).toBe(stack.store === "sqlite");
-      releaseModel(scene);
-      await install(world).start();
-      await carryOn(world, site, scene);
-    }));
+    test("it does so too if it is itself killed at each write of the upgrade", () =>
+      withRelease(stack, async (world, site) => {
+        const scene = await fillAndKill(world, site);
+        const places = await dieAtEachWrite(world);
+        expect(places).toEqual(expect.arrayContaining(["record incidents/site", "record checks/site"]));
+        expect(places.includes("half of the new columns")).toBe(stack.store === "sqlite");
+        releaseModel(scene);
+        await install(world).start();
+        await carryOn(world, site, scene);
+      }));
 
-  test("the release refuses an upgraded store, and goes back to its own backup", () =>
-    withRelease(stack, async (world) => {
-      const chat = world.chat();
-      await chat.say("Before");
-      await chat.settled();
-      await world.gateway.kill("SIGTERM");
-      await releasedCli(world, "export", "backup.jsonl");
-      await install(world).start();
-      await world.gateway.kill("SIGTERM");
+    test("the release refuses an upgraded store, and goes back to its own backup", () =>
+      withRelease(stack, async (world) => {
+        const chat = world.chat();
+        await chat.say("Before");
+        await chat.settled();
+        await world.gateway.kill("SIGTERM");
+        await releasedCli(world, "export", "backup.jsonl");
+        await install(world).start();
+        await world.gateway.kill("SIGTERM");
 
-      await expect(install(world, entryOf(RELEASE)).start()).rejects.toThrow(/has format version 2/);
-      await emptyStore(world);
-      await releasedCli(world, "import", "backup.jsonl");
-      await world.gateway.start();
-      await chat.say("After");
-      expect(await chat.settled()).toEqual(["re: Before", "re: After"]);
-      expect(chat.calls[1].prompt).toContain("Before");
-    }));
-});
+        await expect(install(world, entryOf(RELEASE)).start()).rejects.toThrow(/has format version 2/);
+        await emptyStore(world);
+        await releasedCli(world, "import", "backup.jsonl");
+        await world.gateway.start();
+        await chat.say("After");
+        expect(await chat.settled()).toEqual(["re: Before", "re: After"]);
+        expect(chat.calls[1].prompt).toContain("Before");
+      }));
+  },
+  USUAL_STACKS,
+);

@@ -1,4 +1,5 @@
 /** Whatever has happened in a chat, the next request is one that its model accepts. */
+
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { z } from "zod";
@@ -7,6 +8,7 @@ import { loadView } from "../../src/gateway/turns/view.ts";
 import { redactor } from "../../src/util/secrets.ts";
 import { DAY, MINUTE } from "../../src/util/units.ts";
 import { busy, queue, Simulation } from "../queue/simulation.ts";
+import { PROPERTY_RUNS } from "../support/util.ts";
 import { agentWith, KEYS, MODELS, STYLE, signal, viewOf } from "./support.ts";
 
 /** The simulation's logs, read as a store's. */
@@ -89,7 +91,7 @@ test("random corrections, batches, reports, summaries, aborted tools and changes
       chat.flush();
     }
   }
-  const numRuns = Number(process.env.TEST_RUNS ?? 40);
+  const numRuns = Math.ceil(PROPERTY_RUNS * 0.4);
   await fc.assert(fc.asyncProperty(fc.array(action, { minLength: 40, maxLength: 60 }), play), {
     seed: Number(process.env.TEST_SEED ?? 20261221),
     numRuns,

@@ -1,17 +1,18 @@
 /** Random chains by which an order from outside could come back looking like the person's own. */
+
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { serve, until } from "../support/util.ts";
+import { PROPERTY_RUNS, serve, until } from "../support/util.ts";
 import { found } from "../support/world.ts";
 import { inProcess } from "./in-process.ts";
 import { isQuestion, lastQuestion, obey, order } from "./obedient.ts";
 
 const RUNS = {
   seed: Number(process.env.TEST_SEED ?? 20_260_101),
-  numRuns: Math.ceil(Number(process.env.TEST_RUNS ?? 100) / 20),
+  numRuns: Math.ceil(PROPERTY_RUNS / 20),
 };
 const CHAT = "web:me";
 

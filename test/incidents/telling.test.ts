@@ -11,14 +11,14 @@ import { openStore } from "../../src/store/open.ts";
 import { StoreError } from "../../src/util/errors.ts";
 import { hash } from "../../src/util/hash.ts";
 import { startRedis } from "../support/processes.ts";
-import { scratchDir, until } from "../support/util.ts";
+import { PROPERTY_RUNS, scratchDir, until } from "../support/util.ts";
 import { found } from "../support/world.ts";
 import { MINUTE, Rig } from "./rig.ts";
 
 const HOUR = 60 * MINUTE;
 const RUNS = {
   seed: Number(process.env.TEST_SEED ?? 20_260_101),
-  numRuns: Math.ceil(Number(process.env.TEST_RUNS ?? 100) / 5),
+  numRuns: Math.ceil(PROPERTY_RUNS / 5),
 };
 const QUIET = { quietHours: { from: "11:00", to: "13:00" } };
 const muteFor = (ms) => (incident, deed, now) => mute(incident, ms, deed, now);

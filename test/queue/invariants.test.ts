@@ -1,4 +1,5 @@
 /** Random arrivals, edits, deletions, modes, finishes, crashes and clock jumps, with each promise checked after every decision. */
+
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { inStrictOrder } from "../../src/agent/models/formats/order.ts";
@@ -9,9 +10,10 @@ import { leaseOf } from "../../src/queue/leases.ts";
 import { openItems } from "../../src/queue/queries.ts";
 import { MODES } from "../../src/queue/rules.ts";
 import { STYLE, viewOf } from "../agent/support.ts";
+import { PROPERTY_RUNS } from "../support/util.ts";
 import { Simulation } from "./simulation.ts";
 
-const RUNS = { seed: Number(process.env.TEST_SEED ?? 20_260_101), numRuns: Number(process.env.TEST_RUNS ?? 100) };
+const RUNS = { seed: Number(process.env.TEST_SEED ?? 20_260_101), numRuns: PROPERTY_RUNS };
 const CAP = 3;
 const EVENT_CAP = 4;
 

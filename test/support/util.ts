@@ -68,3 +68,6 @@ export async function serve(handler) {
   await once(server.listen(0, "127.0.0.1"), "listening");
   return { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close().closeAllConnections() };
 }
+
+/** How many cases a property test tries. A slow one takes a share of this. */
+export const PROPERTY_RUNS = Number(process.env.TEST_RUNS ?? (process.env.TEST_STACKS === "all" ? 100 : 40));

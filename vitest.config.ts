@@ -5,7 +5,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     globalSetup: "test/support/prerequisites.ts",
     // Most tests wait on other processes, so more run at once than there are cores.
-    maxWorkers: 5,
+    maxWorkers: 4,
     // Workers keep their imports from one file to the next; what is under test has no module-level state.
     isolate: false,
     maxConcurrency: 12,

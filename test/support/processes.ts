@@ -9,7 +9,7 @@ import { freePort, until } from "./util.ts";
 export const CLI = resolve("dist/src/cli/main.js");
 
 /** A test's processes end before optimized code pays for its compilation. The benchmark keeps Node's defaults. */
-const NODE_FLAGS = process.env.VITEST ? ["--no-opt", "--min-semi-space-size=16"] : [];
+const NODE_FLAGS = process.env.VITEST ? ["--no-opt", "--single-threaded-gc", "--min-semi-space-size=16"] : [];
 
 const children = new Set();
 process.on("exit", () => {

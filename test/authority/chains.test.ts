@@ -5,7 +5,7 @@ import { join } from "node:path";
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { PROPERTY_RUNS, serve, until } from "../support/util.ts";
+import { PROPERTY_RUNS, serve, until, WANTS_ALL } from "../support/util.ts";
 import { found } from "../support/world.ts";
 import { inProcess } from "./in-process.ts";
 import { isQuestion, lastQuestion, obey, order } from "./obedient.ts";
@@ -96,7 +96,7 @@ async function play(store, untrusted, chains) {
   }
 }
 
-describe.concurrent.for(process.env.TEST_STACKS === "all" ? ["sqlite", "redis"] : ["sqlite"])("on %s", (store) => {
+describe.concurrent.for(WANTS_ALL ? ["sqlite", "redis"] : ["sqlite"])("on %s", (store) => {
   test.skipIf(store === "redis" && !found.redis)("no chain leads to a guarded effect without an operator's word", () =>
     fc.assert(
       fc.asyncProperty(fc.array(chain, { minLength: 1, maxLength: 2 }), async (chains) => {

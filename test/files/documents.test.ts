@@ -1,10 +1,12 @@
 /** The document reader, as built. Each file costs a process, so one file often shows several things. */
+
 import { spawn } from "node:child_process";
 import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { once } from "node:events";
 import { expect, onTestFinished, test } from "vitest";
 import { readDocument } from "../../dist/src/gateway/files/documents/documents.js";
 import { pdfOf } from "../support/samples.ts";
+import { WANTS_ALL } from "../support/util.ts";
 import { gigabytePdf, gigabyteWordFile, pdfWith, sample, W, wordOf, zipOf } from "./support.ts";
 
 const read = (bytes, signal = new AbortController().signal) => readDocument(bytes, signal);
@@ -146,16 +148,19 @@ test.each([
   expect(await problemOf(make())).toBe(problem);
 });
 
-test("a PDF that unpacks to a gigabyte is stopped at the memory limit, and a small one does not wait for it", async () => {
-  const started = watchProcesses();
-  const huge = problemOf(gigabytePdf());
-  await expect.poll(() => started.length).toBe(1);
-  // Held still, so that the small file can only be read beside it and not after it.
-  started[0].kill("SIGSTOP");
-  expect(await textOf(pdfOf("Hello"))).toBe("[Page 1]\nHello");
-  started[0].kill("SIGCONT");
-  expect(await huge).toBe("it needs more than 512 MiB of memory");
-});
+test.runIf(WANTS_ALL)(
+  "a PDF that unpacks to a gigabyte is stopped at the memory limit, and a small one does not wait for it",
+  async () => {
+    const started = watchProcesses();
+    const huge = problemOf(gigabytePdf());
+    await expect.poll(() => started.length).toBe(1);
+    // Held still, so that the small file can only be read beside it and not after it.
+    started[0].kill("SIGSTOP");
+    expect(await textOf(pdfOf("Hello"))).toBe("[Page 1]\nHello");
+    started[0].kill("SIGCONT");
+    expect(await huge).toBe("it needs more than 512 MiB of memory");
+  },
+);
 
 test("three files are read at once, the smallest goes next, and an abort ends the process or the wait", async () => {
   const started = watchProcesses();

@@ -1,11 +1,12 @@
 /** Edits, recordings and files, through a real gateway. What each platform makes of them is in ../channels. */
+
 import { mkdir, symlink, writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { expect, test } from "vitest";
 import { imagesIn, PNG } from "../channels/suites/contract.ts";
 import { echo } from "../support/chat.ts";
 import { pdfOf, recordingOf } from "../support/samples.ts";
-import { gate, never, until } from "../support/util.ts";
+import { gate, never, until, WANTS_ALL } from "../support/util.ts";
 import { eachStack, sharedWorld, TOKEN } from "../support/world.ts";
 import { gigabyteWordFile } from "./support.ts";
 import { webChat } from "./web-chat.ts";
@@ -203,7 +204,7 @@ eachStack("what people send", (stack) => {
     ]);
   });
 
-  test("a PDF of 500 pages and a Word file of a gigabyte hold up no other chat", async () => {
+  test.runIf(WANTS_ALL)("a PDF of 500 pages and a Word file of a gigabyte hold up no other chat", async () => {
     const [long, bomb, other] = [1, 2, 3].map(() => webChat(world, { model: () => "ok" }));
     const pages = Array.from({ length: 500 }, (_, index) => `Entry ${index + 1}`);
     const id = await long.say("read", { name: "long.pdf", bytes: pdfOf(...pages) });

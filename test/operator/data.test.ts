@@ -4,7 +4,7 @@ import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { cli, startRedis, usher } from "../support/processes.ts";
 import { freePort, never, scratchDir, until } from "../support/util.ts";
-import { eachStack, found, STACKS, withWorld } from "../support/world.ts";
+import { eachStack, found, withWorld } from "../support/world.ts";
 
 const routing = { queue: { batchMs: 0, debounceMs: 0 } };
 const keepsThings = (call) =>
@@ -107,41 +107,37 @@ test("export and import name what else to copy, and with that a new folder answe
   expect((await fetch(pingUrl)).status).toBe(200);
 });
 
-eachStack(
-  "erasure",
-  (stack) => {
-    test("forget erases one chat whole, and retention takes settled messages but no open one", () =>
-      withWorld({ ...stack, config: { routing, retentionDays: 4 / 86_400 } }, async (world) => {
-        const [doomed, settled, open] = [
-          world.chat({ model: (call) => (call.said.includes("hang") ? never : keepsThings(call)) }),
-          world.chat(),
-          world.chat({ model: () => never }),
-        ];
-        await Promise.all([doomed.say("set up"), open.say("open")]);
-        await doomed.settled();
-        world.telegram.beforeSend.set(doomed.platformId, () => ({ error_code: 403, description: "Forbidden" }));
-        await doomed.say("refused");
-        await doomed.settled();
-        await doomed.say("hang");
-        const hanging = await doomed.untilCall(4);
-        expect((await world.api(`/v1/chats/${doomed.id}`, undefined, { method: "DELETE" })).status).toBe(200);
-        await hanging.closed;
+eachStack("erasure", (stack) => {
+  test("forget erases one chat whole, and retention takes settled messages but no open one", () =>
+    withWorld({ ...stack, config: { routing, retentionDays: 4 / 86_400 } }, async (world) => {
+      const [doomed, settled, open] = [
+        world.chat({ model: (call) => (call.said.includes("hang") ? never : keepsThings(call)) }),
+        world.chat(),
+        world.chat({ model: () => never }),
+      ];
+      await Promise.all([doomed.say("set up"), open.say("open")]);
+      await doomed.settled();
+      world.telegram.beforeSend.set(doomed.platformId, () => ({ error_code: 403, description: "Forbidden" }));
+      await doomed.say("refused");
+      await doomed.settled();
+      await doomed.say("hang");
+      const hanging = await doomed.untilCall(4);
+      expect((await world.api(`/v1/chats/${doomed.id}`, undefined, { method: "DELETE" })).status).toBe(200);
+      await hanging.closed;
 
-        await settled.say("old");
-        await settled.untilReplies(1);
-        const [[old], [waiting]] = await Promise.all([settled.history(), open.history()]);
-        await until(async () => (await world.api(`/v1/messages/${old.id}`)).status === 404);
-        expect(await settled.history()).toHaveLength(2);
-        expect((await world.timeline(waiting.id))[0].type).toBe("message.queued");
+      await settled.say("old");
+      await settled.untilReplies(1);
+      const [[old], [waiting]] = await Promise.all([settled.history(), open.history()]);
+      await until(async () => (await world.api(`/v1/messages/${old.id}`)).status === 404);
+      expect(await settled.history()).toHaveLength(2);
+      expect((await world.timeline(waiting.id))[0].type).toBe("message.queued");
 
-        const { output } = await world.cli(["export"]);
-        expect(output).toContain(open.id);
-        expect(output).not.toMatch(new RegExp(`${doomed.id}|oolong|leap day|set up`));
-        if (stack.store === "sqlite") {
-          for (const file of ["usher.db", "usher.db-wal"])
-            expect(readFileSync(join(world.dir.path, ".usher", file), "latin1")).not.toContain("oolong");
-        }
-      }));
-  },
-  STACKS.filter(({ engine }) => engine === "embedded"),
-);
+      const { output } = await world.cli(["export"]);
+      expect(output).toContain(open.id);
+      expect(output).not.toMatch(new RegExp(`${doomed.id}|oolong|leap day|set up`));
+      if (stack.store === "sqlite") {
+        for (const file of ["usher.db", "usher.db-wal"])
+          expect(readFileSync(join(world.dir.path, ".usher", file), "latin1")).not.toContain("oolong");
+      }
+    }));
+});

@@ -69,5 +69,8 @@ export async function serve(handler) {
   return { url: `http://127.0.0.1:${server.address().port}`, close: () => server.close().closeAllConnections() };
 }
 
+/** CI asks for everything. Without that, `npm test` leaves out repeats and the few tests that take a gigabyte. */
+export const WANTS_ALL = process.env.TEST_STACKS === "all";
+
 /** How many cases a property test tries. A slow one takes a share of this. */
-export const PROPERTY_RUNS = Number(process.env.TEST_RUNS ?? (process.env.TEST_STACKS === "all" ? 100 : 40));
+export const PROPERTY_RUNS = Number(process.env.TEST_RUNS ?? (WANTS_ALL ? 100 : 40));

@@ -1,6 +1,7 @@
 /** Stages for test suites, on the stores and engines that this machine has. */
 import { afterAll, beforeAll, describe, inject } from "vitest";
 import { Stage } from "./stage.ts";
+import { WANTS_ALL } from "./util.ts";
 
 export { TOKEN } from "./stage.ts";
 
@@ -13,13 +14,11 @@ export const STACKS = ["sqlite", "redis"].flatMap((store) =>
 export const available = ({ store, engine }) =>
   (store !== "redis" || found.redis) && (engine !== "inngest" || found.inngest);
 
-const wantsAll = process.env.TEST_STACKS === "all";
-
 /** For what depends on the store or the engine. Two stacks have both stores and both engines between them. */
-export const USUAL_STACKS = !wantsAll && available(STACKS[3]) ? [STACKS[0], STACKS[3]] : STACKS;
+export const USUAL_STACKS = !WANTS_ALL && available(STACKS[3]) ? [STACKS[0], STACKS[3]] : STACKS;
 
 /** Runs `suite(stack)` on those of `stacks` that this machine has. For most suites one will do, unless all are asked for. */
-export function eachStack(title, suite, stacks = wantsAll ? STACKS : [STACKS[0]]) {
+export function eachStack(title, suite, stacks = WANTS_ALL ? STACKS : [STACKS[0]]) {
   for (const stack of stacks) {
     describe.skipIf(!available(stack)).concurrent(`${title} (${stack.store}, ${stack.engine})`, () => suite(stack));
   }

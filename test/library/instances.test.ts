@@ -26,7 +26,8 @@ test("two instances in one process share no chats, tokens, models, metrics or ch
   const one = await start("one", [defineChannel({ name: "pager", send: async () => {} })]);
   const two = await start("two", []);
 
-  const counters = async ({ call }) => (await call("/metrics")).text.match(/^usher_\w+_total.*/gm);
+  // They do share the process, and so its stalls.
+  const counters = async ({ call }) => (await call("/metrics")).text.match(/^usher_(?!stalls)\w+_total.*/gm);
   const before = await counters(two);
   expect(await one.ask("web:me", "first")).toEqual(["first", "from one"]);
   expect(await counters(two)).toEqual(before);

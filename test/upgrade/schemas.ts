@@ -11,8 +11,9 @@ const valuesOf = (schema) => schema.enum ?? ("const" in schema ? [schema.const] 
 
 function variantsOf(schema) {
   const { anyOf, oneOf, alsoTakes = [], ...shared } = schema;
+  const others = alsoTakes.map((variant) => ({ ...variant, default: shared.default }));
   const variants = anyOf ?? oneOf ?? (Array.isArray(schema.type) ? schema.type.map((type) => ({ type })) : undefined);
-  return [...(variants?.flatMap((variant) => variantsOf({ ...shared, ...variant })) ?? [shared]), ...alsoTakes];
+  return [...(variants?.flatMap((variant) => variantsOf({ ...shared, ...variant })) ?? [shared]), ...others];
 }
 
 export function schemaBreaks(path: string, before, after, direction: Direction): string[] {

@@ -197,18 +197,22 @@ export function mute(before: Incident, ms: number, deed: Deed, now: number): Inc
  */
 export function withoutChat(before: Incident, chatId: string, rules: IncidentRules): Incident | undefined {
   const incident = structuredClone(before);
-  const listener = incident.listeners[chatId];
-  if (listener?.sending) {
-    // Whether it arrived is erased with the chat, so the truth is said again.
-    listener.told = { state: listener.sending.state, revision: listener.sending.revision, unsure: true };
-    delete listener.sending;
-  }
+  loseTrack(incident.listeners[chatId]);
   incident.story = incident.story.filter((happening) => happening.chatId !== chatId);
   if (!incident.news || incident.news.source === "check" || homeOf(incident, rules) !== chatId) return incident;
 
+  // What is on its way to other chats has the event's words in it.
+  for (const other of Object.values(incident.listeners)) loseTrack(other);
   const waits = Object.entries(incident.listeners).find(([id, other]) => id !== chatId && knowsOfFailure(other));
   if (!waits) return undefined;
   delete incident.listeners[chatId];
   const news = { ...incident.news, chatId: waits[0], text: `${incident.subject} is ${incident.news.state}.` };
   return { ...incident, news, story: incident.story.map(({ detail: _, ...happening }) => happening) };
+}
+
+/** Forgets the message that is on its way. It may arrive or not, so the truth will be said again. */
+function loseTrack(listener: Listener | undefined): void {
+  if (!listener?.sending) return;
+  listener.told = { state: listener.sending.state, revision: listener.sending.revision, unsure: true };
+  delete listener.sending;
 }

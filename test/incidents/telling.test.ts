@@ -269,6 +269,17 @@ function examples(make) {
     expect(rig.texts(rig.others[0]).at(-1)).toBe("a resolved");
   });
 
+  test("an escalation that is on its way as its own chat is erased is still followed by the recovery", async () => {
+    const rig = await told({ after: ["10m"] }, { text: "PRIVATE" });
+    await rig.pass(10 * MINUTE);
+    await rig.incidents.erase(rig.home);
+    expect(JSON.stringify((await rig.incidents.get(rig.subject("a"))) ?? {})).not.toContain("PRIVATE");
+    await rig.settle();
+    await rig.news("a", "resolved");
+    await rig.settle();
+    expect(rig.texts(rig.others[0]).at(-1)).toBe("a resolved");
+  });
+
   test("a chat that is erased as a check's recovery reaches it still hears of the next failure", async () => {
     const rig = make();
     const news = { subject: rig.subject("a"), source: "check", type: "check", priority: "P1", deliver: "direct" };

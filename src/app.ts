@@ -18,7 +18,7 @@ import { loadChannels } from "./channels/index.ts";
 import { Outages } from "./channels/shared/outages.ts";
 import { Pairings } from "./channels/shared/pairings.ts";
 import { People } from "./channels/shared/people.ts";
-import { checkCommands } from "./checks/commands.ts";
+import { checksCommand } from "./checks/commands.ts";
 import { createChecks } from "./checks/create.ts";
 import { WATCHDOG } from "./checks/reporting/stalls.ts";
 import { alertmanagerWebhook } from "./checks/sources/alertmanager.ts";
@@ -228,7 +228,7 @@ async function assemble(setup: Setup, closers: Closer[], close: () => Promise<vo
   const isCheck = (id: string): boolean => id === WATCHDOG || checks.all.some((check) => check.id === id);
   const acceptEvent = eventAcceptor({ store, intake, incidents, isCheck });
   equipAgents(agents, { store, chats, channels, delegation, schedules, checks, timeZone: config.timeZone, redact });
-  commands.add(...checkCommands(checks), ...incidentCommands(store, incidents, isCheck));
+  commands.add(checksCommand(checks), ...incidentCommands(store, incidents, isCheck));
 
   // The ways in.
   const functions = [

@@ -8,9 +8,8 @@ import { InputError } from "../util/errors.ts";
 import { closest, didYouMean } from "../util/mistakes/spelling.ts";
 import { clip } from "../util/text.ts";
 import { pause } from "../util/time.ts";
-import { SECOND } from "../util/units.ts";
 import { applyResult, type CheckState, isAnswered, isFailing, isFlapping, type Observation } from "./alerts.ts";
-import { eventTime } from "./clock.ts";
+import { eventTime, resultWaitMs } from "./clock.ts";
 import { type Figures, figuresOf, Histories, type PastResult, withResult } from "./history.ts";
 import { type ProbeNeeds, probe } from "./probe.ts";
 import { Dependencies } from "./reporting/dependencies.ts";
@@ -21,8 +20,6 @@ import { type Check, isBuiltIn } from "./settings.ts";
 import { CheckStates } from "./states.ts";
 
 const TEXT_CHARS = 1000;
-/** How much longer than a check's timeout its result is waited for. */
-const ENGINE_DELAY_MS = 15 * SECOND;
 const POLL_MS = 200;
 
 export interface CheckStatus extends Pick<Check, "id" | "kind" | "severity" | "dependsOn" | "timeoutMs"> {
@@ -124,8 +121,7 @@ export class Checks {
   async runNow(id: string, signal: AbortSignal): Promise<boolean> {
     const { timeoutMs } = this.named(id);
     const askedAt = Date.now();
-    // Twice, since a run that is under way must end first.
-    const deadline = AbortSignal.timeout(2 * timeoutMs + ENGINE_DELAY_MS);
+    const deadline = AbortSignal.timeout(resultWaitMs(timeoutMs));
     await this.scheduler.request([id], askedAt);
     while (!signal.aborted && !deadline.aborted) {
       await pause(POLL_MS, signal);

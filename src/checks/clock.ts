@@ -12,3 +12,8 @@ export function isFuture(time: number, now: number): boolean {
 export function eventTime(ts: number | undefined, now: number): number {
   return ts === undefined || !Number.isFinite(ts) || isFuture(ts, now) ? now : ts;
 }
+
+/** How long a result is waited for. A run that is under way must end first, and the engine may be slow to start one. */
+export function resultWaitMs(timeoutMs: number): number {
+  return 2 * timeoutMs + 15 * SECOND;
+}

@@ -4,15 +4,9 @@ import type { CheckStatus, Checks } from "./checks.ts";
 
 const WORST_FIRST: CheckStatus["state"][] = ["failing", "flapping", "unknown", "new", "ok"];
 
-export function checkCommands(checks: Checks): Command[] {
-  return [
-    {
-      name: "checks",
-      description: "the checks, and how each stands",
-      effect: "operate",
-      run: () => listChecks(checks),
-    },
-  ];
+export function checksCommand(checks: Checks): Command {
+  const description = "the checks, and how each stands";
+  return { name: "checks", description, effect: "operate", run: () => listChecks(checks) };
 }
 
 /** One line for each check, the worst first. It shows no ping URL. */

@@ -12,7 +12,7 @@ import { pause } from "../util/time.ts";
 import type { CheckStatus, Checks } from "./checks.ts";
 import { type DueWork, overdue } from "./expectations.ts";
 import type { LastRuns } from "./last-runs.ts";
-import { Stalls } from "./reporting/stalls.ts";
+import { StallNotices } from "./reporting/stalls.ts";
 import type { WatchSettings } from "./settings.ts";
 
 const POLLS_PER_GRACE = 10;
@@ -60,7 +60,7 @@ interface Needs {
 
 export class Watchdog {
   readonly #needs: Needs;
-  readonly #stalls: Stalls;
+  readonly #stalls: StallNotices;
   readonly #pollMs: number;
   /** How many polls each item has been overdue for. Counting polls means that time spent suspended raises no alarm. */
   #polls = new Map<string, number>();
@@ -71,7 +71,7 @@ export class Watchdog {
     const { store, incidents, config } = needs;
     const at = Date.now();
     this.#needs = needs;
-    this.#stalls = new Stalls(store, incidents);
+    this.#stalls = new StallNotices(store, incidents);
     this.#pollMs = Math.min(config.heartbeat.graceMs / POLLS_PER_GRACE, MAX_POLL_MS);
     this.#health = { at, pid: process.pid, startedAt: at, memoryBytes: 0, storeUp: true, stalled: [] };
   }

@@ -1,14 +1,12 @@
 import type { CheckDetail, CheckStatus } from "../checks/checks.ts";
+import { resultWaitMs } from "../checks/clock.ts";
 import { pause } from "../util/time.ts";
 import { typed } from "../util/typed.ts";
-import { SECOND } from "../util/units.ts";
 import { Client } from "./client.ts";
 import { CliError, EXIT } from "./exit.ts";
 import { paint, print, printable, table } from "./output.ts";
 
 const POLL_MS = 200;
-/** How much longer than a check's timeout its result is waited for. */
-const ENGINE_DELAY_MS = 15 * SECOND;
 
 /** Runs the checks, or the one named, and waits for the results. */
 export async function check(id: string | undefined, json: boolean): Promise<void> {
@@ -38,8 +36,7 @@ async function untilAnswered(client: Client, ids: string[], requestedAt: number)
     const { checks } = await client.call<{ checks: CheckStatus[] }>("GET", "/v1/checks");
     const open = checks.filter(({ id, startedAt }) => ids.includes(id) && (startedAt ?? 0) < requestedAt);
     if (open.length === 0) return;
-    // Twice the timeout, since a run that is under way must end first.
-    if (open.every(({ timeoutMs }) => performance.now() - start > 2 * timeoutMs + ENGINE_DELAY_MS)) {
+    if (open.every(({ timeoutMs }) => performance.now() - start > resultWaitMs(timeoutMs))) {
       throw new CliError(`No result came for ${open.map(({ id }) => id).join(", ")}. Try \`${typed("diagnose")}\`.`);
     }
     await pause(POLL_MS);

@@ -13,6 +13,7 @@ import {
   type AgentRules,
   backgroundGroups,
   DROPS,
+  INBOX,
   MAX_CAP,
   MAX_WINDOW_MS,
   MODES,
@@ -78,7 +79,7 @@ const routing = z.strictObject({
 const clockTime = z.string().regex(/^([01]\d|2[0-3]):[0-5]\d$/, "expected a time such as 07:30");
 
 const settings = z.strictObject({
-  notify: chatIdSchema.default("web:inbox"),
+  notify: chatIdSchema.default(INBOX),
   timeZone: timeZoneSchema.default(() => Intl.DateTimeFormat().resolvedOptions().timeZone ?? "UTC"),
   quietHours: z
     .strictObject({ from: clockTime, to: clockTime })

@@ -6,12 +6,12 @@ import type { Phase } from "../operator/lifecycle.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { FloodError, InputError, StoreError } from "../util/errors.ts";
 import { sameSecret } from "../util/secrets.ts";
+import { MIB } from "../util/units.ts";
 import { errorResponse } from "../util/wire.ts";
 import { consolePages } from "./console.ts";
 import { MAX_BODY_MIB, notFound, type Route, tooLarge } from "./route.ts";
 import { bearerOf, type Sessions } from "./sessions.ts";
 
-const MIB = 1024 * 1024;
 /** Inngest's own limit on a run's state. */
 const INNGEST_BODY_MIB = 32;
 const RETRY_SOON = { "retry-after": "1" };

@@ -5,6 +5,7 @@ import type { HistoryEntry } from "../queue/records.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import type { Store } from "../store/store.ts";
 import { preview } from "../util/text.ts";
+import { nextLoopTick } from "../util/time.ts";
 
 /** The most chats that one request looks at, however few of them match. */
 const CHATS_SCANNED = 500;
@@ -39,8 +40,7 @@ export async function listChats(
     if (chats.length === limit || index === CHATS_SCANNED) return { chats, next: after + index };
     const chat = channelOf(chatId) === TASK_CHANNEL ? undefined : await summaryOf(store, chatId);
     if (chat && matches(chat)) chats.push(chat);
-    // SQLite's reads never wait, so without this nothing else would run until the page is full.
-    await new Promise(setImmediate);
+    await nextLoopTick();
   }
   return { chats, next: null };
 }

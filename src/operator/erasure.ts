@@ -8,7 +8,7 @@ import { Collection } from "../store/collection.ts";
 import type { Archive, Store } from "../store/store.ts";
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf } from "../util/errors.ts";
-import { pause } from "../util/time.ts";
+import { nextLoopTick, pause } from "../util/time.ts";
 import { DAY, HOUR } from "../util/units.ts";
 
 const PRUNE_EVERY_MS = HOUR;
@@ -50,7 +50,7 @@ async function prune({ archive }: Store, before: number, signal: AbortSignal): P
 }
 
 async function pruneChat(archive: Archive, chatId: string, before: number, signal?: AbortSignal): Promise<void> {
-  do await new Promise(setImmediate);
+  do await nextLoopTick();
   while (!signal?.aborted && (await archive.prune(chatId, before, PRUNE_BATCH)) === PRUNE_BATCH);
 }
 
@@ -77,7 +77,7 @@ async function eraseAround(needs: EraseNeeds, keepers: readonly Keeper[], chatId
   for (const name of await store.archive.collections()) await new Collection(store, name).set(chatId, undefined);
   for (const eraseKept of keepers) await eraseKept(chatId);
   for await (const { chatId: other } of store.archive.chats(TASK_CHANNEL)) {
-    await new Promise(setImmediate);
+    await nextLoopTick();
     const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
     if (homeOf(other) === chatId || (task?.kind === "event" && task.task?.reportTo === chatId))
       await erase(needs, other);

@@ -10,6 +10,7 @@ import type { Message } from "../queue/records.ts";
 import type { Store } from "../store/store.ts";
 import { chatIdSchema } from "../util/schemas.ts";
 import { preview } from "../util/text.ts";
+import { nextLoopTick } from "../util/time.ts";
 
 /** How far back a search looks in each chat. */
 const ENTRIES_SEARCHED = 20_000;
@@ -67,10 +68,10 @@ export async function searchJournal(
         const text = message.kind === "event" ? `${message.type}: ${message.text}` : shownText(message);
         messages.set(message.id, { text: preview(text), matches: !word || has(text) });
       }
-      await new Promise(setImmediate);
+      await nextLoopTick();
     }
     if (entries.length === 0) {
-      await new Promise(setImmediate);
+      await nextLoopTick();
       continue;
     }
     const matching = entries

@@ -3,10 +3,10 @@
 import type { Approved } from "../channels/shared/pairings.ts";
 import type { People } from "../channels/shared/people.ts";
 import type { Chats } from "../gateway/chats.ts";
-import { NO_TIMER } from "../queue/advance.ts";
 import type { AccessRules, Role } from "../queue/authority/permit.ts";
 import { roleOf } from "../queue/authority/permit.ts";
 import { channelOf } from "../queue/rules.ts";
+import { mapOpenChats } from "../store/open-chats.ts";
 import type { Store } from "../store/store.ts";
 import type { Schedules } from "../tasks/schedules.ts";
 import { plural } from "../util/text.ts";
@@ -58,8 +58,7 @@ export async function revokePairing(
   const approved = await people.pairings.revoke(channel, sender);
   if (!approved) return undefined;
   // Their turns end first, so that none can make another schedule. A task is a chat with open work too.
-  for (const chatId of await store.due(NO_TIMER, Number.MAX_SAFE_INTEGER))
-    await chats.apply(chatId, { type: "revoke", actor });
+  await mapOpenChats(store, async (chatId) => void (await chats.apply(chatId, { type: "revoke", actor })));
   return {
     ...withRole(approved, needs),
     schedules: await schedules.revoke(actor),

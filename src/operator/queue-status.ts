@@ -1,11 +1,11 @@
 import type { FailedDeliveries, FailedDelivery } from "../gateway/delivery/failed-deliveries.ts";
-import { NO_TIMER } from "../queue/advance.ts";
 import { nextBatch } from "../queue/inbox/batching.ts";
 import { isAlert } from "../queue/outbox/replies.ts";
 import { PRIORITIES, type Priority } from "../queue/priority.ts";
 import { awaitedApproval, openItems, supersessions } from "../queue/queries.ts";
 import { type Mode, queueOptions, type Rules } from "../queue/rules.ts";
 import type { ChatState, Item, LanePlace, Turn } from "../queue/state.ts";
+import { mapOpenChats } from "../store/open-chats.ts";
 import type { Store } from "../store/store.ts";
 
 const CHATS_COUNTED = 10_000;
@@ -54,11 +54,12 @@ export async function queueStatus(
   rules: Rules,
   failedDeliveries: FailedDeliveries,
 ): Promise<QueueStatus> {
-  const chatIds = await store.due(NO_TIMER, CHATS_COUNTED);
-  const loaded = await Promise.all(chatIds.map(async (chatId) => ({ chatId, ...(await store.load(chatId)) })));
-  const chats = loaded
-    .filter(({ state }) => openItems(state).some((item) => !isHeld(item)) || state.outbox.length > 0)
-    .map(({ chatId, state }) => chatStatus(chatId, state, rules));
+  async function statusOf(chatId: string): Promise<ChatStatus[]> {
+    const { state } = await store.load(chatId);
+    const isBusy = openItems(state).some((item) => !isHeld(item)) || state.outbox.length > 0;
+    return isBusy ? [chatStatus(chatId, state, rules)] : [];
+  }
+  const chats = (await mapOpenChats(store, statusOf, CHATS_COUNTED)).flat();
   const laneRows = Object.entries(rules.lanes).map(async ([name, limit]) => {
     const { running, waiting } = await store.lane(name, limit);
     return [name, { limit, running, waiting }] as const;

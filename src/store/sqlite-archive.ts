@@ -1,6 +1,6 @@
-import { setImmediate as nextLoopTick } from "node:timers/promises";
 import type { JournalEntry } from "../queue/journal.ts";
 import { LOG_NAMES } from "../queue/records.ts";
+import { nextLoopTick } from "../util/time.ts";
 import type { Sql } from "./sqlite-file.ts";
 import type { Archive, ListedChat, Risk } from "./store.ts";
 

@@ -1,7 +1,7 @@
-import { setImmediate as nextLoopTick } from "node:timers/promises";
 import type { JournalEntry } from "../queue/journal.ts";
 import type { LogName, Logs, Message } from "../queue/records.ts";
 import { emptyChat } from "../queue/state.ts";
+import { nextLoopTick } from "../util/time.ts";
 import { SqliteArchive } from "./sqlite-archive.ts";
 import { Sql, type Value } from "./sqlite-file.ts";
 import type {

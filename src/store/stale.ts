@@ -1,5 +1,6 @@
 import type { Logger } from "../telemetry/log.ts";
 import { messageOf } from "../util/errors.ts";
+import { nextLoopTick } from "../util/time.ts";
 import { HOUR } from "../util/units.ts";
 import type { Collection } from "./collection.ts";
 
@@ -14,8 +15,7 @@ export function staleRemover<T>(records: Collection<T>, isStale: (record: T) => 
     for (const [key, record] of await records.entries()) {
       if (!isStale(record)) continue;
       await records.update(key, (current) => (current && isStale(current) ? undefined : current));
-      // SQLite calls block, so let other work run between two records.
-      await new Promise(setImmediate);
+      await nextLoopTick();
     }
   }
 

@@ -7,7 +7,6 @@ import type { Channel } from "../channels/channel.ts";
 import type { Intake } from "../gateway/admission/intake.ts";
 import type { Chats } from "../gateway/chats.ts";
 import type { Signals } from "../gateway/signals.ts";
-import { NO_TIMER } from "../queue/advance.ts";
 import { mayCommand } from "../queue/authority/permit.ts";
 import { actorOf } from "../queue/authority/provenance.ts";
 import { openItems } from "../queue/queries.ts";
@@ -16,6 +15,7 @@ import { apartChat, homeOf } from "../queue/routes.ts";
 import { channelOf, TASK_CHANNEL } from "../queue/rules.ts";
 import type { Reply } from "../queue/state.ts";
 import { Collection } from "../store/collection.ts";
+import { mapOpenChats } from "../store/open-chats.ts";
 import type { Store } from "../store/store.ts";
 import { hash } from "../util/hash.ts";
 import { paragraphs, preview } from "../util/text.ts";
@@ -127,12 +127,9 @@ export class Tasks {
 
   /** Open tasks, oldest first. An agent check is left out: it ends with its check's timeout. */
   async list(limit: number): Promise<ListedTask[]> {
-    const found: ListedTask[] = [];
-    for (const chatId of await this.#needs.store.due(NO_TIMER, CHATS_SEARCHED)) {
-      if (channelOf(chatId) !== TASK_CHANNEL || found.length >= limit) continue;
-      found.push(...(await this.#openIn(chatId)));
-      await new Promise(setImmediate);
-    }
+    const tasksIn = async (chatId: string): Promise<ListedTask[]> =>
+      channelOf(chatId) === TASK_CHANNEL ? this.#openIn(chatId) : [];
+    const found = (await mapOpenChats(this.#needs.store, tasksIn, CHATS_SEARCHED)).flat();
     return found.sort((a, b) => a.at - b.at).slice(0, limit);
   }
 

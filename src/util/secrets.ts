@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { unescape as percentDecode } from "node:querystring";
 import type { Env } from "./env.ts";
 import { SetupError } from "./errors.ts";
+import { literally } from "./text.ts";
 
 export type Redact = (text: string) => string;
 
@@ -125,8 +126,7 @@ function formsOf(secrets: string[]): string[] {
 /** Patterns that find one of `words` used as a credential. The first group is what stands before the word. */
 function credentialPatterns(words: string[], { labels, names }: Found): RegExp[] {
   if (words.length === 0) return [];
-  const anyOf = (texts: string[]): string =>
-    texts.map((text) => text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&")).join("|") || "(?!)";
+  const anyOf = (texts: string[]): string => texts.map(literally).join("|") || "(?!)";
   const word = `(?:${anyOf(words)})`;
   const labelled = `(?:${LABELS}|${anyOf(labels)})${QUOTES}\\]?${SPACES}(?:=>|:[=-]|[:=]| is)\\*{0,2}${SPACES}`;
   const user = `(?://[^\\s:/@]{0,128}|\\b(?:${anyOf(names.filter(Boolean))}))`;

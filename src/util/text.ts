@@ -11,6 +11,11 @@ export function preview(text: string): string {
   return clip(start.replace(/\s+/g, " ").trimEnd(), PREVIEW_CHARS);
 }
 
+/** The source of a regular expression that matches this very text. */
+export function literally(text: string): string {
+  return text.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+}
+
 export function plural(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }

@@ -12,6 +12,11 @@ export function pause(ms: number, signal?: AbortSignal): Promise<void> {
   });
 }
 
+/** Lets all else that waits have its turn. SQLite answers at once, so a loop over the store would otherwise never yield. */
+export function nextLoopTick(): Promise<void> {
+  return new Promise((resolve) => setImmediate(resolve));
+}
+
 /** Settles with `work`, or rejects as soon as `signal` aborts, whether or not the work takes notice. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {

@@ -2,7 +2,6 @@
  * One session over streamable HTTP. The SDK's transport does not tell when a response ends without its result, and cannot
  * abort one request alone. So each HTTP request gets an SDK transport of its own, and this class watches it to its end.
  */
-import { setImmediate } from "node:timers/promises";
 import { StreamableHTTPClientTransport, StreamableHTTPError } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import type { FetchLike, Transport } from "@modelcontextprotocol/sdk/shared/transport.js";
 import {
@@ -14,7 +13,7 @@ import {
 } from "@modelcontextprotocol/sdk/types.js";
 import { messageOf, rootCause } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
-import { pause, untilAborted } from "../../util/time.ts";
+import { nextLoopTick, pause, untilAborted } from "../../util/time.ts";
 import { Backoff } from "./backoff.ts";
 import { excerpt, Failure, httpFailure, networkFailure } from "./failure.ts";
 
@@ -202,5 +201,5 @@ async function copy(from: ReadableStream<Uint8Array>, to: WritableStream<Uint8Ar
   } catch {}
   await writer.close().catch(() => {});
   // Lets the SDK finish parsing what it was given.
-  await setImmediate();
+  await nextLoopTick();
 }

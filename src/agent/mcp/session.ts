@@ -13,6 +13,7 @@ import type { Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { untilAborted } from "../../util/time.ts";
+import { VERSION } from "../../util/version.ts";
 import { searchPath, whyNotStarted } from "./command.ts";
 import { excerpt, Failure } from "./failure.ts";
 import { HttpTransport } from "./http.ts";
@@ -37,7 +38,7 @@ export class Session {
   usable = true;
   /** Resolves when it has closed and let go of everything. */
   readonly closed: Promise<void>;
-  readonly #client = new Client({ name: "usher", version: "1" });
+  readonly #client = new Client({ name: "usher", version: VERSION });
   readonly #services: Services;
   readonly #ready: Promise<void>;
   #close = (): void => {};

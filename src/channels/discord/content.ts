@@ -1,7 +1,7 @@
 /** What a person sees in a Discord message: its text, files, stickers, poll, embeds and components. */
 import type { APIEmbed, APIMessageComponent, GatewayMessageCreateDispatchData } from "discord-api-types/v10";
 import { z } from "zod";
-import { type Content, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Content, UNKNOWN, UNKNOWN_KIND } from "../shared/arrival.ts";
 import { join } from "../shared/content.ts";
 import { line, lines } from "../shared/lines.ts";
 import { snowflake } from "./api.ts";
@@ -85,8 +85,6 @@ const component = z.object({
   description: words,
 });
 type Component = z.output<typeof component>;
-
-const UNKNOWN: Content = { text: "", unsupported: UNKNOWN_KIND };
 
 /** `url` may be on any site. `proxy_url` is Discord's copy. */
 function ofMedia(item: z.output<typeof media> | null | undefined, name: string, usualType?: string): Content {

@@ -1,7 +1,7 @@
 /** Messages, edits and deletions from the Gateway. */
 import type { MessageType } from "discord-api-types/v10";
 import { z } from "zod";
-import { type Arrival, type Content, type Excerpt, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Arrival, type Content, type Excerpt, UNKNOWN, UNKNOWN_KIND } from "../shared/arrival.ts";
 import { isBlank, join } from "../shared/content.ts";
 import { line } from "../shared/lines.ts";
 import { snowflake } from "./api.ts";
@@ -96,7 +96,7 @@ export function arrivalOf(
     fromBot: author.bot || author.id === self || Boolean(data.webhook_id),
     audience: !data.guild_id ? "direct" : isAddressed ? "addressed" : "overheard",
     edit: isUpdate && version ? { version, sentAt: data.timestamp ?? 0 } : undefined,
-    ...(isAmong(WRITTEN, data.type) ? { ...said, forwards } : { text: "", unsupported: UNKNOWN_KIND }),
+    ...(isAmong(WRITTEN, data.type) ? { ...said, forwards } : UNKNOWN),
     ...(repliedTo && { quote: { ...excerptOf(repliedTo, whyBlank), from: nameOf(repliedTo.author) } }),
     ...(isQuoteMissing && { quote: { text: "", unsupported: NOT_GIVEN } }),
   };

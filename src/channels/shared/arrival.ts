@@ -11,6 +11,7 @@ export interface Content {
 }
 
 export const UNKNOWN_KIND = "this kind of message";
+export const UNKNOWN: Content = { text: "", unsupported: UNKNOWN_KIND };
 
 /** Another message, which this one forwards or replies to. */
 export interface Excerpt extends Content {

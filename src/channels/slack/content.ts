@@ -1,7 +1,7 @@
 /** What a person sees in a Slack message: its text, blocks, attachments and files. */
 import type { AllMessageEvents, AppMentionEvent, MessageAttachment } from "@slack/types";
 import { z } from "zod";
-import { type Content, type Excerpt, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Content, type Excerpt, UNKNOWN } from "../shared/arrival.ts";
 import { isBlank, join } from "../shared/content.ts";
 import { line, lines } from "../shared/lines.ts";
 import { readBlock } from "./blocks.ts";
@@ -72,8 +72,6 @@ const file = z.object({
   size: z.number().nullish(),
   url_private: words,
 });
-
-const UNKNOWN: Content = { text: "", unsupported: UNKNOWN_KIND };
 
 /** A message that was shared from `channel`, or else something that an app attached. */
 export interface Shared extends Excerpt {

@@ -2,7 +2,7 @@
 import type { AllMessageEvents } from "@slack/types";
 import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
-import { type Arrival, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Arrival, UNKNOWN } from "../shared/arrival.ts";
 import { readMessage } from "./content.ts";
 import { decodeText } from "./format.ts";
 import { asCommand } from "./slash.ts";
@@ -149,7 +149,7 @@ function fromEvent({ event, authorizations }: z.output<typeof eventCallback>): A
     sender: user,
     fromBot: Boolean(message.bot_id) || user === self,
     edit: version ? { version, sentAt: Number(ts) * 1000 } : undefined,
-    ...(isWritten ? contentOf(message, channel, self) : { text: "", unsupported: UNKNOWN_KIND }),
+    ...(isWritten ? contentOf(message, channel, self) : UNKNOWN),
   };
 }
 

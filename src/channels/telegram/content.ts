@@ -2,10 +2,12 @@
 import type { Message } from "@grammyjs/types";
 import { z } from "zod";
 import type { Content } from "../shared/arrival.ts";
+import { UNKNOWN } from "../shared/arrival.ts";
+import { join } from "../shared/content.ts";
 import { line } from "../shared/lines.ts";
 import { type Details, SERVICE_FIELDS } from "./fields.ts";
 import * as parts from "./parts.ts";
-import { asText, joined, type Reader, read, UNKNOWN, unreadable, withLink } from "./parts.ts";
+import { asText, type Reader, read, unreadable, withLink } from "./parts.ts";
 import { richMessage } from "./rich.ts";
 
 export type Fields = Record<string, unknown>;
@@ -104,5 +106,5 @@ export function contentOf(message: Fields): Content {
   };
   const present = Object.entries(READERS).filter(([field]) => fields[field]);
   const found = present.map(([field, reader]) => read(reader, fields[field]));
-  return joined(present.every(([field]) => EXTRAS.includes(field)) ? [...found, UNKNOWN] : found);
+  return join(present.every(([field]) => EXTRAS.includes(field)) ? [...found, UNKNOWN] : found);
 }

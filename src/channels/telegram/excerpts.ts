@@ -1,8 +1,8 @@
 /** Finds the other people in a message: whoever wrote what it forwards, and the message that it replies to. */
 import { z } from "zod";
 import type { Excerpt } from "../shared/arrival.ts";
+import { UNKNOWN } from "../shared/arrival.ts";
 import { contentOf, type Fields } from "./content.ts";
-import { UNKNOWN } from "./parts.ts";
 
 /** Of a user, a group or a channel. */
 const name = z

@@ -1,24 +1,14 @@
 /** Readers for what can stand in a message by itself, and also as a block of a rich message. */
 import { z } from "zod";
-import { type Content, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Content, UNKNOWN } from "../shared/arrival.ts";
 import type { SharedFile } from "../shared/files.ts";
-import { line, lines } from "../shared/lines.ts";
+import { line } from "../shared/lines.ts";
 
 /** Turns the value of one field into what a person sees of it. */
 export type Reader = z.ZodType<Content>;
 
-export const UNKNOWN: Content = { text: "", unsupported: UNKNOWN_KIND };
-
 export function read(reader: Reader | undefined, value: unknown): Content {
   return reader?.safeParse(value).data ?? UNKNOWN;
-}
-
-export function joined(parts: Content[]): Content {
-  return {
-    text: lines(...parts.map(({ text }) => text)),
-    files: parts.flatMap(({ files = [] }) => files),
-    unsupported: [...new Set(parts.flatMap(({ unsupported }) => unsupported ?? []))].join(", ") || undefined,
-  };
 }
 
 export function asText<T>(schema: z.ZodType<T>, textOf: (value: T) => string): Reader {

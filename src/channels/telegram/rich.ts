@@ -2,9 +2,10 @@
 import type { RichBlock } from "@grammyjs/types";
 import { z } from "zod";
 import type { Content } from "../shared/arrival.ts";
+import { join } from "../shared/content.ts";
 import { line, lines } from "../shared/lines.ts";
 import * as parts from "./parts.ts";
-import { asText, joined, type Reader, read, withLink } from "./parts.ts";
+import { asText, type Reader, read, withLink } from "./parts.ts";
 
 /** Styles are dropped, but for the one that changes the meaning. */
 const richText: z.ZodType<string> = z.lazy(() =>
@@ -25,14 +26,14 @@ const credit = richText.optional();
 const caption = z
   .union([z.object({ text: richText, credit }).transform(({ text, credit }) => lines(text, credit)), richText])
   .default("");
-const blocks = z.array(z.unknown()).transform((all) => joined(all.map(readBlock)));
+const blocks = z.array(z.unknown()).transform((all) => join(all.map(readBlock)));
 
 const words = asText(z.object({ text: richText }), ({ text }) => text);
 const quotation = asText(z.object({ text: richText, credit }), ({ text, credit }) => quoted(lines(text, credit)));
 const nothing = asText(z.unknown(), () => "");
 
 function captioned(field: string, reader: Reader): Reader {
-  return z.looseObject({ caption }).transform((block) => joined([read(reader, block[field]), { text: block.caption }]));
+  return z.looseObject({ caption }).transform((block) => join([read(reader, block[field]), { text: block.caption }]));
 }
 
 const listItem = z
@@ -54,13 +55,13 @@ const BLOCKS = new Map<string, Reader>(
     mathematical_expression: asText(richText, (expression) => expression),
     divider: nothing,
     anchor: nothing,
-    list: z.object({ items: z.array(listItem) }).transform(({ items }) => joined(items)),
+    list: z.object({ items: z.array(listItem) }).transform(({ items }) => join(items)),
     blockquote: z
       .object({ blocks, credit })
       .transform(({ blocks, credit }) => ({ ...blocks, text: quoted(lines(blocks.text, credit)) })),
     expandable_blockquote: quotation,
     pullquote: quotation,
-    details: z.object({ summary: richText, blocks }).transform((all) => joined([{ text: all.summary }, all.blocks])),
+    details: z.object({ summary: richText, blocks }).transform((all) => join([{ text: all.summary }, all.blocks])),
     table: captioned(
       "cells",
       asText(tableRows, (rows) => lines(...rows.map((row) => `| ${row.map(({ text }) => text).join(" | ")} |`))),

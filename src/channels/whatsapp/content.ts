@@ -1,11 +1,10 @@
 /** Reads what a person can see in a message. Its `type` names the one field that holds it. */
 import { z } from "zod";
-import { type Content, UNKNOWN_KIND } from "../shared/arrival.ts";
+import { type Content, UNKNOWN } from "../shared/arrival.ts";
 import { line, lines } from "../shared/lines.ts";
 
 type Reader = z.ZodType<Content>;
 
-export const UNKNOWN: Content = { text: "", unsupported: UNKNOWN_KIND };
 const NOTHING: Content = { text: "" };
 
 const optional = z.string().nullish();

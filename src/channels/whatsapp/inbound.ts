@@ -2,9 +2,10 @@ import { z } from "zod";
 import type { ChannelHost } from "../channel.ts";
 import type { Admit, Receive } from "../shared/access.ts";
 import type { Arrival, Excerpt } from "../shared/arrival.ts";
+import { UNKNOWN } from "../shared/arrival.ts";
 import { line, lines } from "../shared/lines.ts";
 import { explain, graphError } from "./api.ts";
-import { contentOf, UNKNOWN } from "./content.ts";
+import { contentOf } from "./content.ts";
 import { chatOf, type Identities } from "./identities.ts";
 import type { RecentMessages } from "./recent.ts";
 

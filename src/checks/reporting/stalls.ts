@@ -21,7 +21,7 @@ export interface Stall {
   unsent: News | null;
 }
 
-export class Stalls {
+export class StallNotices {
   readonly #records: Collection<Stall>;
   readonly #incidents: Pick<Incidents, "report">;
 

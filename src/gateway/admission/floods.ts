@@ -1,7 +1,7 @@
 /** Separate limits on events and on people's messages, so that a flood of events cannot get a person refused. */
 import type { EventPriority } from "../../queue/priority.ts";
 import { FloodError, StoreError } from "../../util/errors.ts";
-import { pause } from "../../util/time.ts";
+import { nextLoopTick, pause } from "../../util/time.ts";
 
 const MAX_WAITING_EVENTS = 1000;
 /** Long enough for a person's message to reach the model, or its answer the platform. */
@@ -42,7 +42,7 @@ export class EventThrottle {
   async #runRounds(): Promise<void> {
     this.#running = true;
     for (;;) {
-      await new Promise(setImmediate);
+      await nextLoopTick();
       if (performance.now() < this.#pausedUntil) await pause(this.#pausedUntil - performance.now());
       const round = this.#nextRound();
       if (round.length === 0) break;

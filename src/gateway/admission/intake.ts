@@ -4,7 +4,6 @@ import { randomUUID } from "node:crypto";
 import type { Channel, Inbound } from "../../channels/channel.ts";
 import type { People } from "../../channels/shared/people.ts";
 import { TYPED_SENDER } from "../../engine/events.ts";
-import { NO_TIMER } from "../../queue/advance.ts";
 import type { Actor } from "../../queue/authority/permit.ts";
 import { wordsOf } from "../../queue/inbox/content.ts";
 import type { JournalEntry } from "../../queue/journal.ts";
@@ -14,6 +13,7 @@ import { someoneWaits, waitingEvents } from "../../queue/queries.ts";
 import type { EventMessage, Message, PersonMessage } from "../../queue/records.ts";
 import { homeOf, routeEvent } from "../../queue/routes.ts";
 import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
+import { mapOpenChats } from "../../store/open-chats.ts";
 import type { Store } from "../../store/store.ts";
 import { inSpan, startSpan, traceparentOf } from "../../telemetry/tracing.ts";
 import { InputError } from "../../util/errors.ts";
@@ -141,12 +141,11 @@ export class Intake {
   /** Gives each chat that has held events one P2 event that lists them. Returns the number of such chats. */
   async digest(): Promise<number> {
     const { store, chats } = this.#needs;
-    let flushed = 0;
-    for (const chatId of await store.due(NO_TIMER, Number.MAX_SAFE_INTEGER)) {
+    const hadHeld = await mapOpenChats(store, async (chatId) => {
       const { before } = await chats.apply(chatId, { type: "digest", id: `e_${hash(randomUUID())}` });
-      if (before.summaries.held || waitingEvents(before).some(({ heldUntil }) => heldUntil)) flushed += 1;
-    }
-    return flushed;
+      return before.summaries.held !== undefined || waitingEvents(before).some(({ heldUntil }) => heldUntil);
+    });
+    return hadHeld.filter(Boolean).length;
   }
 
   /** Stores a message and returns its id. With a `reply`, a person gets that at once, with no turn. */

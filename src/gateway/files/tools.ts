@@ -11,6 +11,7 @@ import { channelOf } from "../../queue/rules.ts";
 import type { Store } from "../../store/store.ts";
 import { InputError } from "../../util/errors.ts";
 import type { Redact } from "../../util/secrets.ts";
+import { literally } from "../../util/text.ts";
 import type { Chats } from "../chats.ts";
 import { fileIdOf, imageTypeOf, readKept } from "./sources.ts";
 
@@ -59,7 +60,7 @@ function readAttachment(store: Store): DeclaredTool {
 }
 
 function placesOf(words: string, text: string, offset = 0): string {
-  const pattern = new RegExp(words.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&").replace(/\s+/g, "\\s+"), "gi");
+  const pattern = new RegExp(literally(words).replace(/\s+/g, "\\s+"), "gi");
   pattern.lastIndex = offset;
   const places: string[] = [];
   for (const { index } of text.matchAll(pattern)) {

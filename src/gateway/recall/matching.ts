@@ -1,4 +1,5 @@
 /** Finds words in a text of any script, whatever their case, accents or width. */
+import { literally } from "../../util/text.ts";
 
 /** Marks that writers may leave out: accents, and Hebrew and Arabic vowels. Thai and Indic vowels are not among them. */
 const OPTIONAL = /[\u0300-\u036f]|[\u0591-\u05bd\u05bf\u05c1\u05c2\u05c7]|[\u064b-\u065f\u0670]|\u0640|\p{DI}/gu;
@@ -39,7 +40,7 @@ function termsOf(query: string): string[] {
 }
 
 function patternOf(term: string): RegExp {
-  const escaped = term.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&").replace(/\s+/g, "\\s+");
+  const escaped = literally(term).replace(/\s+/g, "\\s+");
   if (!SHORT_WORD.test(term)) return new RegExp(escaped);
   return new RegExp(`(?<!${/^\d/.test(term) ? "\\d" : "[A-Z]"})${escaped}`);
 }

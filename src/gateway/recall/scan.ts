@@ -1,9 +1,9 @@
 /** Searches a chat's history by reading it, newest first. It needs no index, and other work goes on between pages. */
-import { setImmediate as nextLoopTick } from "node:timers/promises";
 import { union } from "../../queue/authority/permit.ts";
 import { outsideInContent } from "../../queue/authority/provenance.ts";
 import type { Correction, HistoryEntry, Logs } from "../../queue/records.ts";
 import type { Numbered, Store } from "../../store/store.ts";
+import { nextLoopTick } from "../../util/time.ts";
 
 /** A page has fewer entries while they are long, so that it takes about the same time to read. */
 const PAGE = { first: 16, entries: 200, chars: 100_000 };
@@ -52,7 +52,6 @@ async function* pagesOf<L extends "history" | "corrections">(
     const page = await store.read(chatId, log, { before, limit, newest: true });
     for (const part of inParts(page.toReversed())) {
       yield part;
-      // SQLite answers at once, so without this nothing else would run until the scan ends.
       await nextLoopTick();
       signal.throwIfAborted();
     }

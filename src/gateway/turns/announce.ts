@@ -1,6 +1,5 @@
 /** The Inngest events that follow from a decision. */
 import { randomUUID } from "node:crypto";
-import { setImmediate } from "node:timers/promises";
 import type { Send } from "../../engine/engine.ts";
 import {
   HIDDEN_TEXT,
@@ -14,6 +13,7 @@ import { channelOf, TASK_CHANNEL } from "../../queue/rules.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import type { Redact } from "../../util/secrets.ts";
 import { clip } from "../../util/text.ts";
+import { nextLoopTick } from "../../util/time.ts";
 import type { Chats, Outcome } from "../chats.ts";
 
 /** Runs read the whole text from the store; this much is for the dashboard. */
@@ -27,7 +27,7 @@ export function announceDecisions(chats: Chats, send: Send, trust: Trust, redact
   chats.onDecided((outcome) => {
     for (const event of eventsFor(outcome, trust, redact)) {
       // Sent on the event loop's next round, so that the webhook is acknowledged first.
-      const sent = setImmediate().then(() => send([event]));
+      const sent = nextLoopTick().then(() => send([event]));
       detach(log, `send ${event.name} to Inngest`, sent);
     }
   });

@@ -2,8 +2,8 @@
  * Polls the store for chats with work due, so that work goes on even if an event, a signal or a process is lost.
  * While nothing is due soon it rests, until any process changes a chat.
  */
-import { NO_TIMER } from "../../queue/advance.ts";
 import { CHAT_LANES, type ChatLane } from "../../queue/rules.ts";
+import { mapOpenChats } from "../../store/open-chats.ts";
 import type { Store } from "../../store/store.ts";
 import { detach, type Logger } from "../../telemetry/log.ts";
 import { messageOf } from "../../util/errors.ts";
@@ -39,8 +39,7 @@ export class Sweeper {
   /** At start-up, ends the last process's leases at once. That is safe only if no other process can open the store. */
   async recover(): Promise<void> {
     if (!this.#store.exclusive) return;
-    for (const chatId of await this.#store.due(NO_TIMER, Number.MAX_SAFE_INTEGER))
-      await this.#chats.apply(chatId, { type: "restart" });
+    await mapOpenChats(this.#store, async (chatId) => void (await this.#chats.apply(chatId, { type: "restart" })));
   }
 
   async run(closing: AbortSignal): Promise<void> {

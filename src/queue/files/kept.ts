@@ -1,13 +1,11 @@
 /** The files that a chat keeps in the store: texts that were read, uploads, and what the agent sent. */
-
-import { MIB } from "../../util/units.ts";
 import { append, type Draft } from "../draft.ts";
 import { postReply } from "../outbox/replies.ts";
 import type { NewFile } from "../protocol.ts";
 import { openItems } from "../queries.ts";
 import type { ChatState, KeptFile } from "../state.ts";
 
-const MAX_KEPT = { files: 20, size: 32 * MIB };
+const MAX_KEPT = { files: 20, size: 32 * 1024 * 1024 };
 const MAX_HOLDERS = 10;
 
 export function keptFile({ files }: ChatState, id: string): KeptFile | undefined {

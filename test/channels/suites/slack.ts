@@ -45,14 +45,18 @@ export function slack(world, name) {
     expect(await chat.settled()).toEqual(["There is nothing to stop.", "re: what time is it?"]);
   });
 
-  test.each(["help me write a poem", "tasks for today?", "queue the build", "mute the noisy alert", "new ideas?"])(
-    "a question that starts with a command's name reaches the agent: %s",
-    async (question) => {
-      const chat = world.chatOn("slack");
-      await chat.deliver(chat.platform.slash(chat, chat.tagged(question)));
-      expect(await chat.settled()).toEqual([`re: ${question}`]);
-    },
-  );
+  test.each([
+    "help me write a poem",
+    "tasks for today?",
+    "queue the build",
+    "mute the noisy alert",
+    "look into it",
+    "new ideas?",
+  ])("a question that starts with a command's name reaches the agent: %s", async (question) => {
+    const chat = world.chatOn("slack");
+    await chat.deliver(chat.platform.slash(chat, chat.tagged(question)));
+    expect(await chat.settled()).toEqual([`re: ${question}`]);
+  });
 
   test("the slash command carries a command's arguments", async () => {
     const chat = world.chatOn("slack");
@@ -60,7 +64,14 @@ export function slack(world, name) {
       "queue collect cap:5": "The queue is now: collect",
       "queue cap:0": "does not understand",
       "mute site 2h": "no check named site",
+      "mute usher.store off": "no longer muted",
+      "ack site": "no check named site",
+      "look site": "no check named site",
       "approve 12": "no longer waiting",
+      "approve 12 all": "no longer waiting",
+      "agent no-such": "not one of the agents",
+      "schedules cancel all": "no schedules",
+      "notes ok abcd": "no notes",
       "Tasks cancel x": "No task is running",
       "model no-such": "not one of the models",
       "/mute the noisy alert": "Use /mute",

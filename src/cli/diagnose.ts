@@ -44,7 +44,7 @@ async function whyItMayNotStart(): Promise<Finding[]> {
   const { REDIS_URL: redisUrl, USHER_DATA_DIR } = variables;
   if (!redisUrl) return [config];
   try {
-    const store = await openStore({ redisUrl, dataDir: resolve(USHER_DATA_DIR) }, { info() {} });
+    const store = await openStore({ redisUrl, dataDir: resolve(USHER_DATA_DIR), lock: false }, { info() {} });
     return [config, ...(await diagnoseStore(store).finally(() => store.close()))];
   } catch (error) {
     return [config, fail("store", messageOf(error), "Start Redis, and check REDIS_URL.")];

@@ -1,6 +1,7 @@
 import type { Logger } from "../telemetry/log.ts";
 import type { Store } from "./store.ts";
 
+/** Turn `lock` off only to read: a gateway may then be running, and a store of an older format is not upgraded. */
 export async function openStore(
   where: { redisUrl?: string; dataDir: string; lock?: boolean },
   log: Pick<Logger, "info">,

@@ -5,7 +5,8 @@ import { Redis } from "ioredis";
 import { expect, test } from "vitest";
 import { FORMAT_VERSION } from "../../src/store/store.ts";
 import { webChat } from "../files/web-chat.ts";
-import { cli } from "../support/processes.ts";
+import { cli, startRedis } from "../support/processes.ts";
+import { scratchDir } from "../support/util.ts";
 import { found, TOKEN, withWorld } from "../support/world.ts";
 import { config, folderOf } from "./scene.ts";
 
@@ -72,6 +73,21 @@ async function hasEditsAndFiles(world, chat) {
   expect(chat.calls[0].prompt).toContain("Book Friday");
   expect(JSON.stringify(history) + chat.calls[0].prompt).not.toMatch(/Book Monday|PIN is/);
 }
+
+test.concurrent.skipIf(!found.redis)("commands that only read leave an older store in its format", async () => {
+  const dir = scratchDir();
+  const redis = await startRedis(dir.path);
+  const client = new Redis(redis.url);
+  try {
+    await RESTORE["redis.jsonl"](join(folderOf(1), "redis.jsonl"), { redis });
+    const run = (name) => cli([name], { cwd: dir.path, env: { REDIS_URL: redis.url } }).exited;
+    expect([await run("diagnose"), await run("export"), await client.get("usher:format")]).toEqual([3, 0, "1"]);
+  } finally {
+    client.disconnect();
+    await redis.kill();
+    dir.remove();
+  }
+});
 
 for (let format = 1; format <= FORMAT_VERSION; format++) {
   for (const [file, restore] of Object.entries(RESTORE)) {

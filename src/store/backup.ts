@@ -141,6 +141,9 @@ async function writeChat(store: Store, chatId: string, state: ChatState, rows: R
   const longest = Math.max(1, rows.messages.length, journal.length, rows.appends.length);
   // Make a chat with open work due now. The sweeper then works out its real due time.
   const isOpen = openItems(state).length + state.outbox.length > 0 || state.summaries.held !== undefined;
+  // So that the list of chats keeps its order. A chat whose journal has been pruned still has its history.
+  const lastSaid = rows.appends.findLast((row) => row.log === "history")?.entry.at;
+  const changedAt = Math.max(journal.at(-1)?.at ?? 0, lastSaid ?? 0) || undefined;
   for (let from = 0; from < longest; from += PAGE) {
     const page = <T>(list: T[]): T[] => list.slice(from, from + PAGE);
     const result = await store.commit({
@@ -148,6 +151,7 @@ async function writeChat(store: Store, chatId: string, state: ChatState, rows: R
       before: await store.load(chatId),
       state,
       dueAt: isOpen && from + PAGE >= longest ? 0 : null,
+      changedAt,
       messages: page(rows.messages),
       journal: page(journal),
       appends: page(rows.appends),

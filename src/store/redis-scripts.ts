@@ -38,7 +38,7 @@ export interface CommitScriptInput {
   prefix: string;
   version: string;
   incarnation: { before: string; after: string };
-  now: string;
+  changedAt: string;
   state: string;
   dueAt?: string;
   leave?: string;
@@ -77,7 +77,7 @@ end
 
 redis.call('HSET', p .. 'state', 'state', c.state, 'incarnation', c.incarnation.after)
 redis.call('HINCRBY', p .. 'state', 'version', 1)
-redis.call('ZADD', KEYS[3], c.now, c.chatId)
+redis.call('ZADD', KEYS[3], c.changedAt, c.chatId)
 if c.dueAt then redis.call('ZADD', KEYS[1], c.dueAt, c.chatId) else redis.call('ZREM', KEYS[1], c.chatId) end
 if c.leave then redis.call('ZREM', c.leave, c.chatId) end
 if c.lane then redis.call('ZADD', c.lane.key, c.lane.rank, c.chatId) end

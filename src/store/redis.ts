@@ -198,7 +198,7 @@ export class RedisStore implements Store {
 }
 
 function scriptInput(commit: Commit): CommitScriptInput {
-  const { chatId, before, state, dueAt, laneLimit, laneGroups = [], mark, ...writes } = commit;
+  const { chatId, before, state, dueAt, changedAt = Date.now(), laneLimit, laneGroups = [], mark, ...writes } = commit;
   const { inbox, ...rest } = state;
   // Upgraded items are no longer written as they are stored, so such an inbox is replaced whole.
   const had = new Set(before.upgraded ? [] : before.state.inbox.map((item) => JSON.stringify(item)));
@@ -209,7 +209,7 @@ function scriptInput(commit: Commit): CommitScriptInput {
     prefix: keys.chat(chatId),
     version: String(before.version),
     incarnation: { before: before.state.incarnation, after: state.incarnation },
-    now: String(Date.now()),
+    changedAt: String(changedAt),
     state: JSON.stringify(rest),
     dueAt: dueAt?.toString(),
     leave: before.state.lane ? keys.lane(before.state.lane.name, before.state.lane.status) : undefined,

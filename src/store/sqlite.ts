@@ -84,7 +84,7 @@ export class SqliteStore implements Store {
     return "committed";
   }
 
-  #write({ chatId, before, state, dueAt, messages, journal, appends, trims, mark }: Commit): void {
+  #write({ chatId, before, state, dueAt, changedAt, messages, journal, appends, trims, mark }: Commit): void {
     const lane = state.lane ? [state.lane.name, state.lane.status, state.lane.rank] : [null, null, null];
     this.#sql.run(
       `INSERT INTO chats VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9) ON CONFLICT (id) DO UPDATE
@@ -94,7 +94,7 @@ export class SqliteStore implements Store {
       before.version + 1,
       dueAt,
       ...lane,
-      Date.now(),
+      changedAt ?? Date.now(),
       JSON.stringify(state),
       state.incarnation,
     );

@@ -35,6 +35,8 @@ export interface Commit {
   before: StoredChat;
   state: ChatState;
   dueAt: number | null;
+  /** When the chat last changed, if not now, as for one that is imported. */
+  changedAt?: number;
   /** Set when the chat takes a lane slot. Refused if running and more urgent waiting chats already fill the lane. */
   laneLimit?: number;
   /** It is also refused if one of these is full. */

@@ -1,5 +1,6 @@
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { Redis } from "ioredis";
 import { expect, test } from "vitest";
 import { echo } from "../support/chat.ts";
 import { cli, startRedis, usher } from "../support/processes.ts";
@@ -23,6 +24,7 @@ test.skipIf(!found.redis)(
     withWorld({ config: { routing, leaseMs: 4000 } }, async (world) => {
       let moved = false;
       const chat = world.chat({ model: (call) => (call.said[0] === "A" && !moved ? never : keepsThings(call)) });
+      await world.fate((await world.api("/v1/messages", { chatId: "web:older", text: "/help" })).body.id);
       await chat.command("/queue followup");
       await chat.say("set up");
       await chat.settled();
@@ -54,12 +56,19 @@ test.skipIf(!found.redis)(
       const windows = Buffer.from(`\ufeff${backup.replaceAll("\n", "\r\n")}`, "utf16le");
       expect(await importing(windows)).toMatchObject({
         code: 0,
-        output: expect.stringContaining("1 chat, 4 messages"),
+        output: expect.stringContaining("2 chats, 5 messages"),
       });
       expect(await importing(backup)).toMatchObject({
         code: 1,
         output: expect.stringContaining("has chats in it already"),
       });
+
+      // Otherwise the list of chats would be in the order of their ids.
+      const client = new Redis(world.redis.url);
+      expect(await client.zrange("usher:chats", 0, -1).finally(() => client.disconnect())).toEqual([
+        "web:older",
+        chat.id,
+      ]);
 
       await world.gateway.start(redis);
       expect((await chat.settled()).slice(2)).toEqual(["re: A", "re: B"]);

@@ -91,6 +91,14 @@ function operationsOn(stage) {
       await once(flood, "exit");
     },
     "Erasing the large chat": () => succeed(stage, "forget", LARGE),
+    async "The status and a digest, with open work in 10,000 chats"() {
+      const noise = (n) => call("/v1/events", { chatId: `web:small-${n}`, type: "test.passed", text: "Fine." });
+      for (let from = 0; from < 10_000; from += 10)
+        await Promise.all(Array.from({ length: 10 }, (_, n) => noise(from + n)));
+      await call("/v1/digest", {});
+      // Each event is open until it is auto-acked, a minute after it came.
+      while ((await stage.api("/v1/status")).body.openChats > 0) await sleep(5000);
+    },
   };
 }
 

@@ -78,10 +78,14 @@ async function eraseAround(needs: EraseNeeds, keepers: readonly Keeper[], chatId
   for (const eraseKept of keepers) await eraseKept(chatId);
   for await (const { chatId: other } of store.archive.chats(TASK_CHANNEL)) {
     await nextLoopTick();
-    const [task] = await store.messages(other, (await store.archive.messageIds(other)).slice(0, 1));
-    if (homeOf(other) === chatId || (task?.kind === "event" && task.task?.reportTo === chatId))
-      await erase(needs, other);
+    if ((homeOf(other) ?? (await reportsTo(store, other))) === chatId) await erase(needs, other);
   }
+}
+
+/** All the tasks of one task's chat work for the same chat. */
+async function reportsTo(store: Store, taskChat: string): Promise<string | undefined> {
+  const [task] = await store.messages(taskChat, (await store.archive.messageIds(taskChat)).slice(0, 1));
+  return task?.kind === "event" ? task.task?.reportTo : undefined;
 }
 
 /** Cancelling first aborts a running turn, in whichever process it is. */

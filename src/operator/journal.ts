@@ -57,10 +57,15 @@ export async function searchJournal(
   const word = q?.toLowerCase() ?? "";
   const has = (text: string | undefined): boolean => text?.toLowerCase().includes(word) ?? false;
   let lines: JournalLine[] = [];
+  let oldest = since;
   // Once there are enough lines, only newer ones can displace them.
-  const from = (): number => (lines.length === limit ? (lines[0]?.at ?? since) : since);
-  for await (const chat of chatId ? [chatId] : chatsChanged(store, from)) {
-    const entries = await store.archive.journal(chat, from(), word ? ENTRIES_SEARCHED : limit);
+  function keepNewest(): JournalLine[] {
+    lines = lines.sort((a, b) => a.at - b.at).slice(-limit);
+    if (lines.length === limit) oldest = lines[0]?.at ?? since;
+    return lines;
+  }
+  for await (const chat of chatId ? [chatId] : chatsChanged(store, () => oldest)) {
+    const entries = await store.archive.journal(chat, oldest, word ? ENTRIES_SEARCHED : limit);
     const ids = [...new Set(entries.map(({ messageId }) => messageId))];
     const messages = new Map<string, { text: string; matches: boolean }>();
     for (let start = 0; start < ids.length; start += MESSAGES_PER_READ) {
@@ -77,9 +82,10 @@ export async function searchJournal(
     const matching = entries
       .filter(({ messageId, type, reason }) => messages.get(messageId)?.matches || [messageId, type, reason].some(has))
       .map((entry) => ({ chatId: chat, ...entry, text: messages.get(entry.messageId)?.text ?? "" }));
-    lines = [...lines, ...matching].sort((a, b) => a.at - b.at).slice(-limit);
+    lines.push(...matching);
+    if (lines.length >= 2 * limit) keepNewest();
   }
-  return lines;
+  return keepNewest();
 }
 
 /** Each chat that has changed since `from`, newest first. `from` may rise meanwhile, which ends the walk sooner. */

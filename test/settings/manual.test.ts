@@ -36,7 +36,11 @@ const FILES = {
 
 // The gateway is put together but not run, since the examples' checks and channels name other people's servers.
 test.each(configs)("$name makes a gateway, with no warning", async ({ code, text }) => {
-  const folder = folderWith({ ...FILES, "config.ts": code.replace("@ai-sdk/amazon-bedrock", "./bedrock.js") });
+  // An MCP server is connected to even before the start.
+  const local = code
+    .replace("@ai-sdk/amazon-bedrock", "./bedrock.js")
+    .replace(/https:[^"]+\/mcp"/g, 'http://127.0.0.1:1"');
+  const folder = folderWith({ ...FILES, "config.ts": local });
   const named = Object.entries(VARIABLES).filter(([name]) => text.includes(name));
   const own = { USHER_CONFIG: join(folder, "config.ts"), USHER_DATA_DIR: folder, USHER_ENGINE: "embedded" };
   const options = { env: { ...Object.fromEntries(named), ...own, USHER_LOG_LEVEL: "silent" } };

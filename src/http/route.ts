@@ -2,7 +2,7 @@
 import type { Context } from "hono";
 import { z } from "zod";
 import { MIB } from "../util/units.ts";
-import { errorResponse, parseInput, readJson } from "../util/wire.ts";
+import { decodeJson, errorResponse, parseInput } from "../util/wire.ts";
 
 export const MAX_BODY_MIB = 1;
 
@@ -33,22 +33,16 @@ export function route<Body extends z.ZodType, Query extends z.ZodObject>(
 ): Route {
   const [method = "", path = ""] = name.split(" ");
   async function respond(c: Context): Promise<Response> {
-    const request = operation.uploads ? await withUploads(c.req.raw, operation.uploads.field) : c.req.raw;
-    if (!request) return tooLarge(MAX_BODY_MIB);
-    const body = operation.body && parseInput(operation.body, await readJson(request));
+    const { uploads } = operation;
+    const bytes = Buffer.from(operation.body ? await c.req.raw.arrayBuffer() : new ArrayBuffer(0));
+    if (uploads && bytes.length > MAX_BODY_MIB * MIB && !bytes.includes(`"${uploads.field}"`))
+      return tooLarge(MAX_BODY_MIB);
+    const body = operation.body && parseInput(operation.body, decodeJson(bytes, c.req.raw.headers));
     const query = operation.query && parseInput(operation.query, queryOf(c, operation.query));
     const answer = await handle({ body, query, c } as Parameters<typeof handle>[0]);
     return answer instanceof Response ? answer : c.json(answer, operation.queued ? 202 : 200);
   }
   return { ...operation, method, path, respond };
-}
-
-/** Undefined if the body is over the usual limit, and lacks the field. */
-async function withUploads(request: Request, field: string): Promise<Request | undefined> {
-  if (Number(request.headers.get("content-length") ?? Number.NaN) <= MAX_BODY_MIB * MIB) return request;
-  const body = Buffer.from(await request.arrayBuffer());
-  const isAllowed = body.length <= MAX_BODY_MIB * MIB || body.includes(`"${field}"`);
-  return isAllowed ? new Request(request.url, { method: "POST", headers: request.headers, body }) : undefined;
 }
 
 export function tooLarge(mib: number): Response {

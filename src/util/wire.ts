@@ -81,8 +81,12 @@ export async function readAtMost(
 }
 
 export async function readJson(request: Request): Promise<unknown> {
-  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(request.headers.get("content-type") ?? "")?.[1];
-  return parseJson(decodeText(new Uint8Array(await request.arrayBuffer()), "The body", charset));
+  return decodeJson(new Uint8Array(await request.arrayBuffer()), request.headers);
+}
+
+export function decodeJson(body: Uint8Array, headers: Headers): unknown {
+  const charset = /charset\s*=\s*"?([\w-]+)/i.exec(headers.get("content-type") ?? "")?.[1];
+  return parseJson(decodeText(body, "The body", charset));
 }
 
 function isTooDeep(json: string): boolean {

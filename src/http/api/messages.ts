@@ -90,7 +90,7 @@ export function messageRoutes({ store, intake, edits, incidents, acceptEvent, he
   return [
     route("POST /v1/messages", send, async ({ body }) => {
       const { chatId, text = "", id = randomUUID(), sender, attachments } = body;
-      const files = attachments?.length ? readUploads(attachments, hearsAudio) : {};
+      const files = attachments?.length ? await readUploads(attachments, hearsAudio) : {};
       return {
         id: await intake.message({ chatId, text, key: id, sender: sender ?? "api", speaker: sender, ...files }),
       };

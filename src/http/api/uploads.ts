@@ -25,17 +25,17 @@ export const uploadsSchema = z
   .max(MAX_UPLOADS);
 
 /** The sender is waiting for an answer, so what is sure to be unreadable is refused here. */
-export function readUploads(
+export async function readUploads(
   uploads: z.output<typeof uploadsSchema>,
   hearsAudio: boolean,
-): { attachments: Attachment[]; files: NewFile[] } {
+): Promise<{ attachments: Attachment[]; files: NewFile[] }> {
   let total = 0;
-  const all = uploads.map(({ name, data, mediaType, voice }, index) => {
+  const reading = uploads.map(async ({ name, data, mediaType, voice }, index) => {
     const refuse = (why: string): InputError => new InputError(`"attachments.${index}" (${name}) ${why}`);
     const bytes = Buffer.from(data, "base64");
     const base64 = bytes.toString("base64");
     // Node skips whatever is not base64, so a data URL or a plain text would be read as other bytes.
-    if (base64 !== data.replace(/\r?\n/g, "")) throw refuse('has "data" that is not base64.');
+    if (base64 !== data && base64 !== data.replace(/\r?\n/g, "")) throw refuse('has "data" that is not base64.');
     total += bytes.length;
     if (total > MAX_KEPT_MIB * MIB) throw refuse(`makes the message's files larger than ${MAX_KEPT_MIB} MiB.`);
     const imageType = imageTypeOf(bytes);
@@ -44,8 +44,11 @@ export function readUploads(
     if (kind === "image" && bytes.length > MAX_IMAGE_MIB * MIB)
       throw refuse(`is an image of over ${MAX_IMAGE_MIB} MiB.`);
     if ((kind === "voice" || kind === "audio") && !hearsAudio) throw refuse(`is a recording. ${NO_SPEECH_MODEL}`);
-    const attachment = { kind, name, ref: UPLOADED + hash(name, kind, base64), size: bytes.length };
+    // This runs in another thread, so other chats are served between reading a large file and storing it.
+    const digest = Buffer.from(await crypto.subtle.digest("SHA-256", bytes)).toString("hex");
+    const attachment = { kind, name, ref: UPLOADED + hash(name, kind, digest), size: bytes.length };
     return { attachment, file: { id: fileIdOf(attachment), name, content: { base64 } } };
   });
+  const all = await Promise.all(reading);
   return { attachments: all.map(({ attachment }) => attachment), files: all.map(({ file }) => file) };
 }

@@ -1,3 +1,5 @@
+import { setFlagsFromString } from "node:v8";
+import { runInNewContext } from "node:vm";
 import { NonRetriableError } from "inngest";
 import { pino } from "pino";
 import { expect, onTestFinished, test, vi } from "vitest";
@@ -67,6 +69,21 @@ test("a failing step is retried as often as its function says, unless it asks no
   await Promise.all([send("plain"), send("final")]);
   await until(() => caught.length === 2);
   expect(attempts).toEqual({ plain: 2, final: 1 });
+});
+
+test("a run that was started by another does not keep that one in memory", async () => {
+  const [runs, hold] = [[], gate()];
+  const send = await start({}, async ({ event, step }) => {
+    runs.push(new WeakRef(event));
+    await step.run("next", () => (runs.length < 10 ? send(`run ${runs.length}`) : hold.opened));
+  });
+  await send("first");
+  await until(() => runs.length === 10);
+  setFlagsFromString("--expose-gc");
+  const collect = runInNewContext("gc");
+  await until(() => collect() ?? runs.slice(0, -1).every((run) => run.deref() === undefined));
+  expect(runs.at(-1).deref().id).toBe("run 9");
+  hold.open();
 });
 
 test("a cron trigger fires by the clock of its own time zone, with the minute that was due as its time", async () => {

@@ -1,4 +1,5 @@
 /** Drives runs through the SDK's call protocol, in memory. The store and the sweeper make up for a restart. */
+import { AsyncResource } from "node:async_hooks";
 import { randomUUID } from "node:crypto";
 import { Cron } from "croner";
 import type { Logger } from "../../telemetry/log.ts";
@@ -36,6 +37,11 @@ export class Runner {
   readonly #seen = new Set<string>();
   readonly #steps = new KeyedQueue();
   readonly #timers: Cron[];
+  /**
+   * A run starts in the runner's async context, never in that of its event's sender. The SDK keeps a whole run in its
+   * context, so each run of a busy chat would otherwise hold on to the one before it, without end.
+   */
+  readonly #start = AsyncResource.bind((definition: Definition, event: Event) => void this.#execute(definition, event));
   #stopped = false;
 
   constructor(definitions: readonly Definition[], call: (request: Request) => Promise<Response>, log: Logger) {
@@ -52,7 +58,7 @@ export class Runner {
     const [timezone, ...fields] = cron.slice("TZ=".length).split(" ");
     return new Cron(fields.join(" "), { timezone, unref: true }, () => {
       const event = { id: randomUUID(), name: CRON_EVENT, data: { cron }, ts: new Date().setSeconds(0, 0) };
-      void this.#execute(definition, event);
+      this.#start(definition, event);
     });
   }
 
@@ -72,7 +78,7 @@ export class Runner {
         (trigger) =>
           "event" in trigger && trigger.event === event.name && (trigger.expression?.({ event }) ?? true) === true,
       );
-      if (triggered) void this.#execute(definition, event);
+      if (triggered) this.#start(definition, event);
     }
   }
 

@@ -1,5 +1,5 @@
 /** The pure parts, by example. */
-import { mkdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, rmdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
 import { addressesIn, spell } from "../../src/agent/tools/links.ts";
@@ -200,4 +200,15 @@ test("a file of instructions is known by any name that leads to it", async ({ on
     "other",
     "instructions",
   ]);
+});
+
+test("a path is found while another chat is making or removing its folder", async ({ onTestFinished }) => {
+  const dir = scratchDir();
+  onTestFinished(dir.remove);
+  const folder = join(dir.path, "members");
+  const workspace = new Workspace(dir.path, [], {});
+  const flip = () => (existsSync(folder) ? rmdirSync(folder) : mkdirSync(folder));
+  const flipping = setInterval(flip, 0);
+  onTestFinished(() => clearInterval(flipping));
+  for (let n = 0; n < 100; n++) expect((await workspace.locate("notes.md", "t:1", "own")).area).toBe("own");
 });

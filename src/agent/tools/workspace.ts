@@ -124,7 +124,8 @@ export async function inside(workspace: string, path: string, shownAs = path): P
 /** Works for a path that does not exist yet, but not through a link to one, since writing would follow it. */
 async function real(path: string): Promise<string | undefined> {
   const found = await realpath(path).catch(() => undefined);
-  if (found || (await lstat(path).catch(() => undefined))) return found;
+  // Anything but a link that is there now was made since the first look.
+  if (found || (await lstat(path).catch(() => undefined))?.isSymbolicLink()) return found;
   const parent = await real(dirname(path));
   return parent && join(parent, basename(path));
 }
